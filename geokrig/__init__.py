@@ -1,0 +1,1 @@
+"""Bayesian kriging from points to maps of predictive mean and SD."""

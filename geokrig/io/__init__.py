@@ -1,0 +1,1 @@
+"""Tables, vectors, rasters and the model file."""
