@@ -1,0 +1,73 @@
+"""What all figures share: colours, labels that stay literal, and saving.
+
+Figures never pass through pyplot or change rcParams, so threads can each draw their own and a
+notebook's settings stay as they were. Matplotlib is imported on first use, because output names
+are checked at start-up.
+"""
+
+from __future__ import annotations
+
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from geokrig.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MEAN_COLOURS = "viridis"
+SD_COLOURS = "magma"
+INK = "#222222"
+MUTED = "#666666"
+FRAME = "#bbbbbb"
+
+FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
+DOTS_PER_INCH = 150
+
+# Pass with any text that a user wrote: matplotlib otherwise reads $...$ as a formula.
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def new_figure(width: float, height: float, title: str = "") -> Figure:
+    """Make a figure that lays itself out. The size is in inches."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(width, height), layout="compressed", facecolor="white")
+    if title:
+        figure.suptitle(_wrap(title, int(8 * width)), size=13, weight="bold", color=INK, **LITERAL)
+    return figure
+
+
+def label_axes(axes: Axes, *, title: str = "", x: str = "", y: str = "") -> None:
+    """Set the title and the axis labels exactly as typed."""
+    axes.set_title(title, size=11, color=INK, **LITERAL)
+    axes.set_xlabel(x, size=9, color=MUTED, **LITERAL)
+    axes.set_ylabel(y, size=9, color=MUTED, **LITERAL)
+
+
+def soften_frame(axes: Axes) -> None:
+    """Make the frame and ticks recede behind the data."""
+    axes.tick_params(color=FRAME, labelcolor=MUTED, labelsize=8, length=3)
+    for spine in axes.spines.values():
+        spine.set(edgecolor=FRAME, linewidth=0.6)
+
+
+def check_figure_output(path: str | Path) -> None:
+    """Refuse a file name whose suffix is not a picture format."""
+    if Path(path).suffix.lower() not in FIGURE_SUFFIXES:
+        raise InputError(
+            f"Cannot write a figure to '{Path(path).name}': the suffix sets the format. "
+            f"End the name with one of {', '.join(FIGURE_SUFFIXES)}."
+        )
+
+
+def save_figure(figure: Figure, path: str | Path) -> None:
+    """Write the figure, trimmed to its content, in the format that the suffix names."""
+    check_figure_output(path)
+    figure.savefig(path, dpi=DOTS_PER_INCH, bbox_inches="tight", pad_inches=0.15)
+
+
+def _wrap(text: str, width: int) -> str:
+    return "\n".join(textwrap.fill(line, width) for line in text.splitlines())
