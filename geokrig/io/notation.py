@@ -1,0 +1,84 @@
+"""How numbers are spelled in text: decimal marks, thousands separators and missing values."""
+
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from geokrig.arrays import Booleans, Floats
+
+Mark = Literal[".", ","]
+MARKS: tuple[Mark, Mark] = (".", ",")
+
+_MISSING = (
+    r"(?i)^(|na|n/a|n\.a\.|<na>|[+-]?nan|null|none|\\n|\.|-+|\x{2013}|\x{2014}|\?"
+    r"|#(n/a|nv|value!|div/0!|num!|ref!|null!))$"
+)
+_SPACERS = r" '\x{a0}\x{2009}\x{202f}\x{2019}"
+
+
+def tidy(texts: pa.Array) -> pa.Array:
+    """Trim the cells, and replace the typographer's minus sign."""
+    return pc.replace_substring(pc.utf8_trim_whitespace(texts), "\N{MINUS SIGN}", "-")
+
+
+def matches(texts: pa.Array, pattern: str) -> Booleans:
+    """Which cells match a regular expression. Null cells do not."""
+    return np.asarray(pc.match_substring_regex(texts, pattern).fill_null(False))
+
+
+def is_missing(texts: pa.Array) -> Booleans:
+    """Which cells stand for "no number here"."""
+    return matches(texts.fill_null(""), _MISSING)
+
+
+def is_number(texts: pa.Array) -> Booleans:
+    """Which cells are numbers under either decimal mark."""
+    return matches(texts, _pattern(".")) | matches(texts, _pattern(","))
+
+
+def to_floats(texts: pa.Array, mark: Mark) -> Floats:
+    """The numbers that the cells spell with this decimal mark, and NaN for other cells."""
+    numbers = pc.if_else(matches(texts, _pattern(mark)), texts, None)
+    numbers = pc.replace_substring_regex(numbers, f"[{_other(mark)}{_SPACERS}]", "")
+    numbers = pc.replace_substring(numbers, ",", ".")
+    return np.array(numbers.cast(pa.float64()), dtype=np.float64)
+
+
+def proven_marks(texts: pa.Array) -> set[Mark]:
+    """The decimal marks without which some cell is no number.
+
+    >>> proven_marks(pa.array(["1,234", "0,5"]))
+    {','}
+    >>> proven_marks(pa.array(["1,234", "12"]))
+    set()
+    """
+    fits = {mark: matches(texts, _pattern(mark)) for mark in MARKS}
+    return {mark for mark in MARKS if (fits[mark] & ~fits[_other(mark)]).any()}
+
+
+def is_ambiguous(texts: pa.Array) -> Booleans:
+    """Which cells, like 1,234, have a comma that could mark either decimals or thousands."""
+    return matches(texts, r"^[+-]?[1-9]\d{0,2},\d{3}$")
+
+
+def settle_mark(texts: pa.Array, file_mark: Mark | None = None) -> Mark | None:
+    """A column's decimal mark, from its own cells or else its file. None if that is in doubt."""
+    proven = proven_marks(texts)
+    if proven:
+        return proven.pop() if len(proven) == 1 else None
+    if file_mark == ",":
+        return ","
+    return None if is_ambiguous(texts).any() else "."
+
+
+def _other(mark: Mark) -> Mark:
+    return "," if mark == "." else "."
+
+
+def _pattern(mark: Mark) -> str:
+    group = f"[{_other(mark)}{_SPACERS}]"
+    # Groups of three, or the Indian 12,34,567.
+    whole = rf"\d+|[1-9]\d{{0,2}}({group}\d{{3}})+|[1-9]\d?({group}\d\d)+{group}\d{{3}}"
+    return rf"(?i)^[+-]?((({whole})([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?|inf|infinity)$"

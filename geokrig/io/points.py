@@ -1,0 +1,61 @@
+"""Any file of points as a GeoDataFrame."""
+
+from os import PathLike
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import CRS
+
+from geokrig.io.coordinates import ORIGIN, Located, has_geometry, locate
+from geokrig.io.tables import read_table
+
+
+def read_points(
+    source: str | PathLike[str] | pd.DataFrame,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    crs: str | CRS | None = None,
+    layer: str | None = None,
+) -> gpd.GeoDataFrame:
+    """Read a table or a vector file as points.
+
+    Every row is kept; one without usable coordinates has an empty point.
+
+    Parameters
+    ----------
+    source
+        A path, or a DataFrame.
+    x, y
+        The coordinate columns of a table. They are found by name when left out.
+    crs
+        The CRS of the coordinates, or "none" for plain planar numbers. It replaces the
+        file's own. Columns named like longitude and latitude default to EPSG:4326.
+    layer
+        The layer or sheet, where there are several.
+
+    Examples
+    --------
+    >>> points = read_points(pd.DataFrame({"lon": [5.7], "lat": [50.9], "zinc": [1022]}))
+    >>> points.geometry[0].wkt, points.crs.to_epsg()
+    ('POINT (5.7 50.9)', 4326)
+    """
+    return as_points(locate(read_table(source, layer), x, y, crs))
+
+
+def as_points(located: Located) -> gpd.GeoDataFrame:
+    """A copy of a located table with 2-D point geometry. A 1-D series lies along y = 0."""
+    frame, xy = located.frame, located.xy
+    shapes = shapely.points(xy[:, 0], xy[:, 1] if xy.shape[1] > 1 else np.zeros(len(xy)))
+    shapes[np.isnan(xy[:, 0])] = shapely.Point()
+    column = frame.active_geometry_name if has_geometry(frame) else "geometry"
+    while not has_geometry(frame) and column in frame.columns:
+        column += "_"
+    table = pd.DataFrame(frame).copy()
+    table[column] = gpd.array.from_shapely(shapes, crs=located.crs)
+    points = gpd.GeoDataFrame(table, geometry=column)
+    origin = {"x": located.x, "y": located.y} | ({"crs": "none"} if located.crs is None else {})
+    points.attrs = {**frame.attrs, ORIGIN: origin}
+    return points
