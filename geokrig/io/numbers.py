@@ -71,6 +71,8 @@ def _stored_numbers(cells: pd.Series) -> Floats | None:
 
 
 def _texts(cells: pd.Series) -> pa.Array:
+    if cells.dtype == object:  # pandas would try to decode any bytes.
+        cells = cells.map(str, na_action="ignore")
     return notation.tidy(pa.array(cells.astype("string"), pa.large_string()))
 
 
