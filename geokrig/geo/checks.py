@@ -1,0 +1,123 @@
+"""Catch coordinates that cannot be what their CRS says they are."""
+
+import numpy as np
+from pyproj import CRS
+
+from geokrig.arrays import Booleans, Floats
+from geokrig.errors import InputError
+from geokrig.geo.crs import WGS84, check_horizontal, crs_label, transform_xy, unit_size
+
+# Degrees outside a CRS's area of use. Whole countries are mapped in one UTM zone, so be lenient.
+SUSPECT_DEGREES = 5.0
+IMPOSSIBLE_DEGREES = 25.0
+# How many typical spacings from its nearest neighbour make (0, 0) a placeholder.
+PLACEHOLDER_SPACINGS = 3.0
+SWAP_REMEDY = "The columns look swapped: give the {} as --x and the {} as --y."
+
+
+def check_coordinates(xy: Floats, crs: CRS | None) -> dict[str, Booleans]:
+    """Raise for a mislabelled CRS or swapped columns; return the rows to drop, by reason."""
+    if crs is None:
+        return {}
+    check_horizontal(crs, "--crs")
+    if xy.shape[1] == 1:
+        raise InputError("One coordinate is not a place. Add --y, or --crs none for a series.")
+    finite = np.asarray(np.isfinite(xy).all(axis=1))
+    placeholders = _placeholders(xy, finite)
+    points = xy[finite & ~placeholders]
+    if len(points) and not crs.is_engineering:
+        if crs.is_geographic:
+            _check_geographic(points, crs)
+        else:
+            _check_projected(points, crs)
+        _check_area_of_use(points, crs)
+    return {"coordinates at (0, 0)": placeholders} if placeholders.any() else {}
+
+
+def looks_like_degrees(xy: Floats) -> bool:
+    """Whether every row could be a longitude and a latitude."""
+    return bool((np.abs(xy) <= (360, 90)).all())
+
+
+def _placeholders(xy: Floats, finite: Booleans) -> Booleans:
+    """Rows at (0, 0), if that is far from every other row: it often stands for 'unknown'."""
+    at_origin: Booleans = (xy == 0).all(axis=1)
+    others = xy[finite & ~at_origin]
+    if not at_origin.any() or len(others) < 2:
+        return np.zeros_like(at_origin)
+    spacing = np.hypot(*np.ptp(others, axis=0)) / np.sqrt(len(others))
+    return at_origin & (np.hypot(*others.T).min() > PLACEHOLDER_SPACINGS * spacing)
+
+
+def _pair(point: Floats) -> str:
+    return f"({point[0]:.10g}, {point[1]:.10g})"
+
+
+def _check_geographic(points: Floats, crs: CRS) -> None:
+    degrees = points * unit_size(crs)
+    wrong = (np.abs(degrees) > (360, 90)).any(axis=1)
+    if not wrong.any():
+        return
+    if wrong.mean() < 0.5 and not looks_like_degrees(degrees[:, ::-1]):
+        remedy = "Correct those rows, or leave them out with --where."
+    elif np.abs(degrees).max() > 360:
+        remedy = "They look like projected coordinates: name their CRS with --crs."
+    elif looks_like_degrees(degrees[:, ::-1]):
+        remedy = SWAP_REMEDY.format("longitude", "latitude")
+    else:
+        remedy = "Check for swapped columns (--x, --y), or use --crs none for planar numbers."
+    raise InputError(
+        f"{crs_label(crs)} needs longitude within ±360 and latitude within ±90 degrees, but "
+        f"{wrong.sum():,} of {len(points):,} rows are outside that, the first at "
+        f"{_pair(points[wrong][0])}. {remedy}"
+    )
+
+
+def _check_projected(points: Floats, crs: CRS) -> None:
+    tiny = looks_like_degrees(points) or looks_like_degrees(points[:, ::-1])
+    if tiny and not _is_site_grid(crs):
+        raise InputError(
+            f"Coordinates such as {_pair(points[0])} look like degrees, but {crs_label(crs)} is "
+            "projected. Use --crs EPSG:4326 for longitude and latitude, or --crs none for "
+            "planar numbers."
+        )
+    lost = np.isnan(transform_xy(points, crs, WGS84)[:, 0])
+    if lost.any():
+        raise InputError(
+            f"{lost.sum():,} of {len(points):,} rows are nowhere on Earth in {crs_label(crs)}, the "
+            f"first at {_pair(points[lost][0])}. Correct them, or name the right CRS with --crs."
+        )
+
+
+def _is_site_grid(crs: CRS) -> bool:
+    """A custom projection without a false origin, where small coordinates are to be expected."""
+    parameters = crs.coordinate_operation.params if crs.coordinate_operation else []
+    shifted = any("easting" in each.name.lower() and each.value for each in parameters)
+    return "id" not in crs.to_json_dict() and not shifted
+
+
+def _check_area_of_use(points: Floats, crs: CRS) -> None:
+    middle = np.median(points, axis=0)
+    outside = _degrees_outside(middle, crs)
+    if outside > SUSPECT_DEGREES and _degrees_outside(middle[::-1], crs) == 0:
+        names = ("longitude", "latitude") if crs.is_geographic else ("easting", "northing")
+        remedy = SWAP_REMEDY.format(*names)
+    elif outside > IMPOSSIBLE_DEGREES and crs.is_projected:
+        remedy = "Name the right CRS with --crs, and check its units."
+    else:
+        return
+    raise InputError(
+        f"The points, around {_pair(middle)}, lie {outside:.0f} degrees outside the area for "
+        f"which {crs_label(crs)} is meant. {remedy}"
+    )
+
+
+def _degrees_outside(point: Floats, crs: CRS) -> float:
+    if crs.area_of_use is None:
+        return 0.0
+    west, south, east, north = crs.area_of_use.bounds
+    longitude, latitude = transform_xy(point[None], crs, WGS84)[0]
+    width = east - west if east > west else east - west + 360
+    past_west = (longitude - west) % 360
+    across = min(past_west - width, 360 - past_west) * np.cos(np.radians(latitude))
+    return float(np.max([across, south - latitude, latitude - north, 0.0]))

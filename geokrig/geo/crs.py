@@ -1,0 +1,112 @@
+"""Names and units of coordinate reference systems, and transformations between them."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from pyproj import CRS, Transformer
+from pyproj.exceptions import CRSError, ProjError
+from pyproj.network import is_network_enabled, set_network_enabled  # type: ignore[attr-defined]
+
+from geokrig.arrays import Floats
+from geokrig.errors import InputError
+
+WGS84 = CRS.from_epsg(4326)
+
+
+def parse_crs(text: str | CRS, option: str) -> CRS:
+    """The horizontal CRS that a code, a PROJ string or WKT names."""
+    try:
+        crs = CRS.from_user_input(text)
+    except CRSError as error:
+        raise InputError(
+            f"{option} '{text}' is not a known CRS. Give a code such as EPSG:32611, "
+            "a PROJ string or WKT."
+        ) from error
+    check_horizontal(crs, option)
+    return crs.to_2d() if len(crs.axis_info) > 2 else crs
+
+
+def check_horizontal(crs: CRS, option: str) -> None:
+    """Refuse systems, such as heights or earth-centred ones, in which no map can be drawn."""
+    if not (crs.is_geographic or crs.is_projected or crs.is_engineering):
+        raise InputError(
+            f"{crs_label(crs)} is a {crs.type_name}. Give {option} a geographic or projected CRS."
+        )
+
+
+def crs_label(crs: CRS | None) -> str:
+    """A short name for messages.
+
+    >>> crs_label(WGS84)
+    'EPSG:4326 (WGS 84)'
+    """
+    if crs is None:
+        return "no CRS"
+    if code := crs.to_json_dict().get("id"):
+        return f"{code['authority']}:{code['code']} ({crs.name})"
+    if crs.name == "unknown" and crs.coordinate_operation:
+        return f"custom {crs.coordinate_operation.method_name}"
+    return crs.name
+
+
+def unit_size(crs: CRS | None) -> float:
+    """One unit of the CRS in metres or, if it is geographic, in degrees."""
+    if crs is None:
+        return 1.0
+    factor = crs.axis_info[0].unit_conversion_factor
+    return round(math.degrees(factor), 12) if crs.is_geographic else factor
+
+
+def full_turn(crs: CRS | None) -> float | None:
+    """The period of x: 360 for longitude in degrees, None where x does not wrap."""
+    return 360 / unit_size(crs) if crs is not None and crs.is_geographic else None
+
+
+def wrap_longitudes(longitudes: Floats, west: float, turn: float = 360.0) -> Floats:
+    """Move longitudes by whole turns into the turn that starts at `west`."""
+    return longitudes - turn * np.floor((longitudes - west) / turn)
+
+
+def unwrap_longitudes(longitudes: Floats, turn: float = 360.0) -> Floats:
+    """Longitudes as one unbroken run, cut at their widest gap.
+
+    >>> unwrap_longitudes(np.array([179.5, -179.5]))
+    array([179.5, 180.5])
+    """
+    wrapped = wrap_longitudes(longitudes, -turn / 2, turn)
+    ordered = np.sort(wrapped)
+    gaps = np.diff(ordered, prepend=ordered[-1] - turn)
+    return np.where(wrapped < ordered[gaps.argmax()], wrapped + turn, wrapped)
+
+
+def transform_xy(xy: Floats, source: CRS | None, target: CRS | None) -> Floats:
+    """A copy of `xy` in the target CRS, or as it is if either is None. Failed rows are NaN."""
+    moved = np.array(xy, dtype=np.float64)
+    if source is not None and target is not None and source.srs != target.srs:
+        # PROJ would otherwise fetch datum grids where the environment sets PROJ_NETWORK.
+        if is_network_enabled():
+            set_network_enabled(False)
+        if transformer := _transformer(source.srs, target.srs):
+            # pyproj takes a lone row for scalars, which NumPy warns of unless it is a list.
+            columns = moved.T.tolist() if len(moved) == 1 else moved.T
+            moved = np.column_stack(transformer.transform(columns[0], columns[1]))
+    finite = np.isfinite(moved)
+    if not finite.all():
+        moved[~finite.all(axis=1)] = np.nan
+    return moved
+
+
+@lru_cache(maxsize=64)
+def _transformer(source_text: str, target_text: str) -> Transformer | None:
+    """None between equal systems. A Transformer keeps a PROJ object for each thread."""
+    source, target = CRS(source_text), CRS(target_text)
+    if source.equals(target, ignore_axis_order=True):
+        return None
+    try:
+        return Transformer.from_crs(source, target, always_xy=True)
+    except ProjError as error:
+        raise InputError(
+            f"Coordinates cannot be converted from {crs_label(source)} to {crs_label(target)}. "
+            "Correct the CRS with --crs, or use --crs none to take coordinates as they are."
+        ) from error

@@ -1,0 +1,100 @@
+"""Polygons outside which a map holds no data."""
+
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from pyproj import CRS
+from rasterio.windows import Window
+
+from geokrig.arrays import Booleans, Floats
+from geokrig.errors import InputError
+from geokrig.geo.crs import full_turn, transform_xy, wrap_longitudes
+from geokrig.geo.extent import extent_of
+from geokrig.geo.lattice import Bounds, Grid
+from geokrig.geo.plane import Plane
+
+# The hull's buffer, as a share of the long side of the points' extent.
+HULL_BUFFER = 0.04
+PROBES_A_SIDE = 33
+# GEOS builds the index of a prepared geometry on first use, and not safely across threads.
+_PREPARED_LOCK = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Mask:
+    """An area. Cells are brought to its CRS, so polygons never tear at a projection's edge."""
+
+    geometry: shapely.Geometry
+    crs: CRS | None
+
+    def contains(self, grid: Grid, window: Window) -> Booleans:
+        """Whether the centre of each cell of the window, row by row, is in the area or on it."""
+        whole = self._whole_window(grid, window)
+        if whole is not None:
+            return np.full(window.height * window.width, whole)
+        x, y = self._to_own_crs(grid.centres(window), grid.crs).T
+        with _PREPARED_LOCK:
+            shapely.prepare(self.geometry)
+            return shapely.intersects_xy(self.geometry, x, y)
+
+    def check_overlap(self, grid: Grid) -> None:
+        """Refuse a mask that would leave the map empty."""
+        if not any(self.contains(grid, window).any() for window in grid.windows()):
+            raise InputError(
+                f"The --mask does not overlap the centre of any cell of the map "
+                f"({grid.description}). Check its CRS and --bounds, or use a finer --resolution."
+            )
+
+    def outline(self) -> Floats:
+        """Points along the boundary, close enough to follow it into another CRS."""
+        step = Bounds(*self.geometry.bounds).long_side / 200
+        return shapely.get_coordinates(shapely.segmentize(self.geometry, step))
+
+    def _to_own_crs(self, xy: Floats, crs: CRS | None) -> Floats:
+        moved = transform_xy(xy, crs, self.crs)
+        if turn := full_turn(self.crs):
+            moved[:, 0] = wrap_longitudes(moved[:, 0], self.geometry.bounds[0], turn)
+        return moved
+
+    def _whole_window(self, grid: Grid, window: Window) -> bool | None:
+        """True or False for a window wholly in or out, as most are; None if the edge is near."""
+        shares = np.linspace(0, 1, PROBES_A_SIDE)
+        columns, rows = (
+            window.col_off + shares * window.width,
+            window.row_off + shares * window.height,
+        )
+        probes = self._to_own_crs(grid.locate(columns, rows), grid.crs)
+        if np.isnan(probes).any():
+            return None
+        # No cell is farther from a probe than probes are from each other, even at a seam or pole.
+        lattice = probes.reshape(PROBES_A_SIDE, PROBES_A_SIDE, 2)
+        step = max(np.abs(np.diff(lattice, axis=axis)).max() for axis in (0, 1))
+        box = shapely.box(*Bounds.around(probes).padded(step))
+        with _PREPARED_LOCK:
+            shapely.prepare(self.geometry)
+            if not self.geometry.intersects(box):
+                return False
+            return True if shapely.contains_properly(self.geometry, box) else None
+
+
+def hull_mask(xy: Floats, crs: CRS | None, plane: Plane) -> Mask:
+    """The convex hull of the points in the plane's CRS, with a buffer."""
+    extent = extent_of(xy, crs, plane.crs) if xy.shape[1] == 2 else None
+    if extent is None or extent.long_side == 0:
+        raise InputError("--mask hull needs points at two or more places on a map. Leave it out.")
+    points = transform_xy(xy, crs, plane.crs)
+    points = points[~np.isnan(points[:, 0])]
+    if plane.chord:
+        if extent.width == 360:
+            # Points all round the globe have no east or west end.
+            points = shapely.get_coordinates(shapely.box(*extent))
+        else:
+            points[:, 0] = wrap_longitudes(points[:, 0], extent.west - 1)
+    # A line through the points has their hull, and is far quicker to build than a MultiPoint.
+    hull = shapely.linestrings(points).convex_hull.buffer(HULL_BUFFER * extent.long_side)
+    if plane.chord:
+        west = -180 if extent.width == 360 else hull.bounds[0]
+        hull = hull.intersection(shapely.box(west, -90, west + 360, 90))
+    return Mask(hull, plane.crs)
