@@ -1,0 +1,99 @@
+"""The posterior density of a point, with the field, the trend and the scale integrated out."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from geokrig.arrays import Floats
+from geokrig.inference.linear import LinearModel, Update
+from geokrig.inference.space import ParameterSpace
+from geokrig.parallel import parallel_map
+
+_NODES = np.linspace(-8, 8, 65)
+_WORTH_A_THREAD = 2e7  # Operations. Below this an evaluation is mostly Python, and holds the GIL.
+
+
+class Scale(NamedTuple):
+    """The posterior of the log of the factor by which the whole covariance is multiplied."""
+
+    nodes: Floats
+    weights: Floats
+
+    @property
+    def mean(self) -> float:
+        return float(self.weights @ self.nodes)
+
+    @property
+    def sd(self) -> float:
+        return math.sqrt(self.weights @ (self.nodes - self.mean) ** 2)
+
+    @property
+    def log_of_mean(self) -> float:
+        return self.mean + math.log(self.weights @ np.exp(self.nodes - self.mean))
+
+    def quantile(self, level: float) -> float:
+        return float(np.interp(level, np.cumsum(self.weights) - self.weights / 2, self.nodes))
+
+
+_UNSCALED = Scale(np.zeros(1), np.ones(1))
+
+
+class Evaluation(NamedTuple):
+    point: Floats
+    log_density: float
+    scale: Scale = _UNSCALED
+    update: Update | None = None  # None where the covariance is singular.
+
+
+@dataclass
+class Density:
+    model: LinearModel
+    space: ParameterSpace
+    evaluations: int = 0
+
+    def at(self, points: Iterable[Floats]) -> list[Evaluation]:
+        points = list(points)
+        first = self.evaluations == 0  # Alone, so that what a solver builds once uses all threads.
+        self.evaluations += len(points)
+        if self.model.solver.cost < _WORTH_A_THREAD:
+            return [self._evaluate(point) for point in points]
+        head = [self._evaluate(point) for point in points[:first]]
+        return head + list(parallel_map(self._evaluate, points[first:]))
+
+    def _evaluate(self, point: Floats) -> Evaluation:
+        with np.errstate(all="ignore"):
+            try:
+                update = self.model.update(self.space.values(point))
+            except (np.linalg.LinAlgError, ZeroDivisionError):
+                return Evaluation(point, -math.inf)
+            if self.space.has_scale:
+                log_density, scale = self._integrate_scale(point, update.squares)
+            else:
+                log_density, scale = self.space.log_prior(point) - update.squares / 2, _UNSCALED
+        log_density -= update.log_determinant / 2
+        if not math.isfinite(log_density):
+            return Evaluation(point, -math.inf)
+        return Evaluation(point, float(log_density), scale, update)
+
+    def _integrate_scale(self, point: Floats, squares: float) -> tuple[float, Scale]:
+        """By the trapezoid rule, which needs no conjugate prior and no new factorisation."""
+        freedom = self.model.freedom
+        centre, width = math.log(squares / freedom), math.sqrt(2 / freedom)
+        for _ in range(60):  # One pass, unless the prior disagrees with the data or is narrower.
+            nodes = centre + width * _NODES
+            logs = self.space.log_prior(point, nodes)
+            logs -= (freedom * nodes + squares * np.exp(-nodes)) / 2
+            peak = logs.argmax()
+            weights = np.exp(logs - logs[peak])
+            total = weights.sum()
+            log_integral = logs[peak] + np.log(total * width)
+            if max(weights[0], weights[-1]) > 1e-5:
+                centre, width = nodes[peak], width * 2
+            elif total < 4:
+                centre, width = nodes[peak], width / 3
+            else:
+                break
+        return log_integral, Scale(nodes, weights / total)

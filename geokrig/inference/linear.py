@@ -1,0 +1,82 @@
+"""The linear model y = X beta + field + noise, and its conjugate update given the covariance."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from geokrig.arrays import Floats
+from geokrig.inference.observations import Observations, Replicates, site_starts
+from geokrig.solvers.protocol import Evidence, Kriger, Parameter, Values
+from geokrig.solvers.recipe import Recipe
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Least squares, as a frame in which sums of squares lose no digits to large offsets."""
+
+    whitening: Floats  # Makes the design's columns orthogonal, with a mean square of 1.
+    coefficients: Floats  # In the whitened design.
+    variance: float  # Of the residuals.
+
+    @classmethod
+    def of(cls, data: Observations) -> "Basis":
+        rows, terms = data.design.shape
+        triangle = np.linalg.qr(data.design, mode="r")
+        whitening = np.linalg.inv(triangle * np.sign(triangle.diagonal())[:, None]) * np.sqrt(rows)
+        whitened = data.design @ whitening
+        coefficients = whitened.T @ data.values / rows
+        variance = np.sum((data.values - whitened @ coefficients) ** 2) / max(rows - terms, 1)
+        # A trend that fits perfectly must still leave a scale for the priors.
+        return cls(whitening, coefficients, float(max(variance, 1e-14 * data.values.var())))
+
+    def columns(self, data: Observations) -> Floats:
+        whitened = data.design @ self.whitening
+        return np.column_stack([whitened, data.values - whitened @ self.coefficients])
+
+    def original(self, offsets: Floats) -> Floats:
+        """Trend coefficients in the user's terms, from offsets in the whitened design."""
+        return (self.coefficients + offsets) @ self.whitening.T
+
+
+class Update(NamedTuple):
+    """Given the covariance, with a flat prior on the trend."""
+
+    offsets: Floats  # Posterior mean of the whitened coefficients, less least squares.
+    root: Floats  # root @ root.T is their posterior covariance.
+    log_determinant: float  # log|S| + log|X' S^-1 X|
+    squares: float  # The generalised residual sum of squares.
+
+
+class LinearModel:
+    def __init__(self, data: Observations, recipe: Recipe, basis: Basis | None = None) -> None:
+        """`data` must be in canonical order."""
+        self.data, self.recipe, self.basis = data, recipe, basis or Basis.of(data)
+        starts = site_starts(data.places.coordinates)
+        self.sites = data.places[starts]
+        self.solver = recipe.build(self.sites)
+        self.freedom = len(data) - data.design.shape[1]
+        self._replicates = Replicates(starts, self.basis.columns(data), data.error_variances)
+
+    def parameters(self) -> list[Parameter]:
+        nugget = Parameter("nugget", 0.1 * self.basis.variance, 1.8, power=1)
+        return [*self.solver.parameters(self.basis.variance), nugget]
+
+    def update(self, values: Values) -> Update:
+        noise, columns, within = self._replicates.reduce(values["nugget"])
+        return self._combine(self.solver.evidence(values, noise, columns), within)
+
+    def condition(self, values: Values) -> tuple[Update, Kriger]:
+        noise, columns, within = self._replicates.reduce(values["nugget"])
+        between, krige = self.solver.condition(values, noise, columns)
+        return self._combine(between, within), krige
+
+    def _combine(self, between: Evidence, within: Evidence) -> Update:
+        gram = between.gram + within.gram
+        factor = np.linalg.cholesky(gram[:-1, :-1])
+        root = np.linalg.inv(factor).T
+        explained = gram[-1, :-1] @ root
+        log_determinant = between.log_determinant + within.log_determinant
+        log_determinant += 2 * np.log(factor.diagonal()).sum()
+        squares = max(gram[-1, -1] - explained @ explained, 1e-12)
+        return Update(root @ explained, root, float(log_determinant), float(squares))

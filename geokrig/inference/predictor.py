@@ -1,0 +1,71 @@
+"""Universal kriging under each component of the posterior."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geokrig.arrays import Floats
+from geokrig.inference.linear import LinearModel
+from geokrig.inference.mixture import Mixture
+from geokrig.inference.posterior import Component
+from geokrig.parallel import parallel_map
+from geokrig.solvers.protocol import Places
+
+
+class Member(NamedTuple):
+    """A model with its components. Meta-kriging has a member for each subset."""
+
+    model: LinearModel
+    components: Sequence[Component]
+
+
+class ConditionedComponent:
+    def __init__(self, model: LinearModel, component: Component) -> None:
+        self.component, self._basis = component, model.basis
+        self._update, self._krige = model.condition(component.values)
+
+    def moments(self, query: Any, whitened: Floats, target: str) -> tuple[Floats, Floats]:
+        """The mean and variance at prepared targets, whose whitened design is given."""
+        offsets, root = self._update.offsets, self._update.root
+        mean = whitened @ (self._basis.coefficients + offsets)
+        if target == "trend":
+            spread = whitened @ root
+            return mean, np.vecdot(spread, spread)
+        kriged = self._krige(query)
+        columns = kriged.columns.reshape(len(whitened), len(offsets) + 1)
+        mean += columns @ np.append(-offsets, 1.0)
+        spread = (whitened - columns[:, :-1]) @ root
+        variance = np.maximum(kriged.variance.ravel(), 0) + np.einsum("ij,ij->i", spread, spread)
+        if target == "measurement":
+            variance += self.component.values["nugget"]
+        return mean, variance
+
+
+class Predictor:
+    """Holds a factorisation for every component. Several threads may predict at once."""
+
+    def __init__(self, members: Sequence[Member]) -> None:
+        self._members = [(member.model, _condition(member)) for member in members]
+        components = [component for member in members for component in member.components]
+        self._weights = np.array([component.weight for component in components])
+        self._scale_sds = np.array([component.scale_sd for component in components])
+
+    def predict(self, places: Places, design: Floats, target: str = "measurement") -> Mixture:
+        """`design` has a row for each layer of each place, and so has the result."""
+        means, variances = zip(*self._moments(places, design, target), strict=True)
+        return Mixture(self._weights, np.array(means), np.array(variances), self._scale_sds)
+
+    def _moments(
+        self, places: Places, design: Floats, target: str
+    ) -> Iterator[tuple[Floats, Floats]]:
+        for model, conditioned in self._members:
+            query = None if target == "trend" else model.solver.prepare(places)
+            whitened = design @ model.basis.whitening
+            for component in conditioned:
+                yield component.moments(query, whitened, target)
+
+
+def _condition(member: Member) -> list[ConditionedComponent]:
+    components = list(member.components)
+    return list(parallel_map(lambda each: ConditionedComponent(member.model, each), components))

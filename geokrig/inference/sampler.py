@@ -1,0 +1,102 @@
+"""Independence Metropolis-Hastings, with a proposal that it fits to the posterior itself.
+
+Proposals do not depend on the chain's state, so they are all evaluated side by side.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from geokrig import progress
+from geokrig.arrays import Floats
+from geokrig.inference.density import Density, Evaluation
+from geokrig.inference.diagnostics import diagnose
+from geokrig.inference.mode import Mode
+from geokrig.parallel import chunks
+
+CHAINS = 4
+_FREEDOM = 7  # Tails heavier than the posterior's keep the chains from sticking.
+_WANTED_SHARE = 0.2  # Of the first run's draws that must be effective, or it runs again, longer.
+_MOST_RUNS = 3
+
+
+@dataclass(frozen=True)
+class _StudentT:
+    centre: Floats
+    axes: Floats
+
+    def draw(self, count: int, random: np.random.Generator) -> Floats:
+        normal = random.standard_normal((count, len(self.centre)))
+        spread = np.sqrt(_FREEDOM / random.chisquare(_FREEDOM, (count, 1)))
+        return self.centre + (normal * spread) @ self.axes.T
+
+    def log_density(self, points: Floats) -> Floats:
+        squares = np.sum(np.linalg.solve(self.axes, (points - self.centre).T) ** 2, axis=0)
+        power = (_FREEDOM + len(self.centre)) / 2
+        return -power * np.log1p(squares / _FREEDOM) - np.linalg.slogdet(self.axes)[1]
+
+
+class _Run(NamedTuple):
+    proposal: _StudentT
+    evaluations: list[Evaluation]
+
+
+def sample(
+    density: Density, mode: Mode, draws: int, random: np.random.Generator
+) -> list[Evaluation]:
+    """At least `draws` states, chain after chain."""
+    pilot = _StudentT(mode.best.point, 1.2 * mode.axes)
+    runs = [_run(density, pilot, max(draws // 6, 25 * len(mode.axes)), random, "Tuning")]
+    for attempt in range(_MOST_RUNS):
+        runs.append(_run(density, _refit(runs), draws * 2**attempt, random, "Sampling"))
+        states = _accept(runs[-1], random)
+        chains = np.array([state.point for state in states]).T.reshape(len(mode.axes), CHAINS, -1)
+        if min(diagnose(coordinate)[0] for coordinate in chains) > _WANTED_SHARE * draws:
+            break
+    return states
+
+
+def _run(
+    density: Density, proposal: _StudentT, count: int, random: np.random.Generator, stage: str
+) -> _Run:
+    points, batches = proposal.draw(count, random), chunks(count, 40)
+    tracked = progress.tracked(batches, stage, len(batches))
+    return _Run(proposal, [each for batch in tracked for each in density.at(points[batch])])
+
+
+def _unpack(evaluations: list[Evaluation]) -> tuple[Floats, Floats]:
+    points = np.array([each.point for each in evaluations])
+    return points, np.array([each.log_density for each in evaluations])
+
+
+def _refit(runs: list[_Run]) -> _StudentT:
+    """Match the posterior's moments, estimated by importance weighting of all runs so far."""
+    points, logs = _unpack([each for run in runs for each in run.evaluations])
+    proposed = [run.proposal.log_density(points) + np.log(len(run.evaluations)) for run in runs]
+    logs -= np.logaddexp.reduce(proposed)
+    weights = np.exp(logs - logs.max())
+    weights = np.minimum(weights, weights.mean() * np.sqrt(len(weights)))  # Tame the largest.
+    weights /= weights.sum()
+    centre = weights @ points
+    covariance = (points - centre).T @ ((points - centre) * weights[:, None])
+    trust = 1 / (1 + len(centre) * (weights @ weights))
+    previous = runs[-1].proposal.axes
+    covariance = trust * covariance + (1 - trust) * previous @ previous.T
+    return _StudentT(centre, np.linalg.cholesky(covariance))
+
+
+def _accept(run: _Run, random: np.random.Generator) -> list[Evaluation]:
+    points, logs = _unpack(run.evaluations)
+    logs -= run.proposal.log_density(points)
+    weights = np.exp(logs - logs.max())
+    thresholds = np.log(random.random(len(logs)))
+    states = []
+    for chain in np.arange(len(logs)).reshape(CHAINS, -1):
+        # A start drawn by weight is a draw from the posterior, so nothing need be discarded.
+        current = random.choice(len(logs), p=weights / weights.sum())
+        for proposed in chain:
+            if thresholds[proposed] < logs[proposed] - logs[current]:
+                current = proposed
+            states.append(run.evaluations[current])
+    return states

@@ -1,0 +1,88 @@
+"""Threads. Work is cut the same way however many there are, so results never depend on it."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Pool threads start with an empty context, so work nested inside a task runs in that task.
+_pool: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("pool", default=None)
+
+
+class _SingleThreadedBlas:
+    """BLAS threads are set for the whole process, so the last user to leave restores them."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._limits = ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limits.enter_context(threadpool_limits(1, user_api="blas"))
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limits.close()
+
+
+single_threaded_blas = _SingleThreadedBlas()
+
+
+def available_cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+@contextmanager
+def threads(jobs: int | None = None) -> Iterator[None]:
+    """Within this, `parallel_map` uses `jobs` threads: by default an enclosing pool's, or all."""
+    if jobs is None and _pool.get():
+        yield
+        return
+    count = jobs or available_cores()
+    pool = ThreadPoolExecutor(count, thread_name_prefix="geokrig")
+    token = _pool.set((pool, count))
+    try:
+        with single_threaded_blas:
+            yield
+    finally:
+        _pool.reset(token)
+        pool.shutdown(cancel_futures=True)
+
+
+def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Results in order. Only a few tasks run ahead of the reader, which bounds memory."""
+    pool, count = _pool.get() or (None, 1)
+    if pool is None or count == 1 or (isinstance(items, list) and len(items) < 2):
+        yield from map(function, items)
+        return
+    running: deque[Future[Result]] = deque()
+    for item in items:
+        running.append(pool.submit(function, item))
+        if len(running) > 2 * count:
+            yield running.popleft().result()
+    while running:
+        yield running.popleft().result()
+
+
+def chunks(count: int, size: int) -> list[slice]:
+    """Consecutive slices that cover `count` items.
+
+    >>> chunks(5, 3)
+    [slice(0, 3, None), slice(3, 5, None)]
+    """
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
