@@ -26,6 +26,8 @@ DEFAULT_CELLS_A_SIDE = 500
 # Shares of the long side. A mask is already an outline, and needs less room than points.
 POINT_MARGIN = 0.04
 MASK_MARGIN = 0.005
+# A mask this many times wider than the points, say the world's coasts, only clips the map.
+WIDEST_MASK = 20
 METRES_PER_DEGREE = 111_195.0
 DEGREE_UNITS = ("deg", "degree", "degrees", "°")
 
@@ -84,8 +86,8 @@ class _Subject:
     def extent(self, target: CRS | None) -> tuple[Bounds, float]:
         """The rectangle to cover, and the margin to leave round it."""
         points = self.points(target)
-        # A mask of the whole world does not fit a local projection; the points then decide.
-        if self.cover and (outline := extent_of(self.cover.outline(), self.cover.crs, target)):
+        outline = extent_of(self.cover.outline(), self.cover.crs, target) if self.cover else None
+        if outline and outline.long_side <= WIDEST_MASK * points.long_side:
             self.check_near(outline, target, "The --mask")
             return outline, MASK_MARGIN * outline.long_side
         if points.long_side == 0:
@@ -131,8 +133,7 @@ def _covariate_grid(template: Grid, subject: _Subject) -> Grid:
     grid = subject.adopt(template, "The --covariate raster")
     extent, margin = subject.extent(grid.crs)
     if cropped := crop_if_far_larger(grid, extent.padded(max(margin, *grid.cell_size))):
-        around = "mask" if subject.cover else "points"
-        return replace(cropped, note=f"the first covariate's grid, cropped to the {around}")
+        return replace(cropped, note="the first covariate's grid, cropped to the area of interest")
     return replace(grid, note="the first covariate's grid")
 
 

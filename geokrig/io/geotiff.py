@@ -57,14 +57,13 @@ def geotiff_writer(
             with lock, _reporting(path):
                 for number, summary in enumerate(statistics, 1):
                     dataset.update_tags(number, **summary.tags(grid.width * grid.height))
-                if factors := _overview_factors(grid):
-                    dataset.build_overviews(factors, Resampling.average)
         finally:
-            # Within an Env, GDAL's complaints go to the log and not to the terminal.
-            with lock, _reporting(path), rasterio.Env():
+            with lock, _reporting(path):
                 dataset.close()
         with _reporting(path):
-            if not _is_complete(temporary, grid, statistics):
+            # GDAL does not report a write that fails as it closes, so the file is read back.
+            whole = _has_every_cell(temporary, statistics)
+            if not (whole and _add_overviews(temporary, grid, len(band_names))):
                 raise write_failure(path, "the file is incomplete")
 
 
@@ -137,26 +136,38 @@ def _overview_factors(grid: Grid) -> list[int]:
 @contextmanager
 def _reporting(path: str | os.PathLike[str]) -> Iterator[None]:
     try:
-        yield
+        with rasterio.Env():  # Sends GDAL's own complaints to the log, not the terminal.
+            yield
     except (RasterioError, CPLE_BaseError) as error:
         raise write_failure(path, "GDAL could not complete the file") from error
 
 
-def _is_complete(path: Path, grid: Grid, statistics: list[_Statistics]) -> bool:
-    """Read the file back, because GDAL does not report a write that fails as it closes."""
+def _has_every_cell(path: Path, statistics: list[_Statistics]) -> bool:
     with rasterio.open(path) as dataset:
-        levels = len(dataset.overviews(1))
         counts = sum(
             (~np.isnan(dataset.read(window=window))).sum(axis=(1, 2))
-            for window in grid.windows(TILE_SIZE)
+            for _, window in dataset.block_windows(1)
         )
         described = "STATISTICS_VALID_PERCENT" in dataset.tags(dataset.count)
-    return (
-        described
-        and np.array_equal(counts, [summary.count for summary in statistics])
-        and levels == len(_overview_factors(grid))
-        and all(_has_every_tile(path, level) for level in range(levels))
-    )
+    return described and np.array_equal(counts, [summary.count for summary in statistics])
+
+
+def _add_overviews(path: Path, grid: Grid, band_count: int) -> bool:
+    """Build the overviews, and tell whether they all reached the disk."""
+    factors = _overview_factors(grid)
+    if factors:
+        _check_room(path, 2**16 + 16 * band_count * grid.window_count(TILE_SIZE))
+        with rasterio.Env(ZLEVEL_OVERVIEW=1), rasterio.open(path, "r+") as dataset:
+            dataset.build_overviews(factors, Resampling.average)
+    return all(_has_every_tile(path, level) for level in range(len(factors)))
+
+
+def _check_room(path: Path, extra_bytes: int) -> None:
+    """Grow the file and cut it back: GDAL crashes if it cannot append an overview's directory."""
+    size = path.stat().st_size
+    with path.open("ab") as stream:
+        stream.write(bytes(extra_bytes))
+    os.truncate(path, size)
 
 
 def _has_every_tile(path: Path, level: int) -> bool:
