@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -16,6 +17,8 @@ from geokrig.io.column_types import typed_frame
 from geokrig.io.decoding import to_utf8
 
 _BATCH_ROWS = 50_000
+# Words, with nothing that suggests cells split by another separator.
+_NOTE = re.compile(r"[ *(]*[^\W\d][^\t;| ]* [^\t;|]+")
 
 
 def read_delimited(path: Path) -> pd.DataFrame:
@@ -107,7 +110,7 @@ def _checked_rows(
 
 def _is_remark(row: layout.Row) -> bool:
     """Whether a row that does not fit the table is blank, a comment or a note in words."""
-    is_note = len(row) == 1 and len(row[0].split()) > 1 and row[0].strip()[0].isalpha()
+    is_note = len(row) == 1 and _NOTE.fullmatch(row[0]) is not None
     return is_note or layout.is_comment(row) or not layout.count_filled(row)
 
 
@@ -126,7 +129,7 @@ def _ragged_error(name: str, line: int, count: int, width: int) -> InputError:
         else "Give every row a cell for each column, even an empty one."
     )
     return InputError(
-        f"Line {line} of {name} has {count} cells, but the header has {width}. {remedy}"
+        f"Line {line} of {name} does not have the header's {width} cells, but {count}. {remedy}"
     )
 
 

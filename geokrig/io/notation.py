@@ -15,11 +15,15 @@ _MISSING = (
     r"(?i)^(|na|n/a|n\.a\.|<na>|[+-]?nan|null|none|\\n|\.|-+|\x{2013}|\x{2014}|\?"
     r"|#(n/a|nv|value!|div/0!|num!|ref!|null!))$"
 )
+_FULL_WIDTH_OFFSET = 0xFEE0
 _SPACERS = r" '\x{a0}\x{2009}\x{202f}\x{2019}"
 
 
 def tidy(texts: pa.Array) -> pa.Array:
-    """Trim the cells, and replace the typographer's minus sign."""
+    """Trim the cells, and replace the typographer's minus sign and full-width digits."""
+    if not pc.all(pc.string_is_ascii(texts), min_count=0).as_py():
+        for plain in "0123456789+-.,":
+            texts = pc.replace_substring(texts, chr(ord(plain) + _FULL_WIDTH_OFFSET), plain)
     return pc.replace_substring(pc.utf8_trim_whitespace(texts), "\N{MINUS SIGN}", "-")
 
 

@@ -1,5 +1,6 @@
 """Excel workbooks."""
 
+import re
 import warnings
 from pathlib import Path
 from typing import Any
@@ -63,4 +64,7 @@ def _text(cell: Any) -> str:
     # A code such as 006 is often stored as the number 6 with the format 000.
     if type(cell.value) is int and set(cell.number_format) == {"0"}:
         return str(cell.value).zfill(len(cell.number_format))
+    # A fourth decimal keeps a stored 1.234 from being taken for text with a thousands point.
+    if type(cell.value) is float and re.fullmatch(r"-?\d{1,3}\.\d{3}", str(cell.value)):
+        return f"{cell.value}0"
     return str(cell.value)

@@ -83,9 +83,11 @@ def test_a_list_in_one_column_does_not_change_the_others(read):
     assert read('lon,plots\n12.345,"1,2"\n13.456,"3,4"\n').lon.tolist() == [12.345, 13.456]
 
 
-@pytest.mark.parametrize(("row", "cells"), [("Ås,10,8,0.25", 4), ("Ås,0.25", 2)])
+@pytest.mark.parametrize(
+    ("row", "cells"), [("Ås,10,8,0.25", 4), ("Ås,0.25", 2), ("Le Mans;1;2", 1)]
+)
 def test_ragged_row_is_refused_with_its_line(read, row, cells):
-    with pytest.raises(InputError, match=f"Line 5 of points.csv has {cells} cells.* has 3"):
+    with pytest.raises(InputError, match=f"Line 5 of points.csv .* 3 cells, but {cells}"):
         read(TEXT + row)
 
 

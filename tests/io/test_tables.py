@@ -9,6 +9,7 @@ from shapely import Point, box
 
 from geokrig.errors import InputError
 from geokrig.io import archives
+from geokrig.io.numbers import read_numbers
 from geokrig.io.tables import read_table
 
 COLUMNS = {"site": ["Évry", "Gießen", "Ås"], "lon": [2.45, 8.67, 10.8], "zinc": [1022.5, 7, 0.25]}
@@ -104,6 +105,12 @@ def test_workbook_with_title_notes_and_codes(tmp_path):
     rows = [["Survey"], [], ["code ", "lon", "zinc"], ["006", 2.45, "7"], [], ["010", 8.5, 0.25]]
     frame = read_table(workbook(tmp_path / "a.xlsx", notes=[["About"]], data=rows))
     assert frame.to_dict("list") == {"code": ["006", "010"], "lon": [2.45, 8.5], "zinc": [7, 0.25]}
+
+
+def test_stored_numbers_are_not_regrouped_by_decimal_commas(tmp_path):
+    path = workbook(tmp_path / "a.xlsx", data=[["a", "b"], [1.234, "0,5"], ["lost", "1,5"]])
+    frame = read_table(path)
+    assert (read_numbers(frame, "a").values[0], frame.b[0]) == (1.234, 0.5)
 
 
 def test_workbook_of_several_tables_needs_a_layer(tmp_path):
