@@ -50,7 +50,7 @@ def available_cores() -> int:
 @contextmanager
 def threads(jobs: int | None = None) -> Iterator[None]:
     """Within this, `parallel_map` uses `jobs` threads: by default an enclosing pool's, or all."""
-    if jobs is None and _pool.get():
+    if (enclosing := _pool.get()) and jobs in (None, enclosing[1]):
         yield
         return
     count = jobs or available_cores()

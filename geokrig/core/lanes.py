@@ -104,7 +104,7 @@ def _decay(builder: Any, x: Any) -> Any:
 
     # Stopping at 1e-50 keeps later products clear of denormal numbers, which are slow.
     x = _minimum(builder, x, _DOUBLES(115.0))
-    # Adding 1.5 * 2^52 rounds to an integer and leaves it, with the exponent's bias, in the low bits.
+    # Adding 1.5 * 2^52 rounds to an integer, which the low bits then hold with the bias added.
     shift = _DOUBLES(1.5 * 2.0**52 + 1023)
     shifted = times_plus(x, _DOUBLES(-1 / math.log(2)), shift)
     remainder = times_plus(builder.fsub(shifted, shift), _DOUBLES(math.log(2)), x)

@@ -174,3 +174,11 @@ def _thin(tree: Tree, visits: Integers, ranks: Integers, gaps: Floats, stack: In
                 for i in range((node - leaves) * leaf_size, (node - leaves + 1) * leaf_size):
                     gaps[i] = min(gaps[i], _gap(points, i, x, y, z))
         waiting = left_over
+
+
+def spatial_order(points: Floats) -> Integers:
+    """An order in which runs of points lie close together."""
+    if not len(points):
+        return np.arange(0)
+    tree = build_tree(points)
+    return tree.indices[tree.ranks == 0]

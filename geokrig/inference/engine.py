@@ -50,7 +50,7 @@ def infer(model: LinearModel, settings: Settings) -> Inference:
     if not len(mode.axes) or cost > _DEAR or (cost > _CHEAP and len(model.sites) > _MANY_SITES):
         posterior = by_design(density, mode, random)
     else:
-        draws, candidates = (1200, 96) if cost < _CHEAP else (600, 40)
+        draws, candidates = (1200, 160) if cost < _CHEAP else (600, 40)
         posterior = by_sampling(density, mode, draws, candidates, random)
     if settings.plugin:
         components = [Component(1.0, posterior.medians())]

@@ -1,7 +1,7 @@
 """The linear model y = X beta + field + noise, and its conjugate update given the covariance."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ class Basis:
     @classmethod
     def of(cls, data: Observations) -> "Basis":
         rows, terms = data.design.shape
-        triangle = np.linalg.qr(data.design, mode="r")
+        triangle: Any = np.linalg.qr(data.design, mode="r")
         whitening = np.linalg.inv(triangle * np.sign(triangle.diagonal())[:, None]) * np.sqrt(rows)
         whitened = data.design @ whitening
         coefficients = whitened.T @ data.values / rows

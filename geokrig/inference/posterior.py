@@ -48,7 +48,10 @@ def by_sampling(
     log_scales = np.array([s.scale.quantile(u) for s, u in zip(states, levels, strict=True)])
     offsets, roots = _trend_updates(states)
     chosen = np.linspace(0, len(states) - 1, candidates).astype(int)
-    components = _components(density, [states[i] for i in chosen], _calibrated(points, chosen))
+    values = density.space.values(points.T, np.array([s.scale.log_of_mean for s in states]))
+    sizes = np.column_stack([values[name] for name in density.space.free])
+    weights = _calibrated(points, sizes, chosen)
+    components = _components(density, [states[i] for i in chosen], weights)
     draws_made = _draws(density, points, log_scales, offsets, roots, random)
     return Posterior("metropolis", *draws_made, components)
 
@@ -132,12 +135,13 @@ def _components(density: Density, chosen: list[Evaluation], weights: Floats) -> 
     return [component(*pair) for pair in zip(chosen, weights, strict=True)]
 
 
-def _calibrated(points: Floats, chosen: Integers) -> Floats:
-    """Weights under which the chosen draws have the mean and covariance of them all."""
+def _calibrated(points: Floats, sizes: Floats, chosen: Integers) -> Floats:
+    """Weights under which the chosen draws have the same moments as all the draws."""
     centred = (points - points.mean(axis=0)) / (points.std(axis=0) + 1e-12)
     first, second = np.triu_indices(points.shape[1])
-    products = [centred[:, first] * centred[:, second]] * (len(chosen) > 3 * len(first))
-    moments = np.column_stack([np.ones(len(points)), centred, *products])
+    # The parameters' own means carry the long tails that their logs hide.
+    higher = [centred[:, first] * centred[:, second], sizes / np.abs(sizes).mean(axis=0)]
+    moments = np.column_stack([np.ones(len(points)), centred, *higher])[:, : len(chosen) // 2]
     equal = np.full(len(chosen), 1 / len(chosen))
     shortfall = moments.mean(axis=0) - equal @ moments[chosen]
     weights = np.maximum(equal + np.linalg.lstsq(moments[chosen].T, shortfall)[0], 0)

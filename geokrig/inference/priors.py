@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geokrig.errors import InputError
+from geokrig.option_sets import split_list
 
 
 class _Family(NamedTuple):
@@ -66,11 +67,11 @@ def parse_priors(texts: Iterable[str]) -> dict[str, Prior]:
 
 
 def assignments(texts: Iterable[str], option: str) -> dict[str, str]:
-    """NAME=VALUE pairs, split at the commas that are outside brackets."""
+    """NAME=VALUE pairs, with commas between them."""
     example = "nugget=invgamma(2,1)" if option == "--prior" else "range=300,nugget=0.05"
     found: dict[str, str] = {}
     for text in texts:
-        for part in filter(str.strip, re.split(r",(?![^(]*\))", text)):
+        for part in split_list(text):
             name, equals, value = (piece.strip() for piece in part.partition("="))
             if not (name and equals and value):
                 raise InputError(f"{option} {part!r} is not NAME=VALUE. Write it as {example}.")

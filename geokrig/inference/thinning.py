@@ -14,7 +14,7 @@ from geokrig.inference.predictor import ConditionedComponent
 from geokrig.parallel import parallel_map
 from geokrig.solvers.protocol import Places
 
-_TOLERANCE = 0.008  # In SDs. With room for the places not probed, a map stays within 2%.
+_TOLERANCE = 0.007  # In SDs. With room for the places not probed, a map stays within 2%.
 _PROBES = 192
 _MOST_COMPONENTS = 24
 

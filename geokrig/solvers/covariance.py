@@ -1,6 +1,7 @@
 """A stationary covariance: from named parameters to the numbers that the core works with."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 
@@ -67,6 +68,6 @@ class Covariance:
         """(places, layers, row length), as `geokrig.core.covariance` describes."""
         return in_three_dimensions(places.coordinates)[:, None]
 
-    def practical_range(self, values: Values) -> float:
-        """Along the long axis."""
+    def practical_range(self, values: Mapping[str, Floats]) -> Floats:
+        """Along the long axis, for each draw."""
         return values["range"] * _practical_ranges(self.family)

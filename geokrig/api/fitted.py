@@ -1,0 +1,113 @@
+"""`fit`, `load`, and the fitted model that they return."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+from geokrig.api.at_points import predict_points
+from geokrig.api.dataset import read_dataset
+from geokrig.api.fitting import Fit, fit_dataset
+from geokrig.api.maps import as_xarray, check_map_outputs, write_map
+from geokrig.api.storage import check_model_output, load_fit, save_fit
+from geokrig.api.summary import describe, summary_table
+from geokrig.api.tiling import plan_map
+from geokrig.errors import InputError
+from geokrig.options import FitOptions, MapOptions, PointOptions
+from geokrig.parallel import threads
+
+FilePath = str | os.PathLike[str]
+
+
+def fit(points: pd.DataFrame | FilePath, value: str, **options: Any) -> "FittedModel":
+    """Fit a kriging model to one column of a GeoDataFrame, a DataFrame or a file.
+
+    The keywords are the data and model options of `geokrig fit`, with underscores for dashes.
+    `fix`, `prior` and `covariates` may be dicts.
+
+    Examples
+    --------
+    >>> fitted = fit("sample_data/meuse.gpkg", "zinc", trend="sqrt(dist)")
+    >>> bool(fitted.summary().loc["sqrt(dist)", "q97.5"] < 0)  # Less zinc away from the river.
+    True
+    """
+    settings = FitOptions.of(options | {"value": value})
+    with threads(settings.jobs):
+        result = fit_dataset(read_dataset(points, settings), settings)
+    result.remarks.warn()
+    return FittedModel(result)
+
+
+def load(path: FilePath) -> "FittedModel":
+    """Open a model saved by `FittedModel.save` or `geokrig fit`. This runs no code from it."""
+    return FittedModel(load_fit(path))
+
+
+class FittedModel:
+    """A posterior and its data. Get one from `fit` or `load`."""
+
+    def __init__(self, result: Fit) -> None:
+        self._fit = result
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{topic}: {text}" for topic, text in describe(self._fit).items())
+
+    @property
+    def model(self) -> str:
+        """The kind of model, such as "exact" or "nearest"."""
+        return self._fit.kind
+
+    @property
+    def rows_used(self) -> int:
+        return len(self._fit.dataset.rows)
+
+    @property
+    def rows_dropped(self) -> dict[str, int]:
+        """Counts by reason."""
+        return dict(self._fit.dataset.dropped)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt the fit."""
+        return self._fit.remarks.warnings
+
+    def summary(self) -> pd.DataFrame:
+        """Each parameter's posterior mean, SD, quantiles and, where chains ran, diagnostics."""
+        return summary_table(self._fit)
+
+    def predict(self, points: pd.DataFrame | FilePath, **options: Any) -> gpd.GeoDataFrame:
+        """The points, in their order and with their columns, plus `mean`, `sd` and any extras.
+
+        Keywords: `target`, `quantiles`, `exceed`, `covariates`, `x`, `y`, `crs`, `layer`, `jobs`.
+        """
+        settings = PointOptions.of(options)
+        with threads(settings.jobs):
+            predictions, remarks = predict_points(self._fit, points, settings)
+        remarks.warn()
+        return predictions
+
+    def to_geotiff(self, path: FilePath, *, overwrite: bool = False, **options: Any) -> Path:
+        """Write a map. The keywords are the output options of `geokrig predict`."""
+        settings, target = MapOptions.of(options), Path(path)
+        check_map_outputs(target, settings, overwrite, self._fit.inputs)
+        with threads(settings.jobs), plan_map(self._fit.dataset, settings) as plan:
+            write_map(self._fit, plan, target, settings, overwrite).warn()
+        return target
+
+    def to_xarray(self, **options: Any) -> Any:
+        """A map as an `xarray.Dataset` with a variable for each band, and its CRS for rioxarray."""
+        settings = MapOptions.of(options)
+        if settings.sd_out or settings.plot:
+            raise InputError("to_xarray writes no file. For sd_out and plot, use to_geotiff.")
+        with threads(settings.jobs), plan_map(self._fit.dataset, settings) as plan:
+            dataset, remarks = as_xarray(self._fit, plan)
+        remarks.warn()
+        return dataset
+
+    def save(self, path: FilePath, *, overwrite: bool = False) -> Path:
+        """Write a self-contained `.gkm` file."""
+        check_model_output(path, overwrite, self._fit.inputs)
+        save_fit(self._fit, path, overwrite)
+        return Path(path)

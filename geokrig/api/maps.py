@@ -1,0 +1,142 @@
+"""Write a map: as GeoTIFFs with a quick look, or as an xarray Dataset."""
+
+import json
+import shlex
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rasterio.windows import Window
+
+from geokrig.api.dataset import Dataset
+from geokrig.api.fitting import Fit
+from geokrig.api.inputs import named_files
+from geokrig.api.ledger import Remarks
+from geokrig.api.tiling import MapPlan, predict_tiles
+from geokrig.arrays import Floats
+from geokrig.errors import InputError
+from geokrig.geo.crs import full_turn, transform_xy
+from geokrig.geo.grid import Grid
+from geokrig.io.geotiff import geotiff_writer
+from geokrig.io.raster_sources import parse_covariate
+from geokrig.io.staging import check_output, staged
+from geokrig.options import MapOptions
+from geokrig.plots.quick_look import Panel, plot_quick_look
+from geokrig.plots.style import check_figure_output
+from geokrig.version import __version__
+
+MOST_CELLS_IN_MEMORY = 500_000_000  # Over all bands of `to_xarray`.
+_PREVIEW_SIDE = 1000
+
+
+def check_map_outputs(
+    path: str | Path, options: MapOptions, overwrite: bool, inputs: Iterable[Any]
+) -> list[str]:
+    """The files that the map will write, once each is known to be writable."""
+    for flag, raster in (("--out", path), ("--sd-out", options.sd_out)):
+        if raster and Path(raster).suffix.lower() not in (".tif", ".tiff"):
+            raise InputError(f"{flag} {raster} will be a GeoTIFF, so end its name with .tif.")
+    if options.plot:
+        check_figure_output(options.plot)
+    outputs = [str(each) for each in (path, options.sd_out, options.plot) if each]
+    if len({Path(each).resolve() for each in outputs}) < len(outputs):
+        raise InputError(f"--out and --sd-out are both {path}. Give each its own file.")
+    inputs = [*inputs, *named_files(options)]
+    for output in outputs:
+        check_output(output, overwrite, inputs)
+    return outputs
+
+
+def write_map(
+    fit: Fit, plan: MapPlan, path: str | Path, options: MapOptions, overwrite: bool
+) -> Remarks:
+    names, tags = plan.bands.names, map_tags(fit, options, path)
+    is_sd = np.array([name.split("_")[0] == "sd" for name in names])
+    files = {path: ~is_sd, options.sd_out: is_sd} if options.sd_out else {path: is_sd | True}
+    remarks = Remarks()
+    preview = _Preview(plan.grid, len(names)) if options.plot else None
+    with ExitStack() as stack:
+        writers = []
+        for file, chosen in files.items():
+            writer = geotiff_writer(
+                file, plan.grid, np.array(names)[chosen].tolist(), tags, overwrite
+            )
+            writers.append((stack.enter_context(writer), chosen))
+        for window, bands in predict_tiles(fit, plan, remarks):
+            for write, chosen in writers:
+                write(window, bands[chosen])
+            if preview:
+                preview.add(window, bands)
+        if preview and options.plot:
+            _plot(stack.enter_context(staged(options.plot, overwrite)), fit.dataset, plan, preview)
+    return remarks
+
+
+def map_tags(fit: Fit, options: MapOptions, path: str | Path) -> dict[str, str]:
+    covariates = dict(map(parse_covariate, (*fit.options.covariates, *options.covariates)))
+    output = {k: v for k, v in options.given().items() if k not in ("covariates", "seed", "jobs")}
+    fitting = fit.options.given() | {"covariates": covariates, "jobs": None}
+    fit_options, map_options = type(fit.options).of(fitting), type(options).of(output)
+    words = ["geokrig", "map", fit.dataset.source or "POINTS", *fit_options.arguments()]
+    return {
+        "GEOKRIG_VERSION": __version__,
+        "GEOKRIG_MODEL": fit.kind,
+        "GEOKRIG_TARGET": options.target,
+        "GEOKRIG_OPTIONS": json.dumps(fit_options.given() | map_options.given()),
+        "GEOKRIG_COMMAND": shlex.join([*words, *map_options.arguments(), "--out", str(path)]),
+    }
+
+
+class _Preview:
+    """Every few cells of each band: all that a picture can show."""
+
+    def __init__(self, grid: Grid, bands: int) -> None:
+        self._step = step = -(-max(grid.width, grid.height) // _PREVIEW_SIDE)
+        shape = bands, -(-grid.height // step), -(-grid.width // step)
+        self.cells = np.full(shape, np.nan, np.float32)
+
+    def add(self, window: Window, bands: Floats) -> None:
+        step = self._step
+        kept = bands[:, -window.row_off % step :: step, -window.col_off % step :: step]
+        top, left = -(-window.row_off // step), -(-window.col_off // step)
+        self.cells[:, top : top + kept.shape[1], left : left + kept.shape[2]] = kept
+
+
+def _plot(path: Path, dataset: Dataset, plan: MapPlan, preview: _Preview) -> None:
+    crs = plan.grid.crs
+    geographic = full_turn(crs) is not None
+    unit = f" ({crs.axis_info[0].unit_name})" if crs and not geographic else ""
+    axes = ("longitude", "latitude") if geographic else ("x" + unit, "y" + unit)
+    panels = [Panel("", preview.cells[0], preview.cells[1])]
+    points = transform_xy(dataset.xy, dataset.schema.crs, crs)
+    title = dataset.value + ("" if plan.bands.target == "measurement" else f", {plan.bands.target}")
+    plot_quick_look(path, panels, plan.grid.bounds, points, title, axes, geographic)
+
+
+def as_xarray(fit: Fit, plan: MapPlan) -> tuple[Any, Remarks]:
+    try:
+        import rioxarray  # noqa: F401  # Gives xarray its `rio` accessor.
+        import xarray
+    except ImportError as error:
+        raise InputError(
+            f"to_xarray needs {error.name}. Install geokrig with its [xarray] extra."
+        ) from error
+    grid, names, remarks = plan.grid, plan.bands.names, Remarks()
+    if (count := len(names) * grid.width * grid.height) > MOST_CELLS_IN_MEMORY:
+        raise InputError(
+            f"The map has {count:,} values, and to_xarray holds at most {MOST_CELLS_IN_MEMORY:,}. "
+            "Use to_geotiff, or a coarser resolution."
+        )
+    cells = np.empty((len(names), grid.height, grid.width), np.float32)
+    for window, bands in predict_tiles(fit, plan, remarks):
+        cells[:, *window.toslices()] = bands
+    x = grid.centres(Window(0, 0, grid.width, 1))[:, 0]
+    y = grid.centres(Window(0, 0, 1, grid.height))[:, 1]
+    variables = {name: (("y", "x"), band) for name, band in zip(names, cells, strict=True)}
+    attributes = {"value": fit.dataset.value, "model": fit.kind, "target": plan.bands.target}
+    result = xarray.Dataset(variables, {"x": x, "y": y}, attributes)
+    if grid.crs:
+        result = result.rio.write_crs(grid.crs).rio.write_coordinate_system()
+    return result.rio.write_transform(grid.transform), remarks

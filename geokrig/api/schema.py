@@ -1,0 +1,117 @@
+"""How any place, in a table or on a grid, becomes coordinates and a row of the design."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from pyproj import CRS
+
+from geokrig.api.trend import Term, labels
+from geokrig.arrays import Floats
+from geokrig.errors import InputError
+from geokrig.geo.crs import full_turn, transform_xy, wrap_longitudes
+from geokrig.geo.plane import Plane
+from geokrig.io.columns import match_column, match_name
+from geokrig.io.numbers import read_numbers
+from geokrig.io.raster_sources import parse_covariate, split_source
+from geokrig.io.rasters import Raster
+
+
+@dataclass(frozen=True)
+class Schema:
+    crs: CRS | None  # Of the points that were fitted.
+    plane: Plane
+    x: str | None
+    y: str | None
+    west: float  # Longitudes in the trend run east from here, so they do not jump among the data.
+    terms: tuple[Term, ...]
+    covariates: Mapping[str, str]  # The rasters named in the fit.
+
+    @property
+    def coefficient_names(self) -> list[str]:
+        return ["intercept", *(name for term in self.terms for name in term.names)]
+
+    def design(
+        self,
+        xy: Floats,
+        crs: CRS | None,
+        rasters: Mapping[str, Raster],
+        table: pd.DataFrame | None = None,
+    ) -> Floats:
+        """NaN in the rows where a term is missing or undefined."""
+        columns = [
+            term.columns(self.variable(term, xy, crs, rasters, table)) for term in self.terms
+        ]
+        return np.hstack([np.ones((len(xy), 1)), *columns])
+
+    def variable(
+        self,
+        term: Term,
+        xy: Floats,
+        crs: CRS | None,
+        rasters: Mapping[str, Raster],
+        table: pd.DataFrame | None,
+    ) -> Floats:
+        """From the coordinates, else the table's column, else the raster."""
+        if term.source != "column":
+            return self._coordinate(term.source, xy, crs)
+        column = None if table is None else match_column(table, term.variable)
+        positions = {level: float(position) for position, level in enumerate(term.levels)}
+        if table is not None and column is not None:
+            if term.categorical:
+                return labels(table[column]).map(positions).to_numpy(float, na_value=np.nan)
+            return read_numbers(table, column).values
+        raster = rasters[term.variable]
+        values = raster.sample(xy, crs)
+        if not term.categorical:
+            return values
+        # The points may have held a class's label or its code.
+        codes = pd.Series(values)
+        by_label = class_labels(raster, values).map(positions).astype(float)
+        return by_label.fillna(labels(codes).map(positions).astype(float)).to_numpy()
+
+    def _coordinate(self, source: str, xy: Floats, crs: CRS | None) -> Floats:
+        target = self.crs if source.startswith("input") else self.plane.crs
+        values = transform_xy(xy, crs, target)[:, "xy".index(source[-1])]
+        if source.endswith("x") and (turn := full_turn(target)):
+            return wrap_longitudes(values, self.west, turn)
+        return values
+
+    def sources(self, given: Iterable[str], table: pd.DataFrame | None = None) -> dict[str, str]:
+        """The raster for each variable that the table lacks: as given now, else as in the fit."""
+        variables = [term.variable for term in self.terms if term.source == "column"]
+        # A saved model may name a raster, but only the user may name a remote one.
+        known = {n: s for n, s in self.covariates.items() if os.path.isfile(split_source(s)[0])}  # noqa: PTH113
+        for name, source in map(parse_covariate, given):
+            if (variable := match_name(variables, name)) is None:
+                raise InputError(
+                    f"--covariate {name} is not in this model's trend, which needs "
+                    f"{', '.join(variables) or 'no covariate'}. Leave it out, or fit with it."
+                )
+            known[variable] = source
+        lacking = [v for v in variables if table is None or match_column(table, v) is None]
+        for name in (name for name in lacking if name not in known):
+            where = "in every cell of the map" if table is None else "at the points"
+            raise InputError(
+                f"The trend needs {name!r} {where}. Give --covariate {name}=RASTER"
+                + ("." if table is None else ", or add a column of that name.")
+            )
+        return {name: known[name] for name in lacking}
+
+
+def class_labels(raster: Raster, codes: Floats) -> pd.Series:
+    names = {str(code): name for code, name in raster.classes.items()}
+    return labels(pd.Series(codes)).map(lambda code: names.get(code, code), na_action="ignore")
+
+
+@contextmanager
+def open_rasters(sources: Mapping[str, str], terms: Iterable[Term]) -> Iterator[dict[str, Raster]]:
+    categorical = {term.variable for term in terms if term.categorical}
+    with ExitStack() as stack:
+        yield {
+            name: stack.enter_context(Raster(source, name, name in categorical))
+            for name, source in sources.items()
+        }

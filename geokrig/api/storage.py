@@ -1,0 +1,120 @@
+"""A fit to and from a `.gkm` file. docs/model-file.md describes what is stored."""
+
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyproj import CRS
+
+from geokrig.api.dataset import Dataset
+from geokrig.api.fitting import Fit
+from geokrig.api.ledger import Remarks
+from geokrig.api.schema import Schema
+from geokrig.api.trend import Term
+from geokrig.errors import InputError
+from geokrig.geo.plane import Plane
+from geokrig.inference.linear import LinearModel
+from geokrig.inference.observations import Observations
+from geokrig.inference.posterior import Component, Posterior
+from geokrig.io.model_file import Arrays, read_model_file, write_model_file
+from geokrig.io.staging import check_output
+from geokrig.options import FitOptions
+from geokrig.parallel import single_threaded_blas
+from geokrig.solvers.protocol import Places
+from geokrig.solvers.recipe import Recipe
+
+
+def check_model_output(path: str | os.PathLike[str], overwrite: bool, inputs: list[Any]) -> None:
+    if Path(path).suffix.lower() != ".gkm":
+        raise InputError(f"{path} will be a model file, so end its name with .gkm.")
+    check_output(path, overwrite, inputs)
+
+
+def save_fit(fit: Fit, path: str | os.PathLike[str], overwrite: bool) -> None:
+    dataset, data, posterior = fit.dataset, fit.dataset.observations, fit.posterior
+    document = {
+        "options": {name: value for name, value in fit.options.given().items() if name != "jobs"},
+        "data": {
+            "source": dataset.source,
+            "value": dataset.value,
+            "dropped": dataset.dropped,
+            "remarks": asdict(dataset.remarks),
+        },
+        "schema": _schema_as_json(dataset.schema),
+        "solver": asdict(fit.model.recipe),
+        "priors": fit.priors,
+        "posterior": {
+            "method": posterior.method,
+            "reliable": posterior.reliable,
+            "parameters": list(posterior.parameters),
+            "components": [component._asdict() for component in posterior.components],
+        },
+        "remarks": asdict(fit.own_remarks),
+    }
+    arrays = {
+        "xy": dataset.xy,
+        "rows": dataset.rows,
+        "coordinates": data.places.coordinates,
+        "values": data.values,
+        "design": data.design,
+        "error_variances": data.error_variances,
+        "parameter_draws": np.array(list(posterior.parameters.values())),
+        "coefficient_draws": posterior.coefficients,
+    }
+    present = {name: array for name, array in arrays.items() if array is not None}
+    write_model_file(path, document, present, overwrite)
+
+
+def load_fit(path: str | os.PathLike[str]) -> Fit:
+    with read_model_file(path) as (document, arrays), single_threaded_blas:
+        dataset, stored = _dataset(document, arrays), document["posterior"]
+        posterior = Posterior(
+            stored["method"],
+            dict(zip(stored["parameters"], arrays["parameter_draws"], strict=True)),
+            arrays["coefficient_draws"],
+            [Component(**component) for component in stored["components"]],
+            stored["reliable"],
+        )
+        model = LinearModel(dataset.observations, Recipe(**_with_tuples(document["solver"])))
+        options, remarks = FitOptions.of(document["options"]), Remarks(**document["remarks"])
+        return Fit(dataset, options, model, posterior, document["priors"], remarks)
+
+
+def _dataset(document: dict[str, Any], arrays: Arrays) -> Dataset:
+    places, errors = Places(arrays["coordinates"]), arrays.get("error_variances")
+    data = Observations(places, arrays["values"], arrays["design"], errors)
+    schema, xy, rows = _schema(document["schema"]), arrays["xy"], arrays["rows"]
+    # The compiled core trusts the lengths of its arrays.
+    columns = (xy, rows, places.coordinates, data.design, errors)
+    if any(column is not None and len(column) != len(data) for column in columns):
+        raise ValueError("the arrays differ in length")
+    if data.design.shape[1] != len(schema.coefficient_names):
+        raise ValueError("the design does not match the trend")
+    about = document["data"]
+    remarks = Remarks(**about["remarks"])
+    return Dataset(
+        about["source"], about["value"], schema, xy, rows, data, about["dropped"], remarks
+    )
+
+
+def _schema_as_json(schema: Schema) -> dict[str, Any]:
+    return vars(schema) | {
+        "crs": schema.crs.to_wkt() if schema.crs else None,
+        "plane": schema.plane.to_json(),
+        "terms": [asdict(term) for term in schema.terms],
+    }
+
+
+def _schema(stored: dict[str, Any]) -> Schema:
+    built: dict[str, Any] = {
+        "crs": CRS.from_wkt(stored["crs"]) if stored["crs"] else None,
+        "plane": Plane.from_json(stored["plane"]),
+        "terms": tuple(Term(**_with_tuples(term)) for term in stored["terms"]),
+    }
+    return Schema(**stored | built)
+
+
+def _with_tuples(stored: dict[str, Any]) -> dict[str, Any]:
+    return {key: tuple(item) if isinstance(item, list) else item for key, item in stored.items()}

@@ -1,0 +1,91 @@
+"""A fit as a table, as words and as JSON."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geokrig.api.dataset import describe_rows
+from geokrig.api.fitting import Fit
+from geokrig.arrays import Floats
+from geokrig.inference.diagnostics import diagnose
+
+_METHODS = {
+    "metropolis": "Metropolis-Hastings, {chains} chains of {length:,} draws",
+    "design": "a weighted design around the mode",
+    "fixed": "exact, as every covariance parameter is held",
+}
+
+
+def named_draws(fit: Fit) -> dict[str, Floats]:
+    """Trend coefficients, then the covariance's parameters."""
+    parameters = dict(fit.posterior.parameters)
+    if "range" in parameters:
+        parameters["practical_range"] = fit.model.recipe.covariance.practical_range(parameters)
+    first = ["partial_sill", "range", "practical_range", "azimuth", "ratio"]
+    order = [name for name in first if name in parameters]
+    order += sorted(parameters.keys() - set(first), key=lambda name: (name == "nugget", name))
+    names = fit.dataset.schema.coefficient_names
+    taken = {*parameters, "intercept"}
+    names[1:] = [f"{name} (trend)" if name in taken else name for name in names[1:]]
+    coefficients = dict(zip(names, fit.posterior.coefficients.T, strict=True))
+    return coefficients | {name: parameters[name] for name in order}
+
+
+def summary_table(fit: Fit) -> pd.DataFrame:
+    chains = fit.posterior.chains
+
+    def row(draws: Floats) -> list[float]:
+        if np.ptp(draws) == 0:
+            return [draws[0], 0.0, draws[0], draws[0], draws[0], np.nan, np.nan]
+        mixing = diagnose(draws.reshape(chains, -1)) if chains > 1 else (np.nan, np.nan)
+        return [draws.mean(), draws.std(ddof=1), *np.quantile(draws, [0.025, 0.5, 0.975]), *mixing]
+
+    rows = {name: row(draws) for name, draws in named_draws(fit).items()}
+    columns = ["mean", "sd", "q2.5", "q50", "q97.5", "ess", "r_hat"]
+    return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("parameter")
+
+
+def describe_model(fit: Fit) -> str:
+    shape = "anisotropic" if "ratio" in fit.posterior.parameters else "isotropic"
+    chosen = " (chosen by the number of sites)" if fit.options.model == "auto" else ""
+    return f"{fit.kind}{chosen}, {shape} {fit.model.recipe.family} covariance"
+
+
+def describe(fit: Fit) -> dict[str, str]:
+    """A line on each part of the fit."""
+    posterior, schema = fit.posterior, fit.dataset.schema
+    length = len(posterior.coefficients) // posterior.chains
+    method = _METHODS[posterior.method].format(chains=posterior.chains, length=length)
+    if fit.options.inference == "plugin":
+        method += "; predictions use its median alone"
+    units = "" if schema.plane.planar else "; distances in metres"
+    return {
+        "Data": describe_rows(fit.dataset),
+        "CRS": schema.plane.description + units,
+        "Trend": ", ".join(["intercept", *(term.text for term in schema.terms)]),
+        "Model": describe_model(fit),
+        "Posterior": method,
+    }
+
+
+def as_json(fit: Fit) -> dict[str, Any]:
+    dataset, crs = fit.dataset, fit.dataset.schema.plane.crs
+    return {
+        "model": fit.kind,
+        "covariance": fit.model.recipe.family,
+        "value": dataset.value,
+        "rows_used": len(dataset.rows),
+        "rows_dropped": dataset.dropped,
+        "sites": dataset.site_count,
+        "crs": crs.to_string() if crs else "none",
+        "method": fit.posterior.method,
+        "priors": fit.priors,
+        "parameters": table_as_json(summary_table(fit)),
+    }
+
+
+def table_as_json(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    """Row by row, with null for what is not a finite number."""
+    finite = table.replace([np.inf, -np.inf], np.nan)
+    return finite.astype(object).where(finite.notna(), None).to_dict("index")

@@ -1,0 +1,126 @@
+"""A map's grid, mask and covariates, and its predictions a tile at a time."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import tee
+from typing import NamedTuple
+
+import numpy as np
+from rasterio.windows import Window
+
+from geokrig import progress
+from geokrig.api.bands import Bands, Batch, negative_warning
+from geokrig.api.dataset import Dataset
+from geokrig.api.fitting import Fit
+from geokrig.api.ledger import Remarks, counted
+from geokrig.api.schema import open_rasters
+from geokrig.arrays import Booleans, Floats
+from geokrig.errors import InputError
+from geokrig.geo.grid import Grid, choose_grid
+from geokrig.geo.mask import Mask, hull_mask
+from geokrig.io.geotiff import TILE_SIZE
+from geokrig.io.masks import read_mask
+from geokrig.io.rasters import Raster, read_grid
+from geokrig.options import MapOptions
+from geokrig.parallel import parallel_map
+from geokrig.solvers.protocol import Places
+
+TASK_SIZE = 128  # Cells a side.
+
+
+class Tile(NamedTuple):
+    window: Window
+    predicted: Booleans  # For each cell, row by row.
+    without_trend: int  # Cells inside the mask where a covariate is missing or undefined.
+    batch: Batch
+
+
+@dataclass(frozen=True)
+class MapPlan:
+    """All that can be settled, and refused, before the fit."""
+
+    dataset: Dataset
+    grid: Grid
+    mask: Mask | None
+    rasters: Mapping[str, Raster]
+    bands: Bands
+
+    def tile(self, window: Window) -> Tile:
+        grid, schema = self.grid, self.dataset.schema
+        xy = grid.centres(window)
+        wanted = self.mask.contains(grid, window) if self.mask else np.ones(len(xy), dtype=bool)
+        xy = xy[wanted]
+        places = Places(schema.plane.project(xy, grid.crs))
+        design = schema.design(xy, grid.crs, self.rasters)
+        placed, complete = np.isfinite(places.coordinates[:, 0]), np.isfinite(design.sum(axis=1))
+        usable = placed & complete
+        wanted[wanted] = usable
+        batch = Batch(places, design) if usable.all() else Batch(places[usable], design[usable])
+        return Tile(window, wanted, int((placed & ~complete).sum()), batch)
+
+    def windows(self) -> Iterator[Window]:
+        """Small enough to share among threads, in an order that finishes each GeoTIFF tile."""
+        for outer in self.grid.windows(TILE_SIZE):
+            for row in range(0, outer.height, TASK_SIZE):
+                for column in range(0, outer.width, TASK_SIZE):
+                    size = min(TASK_SIZE, outer.width - column), min(TASK_SIZE, outer.height - row)
+                    yield Window(outer.col_off + column, outer.row_off + row, *size)
+
+
+@contextmanager
+def plan_map(dataset: Dataset, options: MapOptions) -> Iterator[MapPlan]:
+    schema, bands = dataset.schema, Bands.of(options)
+    mask: Mask | None
+    if isinstance(options.mask, str) and options.mask == "hull":
+        mask = hull_mask(dataset.xy, schema.crs, schema.plane)
+    else:
+        mask = None if options.mask is None else read_mask(options.mask, schema.plane.planar)
+    with open_rasters(schema.sources(options.covariates), schema.terms) as rasters:
+        named = [name for name in (*schema.covariates, *rasters) if name in rasters]
+        grid = choose_grid(
+            dataset.xy,
+            schema.crs,
+            schema.plane,
+            resolution=options.resolution,
+            bounds=options.bounds,
+            to_crs=options.to_crs,
+            like=read_grid(options.like) if options.like else None,
+            template=rasters[named[0]].grid if named else None,
+            cover=mask,
+        )
+        if mask:
+            mask.check_overlap(grid)
+        yield MapPlan(dataset, grid, mask, rasters, bands)
+
+
+def spread(tile: Tile, values: Floats) -> Floats:
+    """(bands, height, width), with NaN in the cells that were not predicted."""
+    cells = np.full((len(values), len(tile.predicted)), np.nan, np.float32)
+    cells[:, tile.predicted] = values
+    return cells.reshape(len(values), tile.window.height, tile.window.width)
+
+
+def predict_tiles(fit: Fit, plan: MapPlan, remarks: Remarks) -> Iterator[tuple[Window, Floats]]:
+    """Each window with its bands. `remarks` is complete when the last has been taken."""
+    predictor, bands = fit.predictor, plan.bands
+    tiles, again = tee(parallel_map(plan.tile, plan.windows()))
+    results = parallel_map(lambda tile: bands.compute(predictor, tile.batch), again)
+    total = plan.grid.window_count(TASK_SIZE)
+    predicted = negative = without_trend = 0
+    for values, tile in zip(progress.tracked(results, "Mapping", total), tiles, strict=True):
+        predicted += values.shape[1]
+        negative += int((values[0] < 0).sum())
+        without_trend += tile.without_trend
+        yield tile.window, spread(tile, values)
+    if not predicted:
+        raise InputError(
+            f"No cell of the map ({plan.grid.description}) has all its covariates, so it would "
+            "be empty. Check that the --covariate rasters overlap the --bounds and the --mask."
+        )
+    if without_trend:
+        remarks.notes.append(
+            f"No-data in {counted(without_trend, 'cell')} where a trend term is missing, "
+            "undefined or of a class that the points do not have."
+        )
+    remarks.warnings += negative_warning(negative, fit.dataset.observations.values)

@@ -1,0 +1,76 @@
+"""Click commands whose flags come from `geokrig.options`."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any
+
+import click
+
+from geokrig.cli.progress import showing_progress
+from geokrig.option_sets import OptionSet, describe
+
+_COMMON = "Running"
+
+
+class _Flag(click.Option):
+    def __init__(self, *names: str, section: str, **settings: Any) -> None:
+        super().__init__(names, **settings)
+        self.section = section
+
+
+class _SectionedCommand(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                sections.setdefault(getattr(parameter, "section", "Options"), []).append(record)
+        for title, records in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(records)
+
+
+def command(name: str, *option_sets: type[OptionSet]) -> Callable[[Any], click.Command]:
+    """A command with the flags of these sets, and those that every command has."""
+
+    def build(function: Any) -> click.Command:
+        def run(progress: str, **keywords: Any) -> None:
+            with showing_progress(progress):
+                result = function(**keywords)
+            result.show(as_json=keywords["json"])
+
+        own = reversed(getattr(function, "__click_params__", []))
+        parameters = [*own, *_flags(option_sets), *_common_flags()]
+        return _SectionedCommand(name, callback=run, params=parameters, help=function.__doc__)
+
+    return build
+
+
+def _flags(option_sets: tuple[type[OptionSet], ...]) -> list[_Flag]:
+    flags: dict[str, _Flag] = {}
+    for option_set in option_sets:
+        for member in (each for each in fields(option_set) if each.name not in flags):
+            option = describe(member)
+            default = "" if member.default in (None, ()) else f"  [default: {member.default}]"
+            flags[member.name] = _Flag(
+                option.flag,
+                member.name,
+                section=option_set.__doc__ or "",
+                metavar=option.metavar or "|".join(option.choices),
+                multiple=option.repeatable,
+                help=option.help + " Repeatable." * option.repeatable + default,
+            )
+    return list(flags.values())
+
+
+def _common_flags() -> list[_Flag]:
+    return [
+        _Flag("--overwrite", section=_COMMON, is_flag=True, help="Replace existing outputs."),
+        _Flag("--json", section=_COMMON, is_flag=True, help="Print one JSON object."),
+        _Flag(
+            "--progress",
+            section=_COMMON,
+            type=click.Choice(["auto", "json", "none"]),
+            default="auto",
+            help="A bar on a terminal, JSON lines, or nothing; on standard error.",
+        ),
+    ]

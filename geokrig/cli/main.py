@@ -1,0 +1,56 @@
+"""The `geokrig` command, and its exit statuses."""
+
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+
+import click
+
+from geokrig.cli import fit, map, predict
+from geokrig.errors import GeokrigError, InputError
+from geokrig.version import __version__
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="geokrig", message="%(prog)s %(version)s")
+def geokrig() -> None:
+    """Bayesian kriging from a file of points to GeoTIFFs of predictive mean and SD.
+
+    \b
+    Start with:
+      geokrig map points.gpkg --value zinc --out zinc.tif
+    """
+
+
+for module in (map, fit, predict):
+    geokrig.add_command(module.command)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """0 on success, 2 for a mistake in the call or the input, 1 for anything else."""
+    if arguments is None and threading.current_thread() is threading.main_thread():
+        # Unwind as for Ctrl-C, so that unfinished outputs are removed.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        for stream in (sys.stdout, sys.stderr):  # A column's name may be beyond the terminal.
+            if reconfigure := getattr(stream, "reconfigure", None):
+                reconfigure(errors="backslashreplace")
+    try:
+        return geokrig.main(arguments, "geokrig", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message(), err=True)
+        return 2
+    except click.UsageError as error:
+        path = error.ctx.command_path if error.ctx else "geokrig"
+        return _fail(f"{error.format_message()} See {path} --help.", 2)
+    except GeokrigError as error:
+        return _fail(str(error), 2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        return _fail("Out of memory. Try fewer --jobs, or --model nearest.", 1)
+    except click.Abort:
+        return _fail("Interrupted.", 1)
+
+
+def _fail(message: str, status: int) -> int:
+    click.echo(f"Error: {message}", err=True)
+    return status

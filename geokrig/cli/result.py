@@ -1,0 +1,68 @@
+"""What a command prints: results on standard output, warnings on standard error."""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from geokrig.api.fitting import Fit
+    from geokrig.api.ledger import Remarks
+    from geokrig.geo.grid import Grid
+
+
+@dataclass
+class Result:
+    remarks: Remarks
+    outputs: list[str] = field(default_factory=list)
+    lines: dict[str, str] = field(default_factory=dict)
+    tables: list[pd.DataFrame] = field(default_factory=list)
+    document: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, fit: Fit, remarks: Remarks | None = None, outputs: Any = ()) -> Result:
+        from geokrig.api import summary
+
+        remarks = fit.remarks + remarks if remarks else fit.remarks
+        tables = [summary.summary_table(fit)]
+        return cls(remarks, list(outputs), summary.describe(fit), tables, summary.as_json(fit))
+
+    def with_grid(self, grid: Grid, bands: list[str]) -> Result:
+        self.lines |= {"Grid": grid.description, "Bands": ", ".join(bands)}
+        self.document["bands"] = bands
+        self.document["grid"] = {
+            "crs": grid.crs.to_string() if grid.crs else "none",
+            "width": grid.width,
+            "height": grid.height,
+            "bounds": list(grid.bounds),
+        }
+        return self
+
+    def show(self, as_json: bool) -> None:
+        notes, warnings = self.remarks.notes, self.remarks.warnings
+        for warning in warnings:
+            click.echo(f"Warning: {warning}", err=True)
+        if as_json:
+            closing = {"notes": notes, "warnings": warnings, "outputs": self.outputs}
+            click.echo(json.dumps(self.document | closing, allow_nan=False))
+            return
+        for topic, text in [*self.lines.items(), *(("Note", note) for note in notes)]:
+            click.echo(f"{topic:<10} {text}")
+        for table in self.tables:
+            shown = table.dropna(axis="columns", how="all").rename_axis(None)
+            click.echo("\n" + shown.to_string(float_format=_figure, na_rep=""))
+        if self.outputs:
+            click.echo(f"\nWrote {', '.join(self.outputs)}")
+
+
+def _figure(number: float) -> str:
+    """Four significant figures, but no exponent for a range in metres."""
+    return (
+        f"{number:.0f}" if 1e3 <= abs(number) < 1e9 and math.isfinite(number) else f"{number:.4g}"
+    )

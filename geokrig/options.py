@@ -1,0 +1,130 @@
+"""Every option, defined once for the command line, the Python API and the plugin's tests.
+
+A field's name is its Python keyword; with dashes, it is the flag. Nothing heavy is imported here.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from geokrig.option_sets import OptionSet, option
+
+COVARIANCES = ("exponential", "matern32", "matern52", "gaussian", "spherical")
+
+
+def _covariates() -> Any:
+    return option(
+        "A raster, in any CRS, that supplies NAME on the grid, and at points that lack the column.",
+        "NAME=RASTER[:BAND]",
+        repeatable=True,
+        flag="--covariate",
+    )
+
+
+@dataclass(frozen=True)
+class PlaceOptions(OptionSet):
+    """Reading points"""
+
+    x: str | None = option("Column of x or longitude. Found by name when left out.", "COLUMN")
+    y: str | None = option("Column of y or latitude.", "COLUMN")
+    crs: str | None = option("CRS of the points, or none for plain planar numbers.", "CRS")
+    layer: str | None = option("Layer or sheet, where there are several.", "NAME")
+
+
+@dataclass(frozen=True)
+class DataOptions(PlaceOptions):
+    """Data"""
+
+    value: str | None = option("Column of the measured quantity.", "COLUMN")
+    scale: float = option("Multiply the value, as from ppm to ppb.", "FACTOR", 1.0, kind=float)
+    error: str | None = option("Column of each row's known measurement SD.", "COLUMN")
+    trend: str | None = option(
+        "Terms beside the intercept: name, log(name), sqrt(name), name^2, category(name). "
+        "x and y are the coordinates.",
+        '"TERM, TERM"',
+    )
+    covariates: tuple[str, ...] = _covariates()
+
+
+@dataclass(frozen=True)
+class ModelOptions(OptionSet):
+    """Model"""
+
+    model: str = option(
+        "auto is exact for few sites and nearest for many.", choices=("auto", "exact", "nearest")
+    )
+    covariance: str = option("How correlation falls with distance.", choices=COVARIANCES)
+    anisotropy: str = option(
+        "auto keeps it where the data support it.", choices=("auto", "on", "off")
+    )
+    fix: tuple[str, ...] = option(
+        "Hold parameters, as in range=300,nugget=0.05.", "NAME=VALUE,...", repeatable=True
+    )
+    prior: tuple[str, ...] = option(
+        "As in nugget=invgamma(2,1). Also gamma, uniform, normal, lognormal and halfcauchy.",
+        "NAME=PRIOR",
+        repeatable=True,
+    )
+    inference: str = option(
+        "bayes puts the uncertainty of every parameter into the SD.", choices=("bayes", "plugin")
+    )
+    neighbours: int | None = option(
+        "nearest: use exactly this many, in fitting and in prediction.",
+        "N",
+        kind=int,
+        limits=(1, 1000),
+    )
+
+
+@dataclass(frozen=True)
+class RunOptions(OptionSet):
+    """Running"""
+
+    seed: int = option("Seed of all random numbers.", "N", 0, kind=int, limits=(0, 2**53))
+    jobs: int | None = option("Threads. By default, one a core.", "N", kind=int, limits=(1, 1024))
+
+
+@dataclass(frozen=True)
+class FitOptions(RunOptions, ModelOptions, DataOptions):
+    """All that a fit takes."""
+
+
+@dataclass(frozen=True)
+class BandOptions(OptionSet):
+    """Prediction"""
+
+    target: str = option(
+        "A new measurement, the noise-free surface, or the trend alone.",
+        choices=("measurement", "surface", "trend"),
+    )
+    quantiles: str | None = option("Add these quantiles, as in 0.05,0.95.", "LEVELS")
+    exceed: str | None = option("Add the probability of exceeding each value.", "VALUES")
+    covariates: tuple[str, ...] = _covariates()
+
+
+@dataclass(frozen=True)
+class GridOptions(OptionSet):
+    """Grid"""
+
+    resolution: str | None = option("Cell size, as in 500m or 2km.", "DISTANCE")
+    bounds: str | None = option("Outer edges of the cells, in the map's CRS.", "W,S,E,N")
+    to_crs: str | None = option("CRS of the map.", "CRS")
+    like: str | None = option("Copy this raster's grid.", "RASTER")
+    mask: Any = option("No-data outside these polygons, or the points' hull.", "FILE|hull")
+
+
+@dataclass(frozen=True)
+class ExtraFileOptions(OptionSet):
+    """More files"""
+
+    sd_out: str | None = option("Write the SD to a GeoTIFF of its own.", "FILE")
+    plot: str | None = option("Draw mean and SD side by side (.png, .svg or .pdf).", "FILE")
+
+
+@dataclass(frozen=True)
+class MapOptions(RunOptions, ExtraFileOptions, GridOptions, BandOptions):
+    """All that a map takes."""
+
+
+@dataclass(frozen=True)
+class PointOptions(RunOptions, BandOptions, PlaceOptions):
+    """All that a prediction at points takes."""

@@ -1,0 +1,17 @@
+"""python -m tests.benchmarks DATA [NAME ...]; docs/performance.md describes DATA."""
+
+import argparse
+from pathlib import Path
+
+from tests.benchmarks import satellite
+
+BENCHMARKS = {each.__name__: each for each in (satellite.likelihood, satellite.satellite)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder of real data")
+    parser.add_argument("names", nargs="*", help=f"by default all: {', '.join(BENCHMARKS)}")
+    arguments = parser.parse_args()
+    for name in arguments.names or BENCHMARKS:
+        print(f"{name}: {BENCHMARKS[name].__doc__}", flush=True)
+        BENCHMARKS[name](arguments.data)

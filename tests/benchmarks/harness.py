@@ -1,0 +1,62 @@
+"""Run work in a fresh process, and print figures beside a peer's."""
+
+import multiprocessing
+import subprocess
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+
+class Measured(NamedTuple):
+    result: Any
+    seconds: float
+    megabytes: float
+
+
+def isolated(function, *arguments, **keywords):
+    """The result, wall time and peak resident memory of a call in a process of its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_measure, function, arguments, keywords).result()
+
+
+def _measure(function, arguments, keywords):
+    result, seconds = timed(lambda: function(*arguments, **keywords))
+    status = Path("/proc/self/status").read_text()
+    return Measured(result, seconds, int(status.split("VmHWM:")[1].split()[0]) / 1024)
+
+
+def timed(function, repeats=1):
+    """The result and the shortest time."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - start)
+    return result, min(times)
+
+
+def rscript(name, *arguments):
+    """The numbers on the last line that a script in this folder prints."""
+    command = ["Rscript", Path(__file__).parent / "r" / name, *map(str, arguments)]
+    return [float(word) for word in subprocess.check_output(command).splitlines()[-1].split()]
+
+
+def scores(truth, mean, sd):
+    """Of normal predictions, computed apart from geokrig so that all tools are scored alike."""
+    truth, mean, sd = (np.asarray(each, dtype=float) for each in (truth, mean, sd))
+    z = (truth - mean) / sd
+    crps = sd * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)
+    return {
+        "rmse": np.sqrt(np.mean((truth - mean) ** 2)),
+        "crps": crps.mean(),
+        "coverage": np.mean(np.abs(z) < 1.96),
+    }
+
+
+def show(label, **figures):
+    cells = (f"{k}={v:.4g}" if isinstance(v, float) else f"{k}={v}" for k, v in figures.items())
+    print(f"  {label:<44} {'  '.join(cells)}", flush=True)

@@ -1,0 +1,56 @@
+"""The Heaton et al. (2019) land surface temperatures: 105,569 points and large gaps."""
+
+import numpy as np
+import pandas as pd
+
+from tests.benchmarks.harness import isolated, scores, show, timed
+
+
+def read(data, name="satellite"):
+    table = pd.read_csv(data / "heaton" / f"{name}.csv.gz")
+    table = table.rename(columns={"Lon": "x", "Lat": "y", "TrueTemp": "value"})
+    return (table.loc[table.split == part, ["x", "y", "value"]] for part in ("train", "test"))
+
+
+def geokrig_scores(data, **options):
+    import geokrig
+
+    train, test = read(data)
+    fitted = geokrig.fit(train, "value", crs="none", **options)
+    predicted = fitted.predict(test)
+    return scores(test["value"], predicted["mean"], predicted["sd"]), fitted.warnings
+
+
+def gpboost_model(xy, neighbours=30):
+    import gpboost
+
+    return gpboost.GPModel(
+        gp_coords=xy, cov_function="exponential", gp_approx="vecchia", num_neighbors=neighbours
+    )
+
+
+def likelihood(data):
+    """One nearest-neighbour likelihood, m = 30, against GPBoost."""
+    from geokrig.parallel import threads
+    from geokrig.solvers.protocol import Places
+    from geokrig.solvers.recipe import Recipe
+
+    train, _ = read(data)
+    xy, y = train[["x", "y"]].to_numpy(), (train["value"] - train["value"].mean()).to_numpy()
+    solver, noise = Recipe("nearest", neighbours=30).build(Places(xy)), np.full(len(y), 0.05)
+    columns, values = np.column_stack([np.ones(len(y)), y]), {"partial_sill": 16, "range": 0.5}
+    with threads():
+        (log_determinant, gram), ours = timed(lambda: solver.evidence(values, noise, columns), 9)
+    peer = gpboost_model(xy)
+    expected, theirs = timed(lambda: peer.neg_log_likelihood(np.array([0.05, 16, 0.5]), y), 5)
+    found = (log_determinant + gram[1, 1] + len(y) * np.log(2 * np.pi)) / 2
+    # The two order the points differently, so they are slightly different approximations.
+    assert abs(found / expected - 1) < 0.01, (found, expected)
+    show("geokrig", seconds=ours, negative_log_likelihood=f"{found:.0f}", ratio=theirs / ours)
+    show("GPBoost", seconds=theirs, negative_log_likelihood=f"{expected:.0f}")
+
+
+def satellite(data):
+    """Fit and predict the satellite data."""
+    (figures, _), seconds, megabytes = isolated(geokrig_scores, data)
+    show("geokrig, defaults", seconds=seconds, megabytes=megabytes, **figures)

@@ -1,0 +1,84 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import geokrig
+from geokrig.solvers.protocol import Places
+from geokrig.solvers.recipe import Recipe
+from tests import oracles
+from tests.conftest import ROOT
+
+VALUES = {"partial_sill": 1.3, "range": 0.25, "azimuth": 40.0, "ratio": 0.6}
+
+GSTAT_CASES = {
+    "exponential": ("exponential", "range=300", None),
+    "matern32": ("matern32", "range=200", None),
+    "matern52": ("matern52", "range=150", None),
+    "gaussian": ("gaussian", "range=400", None),
+    "spherical": ("spherical", "range=0.9km", None),
+    "trend": ("exponential", "range=300", "sqrt(dist)"),
+    "anisotropic": ("exponential", "range=500,azimuth=30,ratio=0.5", None),
+}
+
+
+@pytest.mark.parametrize("case", GSTAT_CASES)
+def test_held_parameters_match_gstat_on_meuse(samples, case):
+    covariance, held, trend = GSTAT_CASES[case]
+    points = geokrig.read_points(samples / "meuse.gpkg").assign(value=lambda t: np.log(t.zinc))
+    fix = f"partial_sill=0.6,nugget=0.05,{held}"
+    fitted = geokrig.fit(points, "value", covariance=covariance, fix=fix, trend=trend)
+    gstat = pd.read_csv(ROOT / "tests/fixtures/gstat/meuse_kriging.csv.gz")
+    ours = fitted.predict(gstat)
+    assert np.abs(ours["mean"] - gstat[f"{case}_mean"]).max() < 1e-6
+    assert np.abs(ours["sd"] ** 2 - gstat[f"{case}_variance"]).max() < 1e-6
+
+
+@pytest.mark.parametrize("family", oracles.CORRELATIONS)
+@pytest.mark.parametrize(("solver", "neighbours"), [("exact", None), ("nearest", 61)])
+def test_exact_and_nearest_with_all_neighbours_equal_a_dense_solve(solver, neighbours, family):
+    random = np.random.default_rng(0)
+    xy, targets = random.random((61, 2)), random.random((19, 2))
+    noise, columns = random.uniform(0.05, 0.2, 61), random.normal(size=(61, 3))
+    built = Recipe(solver, family, neighbours).aligned(VALUES).build(Places(xy))
+    evidence, krige = built.condition(VALUES, noise, columns)
+    kriged = krige(built.prepare(Places(targets)))
+
+    among = oracles.covariance(xy, xy, VALUES, family) + np.diag(noise)
+    across = oracles.covariance(targets, xy, VALUES, family)
+    weights = np.linalg.solve(among, across.T).T
+    assert evidence.log_determinant == pytest.approx(np.linalg.slogdet(among)[1], abs=1e-9)
+    assert evidence.gram == pytest.approx(columns.T @ np.linalg.solve(among, columns), abs=1e-9)
+    assert kriged.columns[:, 0] == pytest.approx(weights @ columns, abs=1e-10)
+    assert kriged.variance[:, 0] == pytest.approx(1.3 - (weights * across).sum(axis=1), abs=1e-10)
+
+
+def test_a_whole_fit_with_all_neighbours_equals_the_exact_one():
+    table, targets = oracles.simulate(40), oracles.simulate(20, seed=1)
+    common = {"crs": "none", "anisotropy": "off"}
+    exact = geokrig.fit(table, "value", **common).predict(targets)
+    nearest = geokrig.fit(table, "value", neighbours=40, **common).predict(targets)
+    assert nearest[["mean", "sd"]].to_numpy() == pytest.approx(exact[["mean", "sd"]], abs=1e-6)
+
+
+@pytest.fixture(scope="module")
+def gappy():
+    table = oracles.simulate(1500, seed=3, nugget=0.01)
+    table = table[np.hypot(table.x - 0.5, table.y - 0.5) > 0.2]
+    fix = {"partial_sill": 1, "range": 0.2, "nugget": 0.01}
+    return lambda **options: geokrig.fit(table, "value", crs="none", fix=fix, **options)
+
+
+def test_default_neighbours_are_close_to_exact_across_a_gap(gappy):
+    line = pd.DataFrame({"x": np.linspace(0, 1, 300), "y": 0.5})
+    exact, nearest = gappy(model="exact").predict(line), gappy(model="nearest").predict(line)
+    assert (np.abs(nearest["mean"] - exact["mean"]) / exact["sd"]).mean() < 0.05
+    assert nearest["sd"].to_numpy() == pytest.approx(exact["sd"], rel=0.02)
+
+
+def test_default_neighbours_leave_no_seams(gappy):
+    line = pd.DataFrame({"x": np.linspace(0.35, 0.65, 30_000), "y": 0.5})
+
+    def largest_step(**options):
+        return np.abs(np.diff(gappy(**options).predict(line)["mean"])).max()
+
+    assert largest_step(model="nearest") < 0.002 < largest_step(neighbours=30)
