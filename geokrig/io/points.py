@@ -1,5 +1,7 @@
 """Any file of points as a GeoDataFrame."""
 
+import warnings
+from collections.abc import Sequence
 from os import PathLike
 
 import geopandas as gpd
@@ -8,7 +10,9 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
+from geokrig.errors import GeokrigWarning
 from geokrig.io.coordinates import ORIGIN, Located, has_geometry, locate
+from geokrig.io.selection import select_rows
 from geokrig.io.tables import read_table
 
 
@@ -19,10 +23,14 @@ def read_points(
     y: str | None = None,
     crs: str | CRS | None = None,
     layer: str | None = None,
+    where: str | Sequence[str] | None = None,
+    join: str | PathLike[str] | pd.DataFrame | None = None,
+    on: str | None = None,
 ) -> gpd.GeoDataFrame:
     """Read a table or a vector file as points.
 
-    Every row is kept; one without usable coordinates has an empty point.
+    A row without usable coordinates is kept, with an empty point. Rows that `where` excludes,
+    that `join` finds no site for, or that repeat an EPA monitor are left out.
 
     Parameters
     ----------
@@ -35,6 +43,12 @@ def read_points(
         file's own. Columns named like longitude and latitude default to EPSG:4326.
     layer
         The layer or sheet, where there are several.
+    where
+        One filter or several, such as "landuse=Ah|W" or "zinc>=0". All must hold.
+    join
+        A table of sites whose columns are added: a path, or a DataFrame.
+    on
+        The key columns of the join, as "A,B" or "LEFT=RIGHT". Found when left out.
 
     Examples
     --------
@@ -42,7 +56,13 @@ def read_points(
     >>> points.geometry[0].wkt, points.crs.to_epsg()
     ('POINT (5.7 50.9)', 4326)
     """
-    return as_points(locate(read_table(source, layer), x, y, crs))
+    selection = select_rows(read_table(source, layer), where=where or (), join=join, on=on)
+    for text in selection.warnings:
+        warnings.warn(text, GeokrigWarning, stacklevel=2)
+    points = as_points(locate(selection.frame, x, y, crs))
+    if selection.dropped:  # Positions no longer tell the line in the file.
+        points.attrs.pop("first_row", None)
+    return points
 
 
 def as_points(located: Located) -> gpd.GeoDataFrame:
