@@ -29,11 +29,11 @@ _LISTED_VALUES = 12
 
 
 def cell_texts(cells: pd.Series) -> pd.Series:
-    """Cells as trimmed text, which is empty where they are missing."""
+    """Cells as trimmed text with composed accents, which is empty where they are missing."""
     cells = pd.Series(cells.array, copy=False)
     if cells.dtype == object:  # pandas would try to decode any bytes.
         cells = cells.map(str, na_action="ignore")
-    texts = cells.astype("string").fillna("").str.strip()
+    texts = cells.astype("string").fillna("").str.strip().str.normalize("NFC")
     return texts.str.removesuffix(".0") if pd.api.types.is_float_dtype(cells) else texts
 
 

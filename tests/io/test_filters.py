@@ -102,3 +102,8 @@ def test_any_text_gives_rows_or_an_input_error():
         except InputError:
             outcomes.add("refused")
     assert outcomes == {True, "refused"}
+
+
+def test_accents_match_however_they_are_encoded():
+    table = pd.DataFrame({"town": ["Can\u0303ada", "Ca\u00f1ada", "Canada"]})
+    assert select_rows(table, where=["town=ca\u00f1ada"]).rows.tolist() == [0, 1]
