@@ -12,7 +12,7 @@ from geokrig.version import __version__
 
 if TYPE_CHECKING:
     from geokrig.api.estimator import KrigingRegressor
-    from geokrig.api.fitted import FittedModel, fit, load
+    from geokrig.api.fitted import FittedModel, compare, fit, load
     from geokrig.io.points import read_points
 
 __all__ = [
@@ -22,6 +22,7 @@ __all__ = [
     "InputError",
     "KrigingRegressor",
     "__version__",
+    "compare",
     "fit",
     "load",
     "read_points",
@@ -30,6 +31,7 @@ __all__ = [
 _HOMES = {
     "FittedModel": "api.fitted",
     "KrigingRegressor": "api.estimator",
+    "compare": "api.fitted",
     "fit": "api.fitted",
     "load": "api.fitted",
     "read_points": "io.points",

@@ -35,6 +35,11 @@ class DataOptions(PlaceOptions):
     """Data"""
 
     value: str | None = option("Column of the measured quantity.", "COLUMN")
+    where: tuple[str, ...] = option(
+        "Keep matching rows. Also !=, >, >=, < and <=.", '"COLUMN=A|B"', repeatable=True
+    )
+    join: Any = option("Add the columns of a table of sites.", "FILE")
+    on: str | None = option("The join's key. Found when it is unambiguous.", "COLUMNS")
     scale: float = option("Multiply the value, as from ppm to ppb.", "FACTOR", 1.0, kind=float)
     error: str | None = option("Column of each row's known measurement SD.", "COLUMN")
     trend: str | None = option(
@@ -50,7 +55,8 @@ class ModelOptions(OptionSet):
     """Model"""
 
     model: str = option(
-        "auto is exact for few sites and nearest for many.", choices=("auto", "exact", "nearest")
+        "auto is exact for few sites and nearest for many.",
+        choices=("auto", "exact", "nearest", "tapered", "kernel"),
     )
     covariance: str = option("How correlation falls with distance.", choices=COVARIANCES)
     anisotropy: str = option(
@@ -72,6 +78,15 @@ class ModelOptions(OptionSet):
         "N",
         kind=int,
         limits=(1, 1000),
+    )
+    taper: str | None = option("tapered: the distance at which correlation ends.", "DISTANCE")
+    kernel: str = option(
+        "kernel: its shape. auto picks the best fit.",
+        choices=("bezier", "gaussian", "matern", "spherical", "auto"),
+    )
+    knots: Any = option("kernel: the lattice's spacing, or a file of points.", "SPACING|FILE")
+    weights: str = option(
+        "kernel: independent weights, or ones tied to their neighbours.", choices=("iid", "gmrf")
     )
 
 

@@ -5,21 +5,17 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 
 from geokrig import progress
-from geokrig.api.bands import BATCH, Bands, Batch, negative_warning
+from geokrig.api.bands import BATCH, Bands, Batch
 from geokrig.api.dataset import Dataset
 from geokrig.api.fitting import Fit
 from geokrig.api.ledger import Ledger, Remarks, counted, listed
-from geokrig.api.schema import Schema, open_rasters
+from geokrig.api.schema import open_rasters
+from geokrig.api.tally import Tally
 from geokrig.arrays import Floats, Integers
 from geokrig.core.tree import spatial_order
-from geokrig.errors import InputError
-from geokrig.geo.checks import check_coordinates
-from geokrig.io.columns import match_column
-from geokrig.io.coordinate_names import are_geographic
-from geokrig.io.coordinates import Located, has_geometry, locate
+from geokrig.io.coordinates import Located
 from geokrig.io.points import as_points
 from geokrig.io.tables import read_table
 from geokrig.options import PointOptions
@@ -52,14 +48,8 @@ class Targets:
 
 def read_targets(dataset: Dataset, points: Any, options: PointOptions) -> Targets:
     schema = dataset.schema
-    located = _locate(schema, read_table(points, options.layer), options)
+    located = schema.locate(read_table(points, options.layer), options)
     xy, crs, table = located.xy, located.crs, located.frame
-    if (crs is None) != (schema.crs is None) or xy.shape[1] != dataset.xy.shape[1]:
-        fitted = "in a CRS" if schema.crs else f"on {dataset.xy.shape[1]} plain coordinates"
-        raise InputError(
-            f"The model was fitted {fitted}, unlike these points. Check --crs and --y."
-        )
-    check_coordinates(xy, crs)
     with open_rasters(schema.sources(options.covariates, table), schema.terms) as rasters:
         design = schema.design(xy, crs, rasters, table)
     places = Places(schema.plane.project(xy, crs))
@@ -75,29 +65,14 @@ def read_targets(dataset: Dataset, points: Any, options: PointOptions) -> Target
     return Targets(located, rows, Batch(places[rows], design[rows]), remarks)
 
 
-def _locate(schema: Schema, table: pd.DataFrame, options: PointOptions) -> Located:
-    """By the options given, else under the names and the CRS of the fit."""
-    x, y, crs = options.x, options.y, options.crs
-    names = [name for name in (schema.x, schema.y) if name]
-    as_fitted = not (x or y) and names and all(match_column(table, name) for name in names)
-    if as_fitted and not (has_geometry(table) and schema.y):
-        x, y = schema.x, schema.y
-    if crs is not None or (schema.crs and has_geometry(table) and table.crs):
-        return locate(table, x, y, crs)
-    located = locate(table, x, y, schema.crs or "none")
-    in_degrees = located.x and located.y and are_geographic(located.x, located.y)
-    if in_degrees and not as_fitted and schema.crs and not schema.crs.is_geographic:
-        return locate(table, located.x, located.y)
-    return located
-
-
 def predict_points(
     fit: Fit, points: Any, options: PointOptions
 ) -> tuple[gpd.GeoDataFrame, Remarks]:
     bands, targets = Bands.of(options), read_targets(fit.dataset, points, options)
     values = predict_batch(fit, bands, targets.batch)
-    negative = int((values[0] < 0).sum())
-    targets.remarks.warnings += negative_warning(negative, fit.dataset.observations.values)
+    tally = Tally(fit)
+    tally.add(targets.batch.places, values[0])
+    targets.remarks.warnings += tally.warnings("row")
     return targets.with_columns(bands.names, values), targets.remarks
 
 

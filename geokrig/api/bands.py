@@ -57,12 +57,3 @@ def _numbers(
     if not all(low < number < high for number in numbers):
         raise InputError(f"{option} cannot be {text!r}. Give numbers {rule}.")
     return numbers
-
-
-def negative_warning(count: int, values: Floats) -> list[str]:
-    if not count or values.min() < 0:
-        return []
-    return [
-        f"The predicted mean is negative in {count:,} places although no value is. It was not "
-        "clipped; --transform log or sqrt keeps predictions positive."
-    ]

@@ -2,34 +2,95 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from geokrig.api.dataset import Dataset
+from geokrig.arrays import Floats
 from geokrig.errors import InputError
-from geokrig.geo.distances import parse_distance
+from geokrig.geo.distances import parse_distance, split_quantity
 from geokrig.inference.engine import Settings
+from geokrig.inference.observations import site_starts
 from geokrig.inference.priors import assignments, parse_priors
 from geokrig.inference.space import ANISOTROPY
-from geokrig.options import FitOptions
+from geokrig.io.tables import read_table
+from geokrig.options import FitOptions, PlaceOptions
+from geokrig.solvers.knots import Knots
 from geokrig.solvers.protocol import Parameter
 from geokrig.solvers.recipe import Recipe
+from geokrig.solvers.tapered import default_taper
 
 AUTO_EXACT_SITES = 1000
 MOST_EXACT_SITES = 15_000
-_DISTANCES = ("range",)
+_DISTANCES = ("range", "radius")
+_OWNERS = {
+    "neighbours": "nearest",
+    "taper": "tapered",
+    "kernel": "kernel",
+    "knots": "kernel",
+    "weights": "kernel",
+}
 
 
-def choose_recipe(dataset: Dataset, options: FitOptions) -> Recipe:
-    solver, sites = options.model, dataset.site_count
+def choose_solver(options: FitOptions, sites: int) -> str:
+    """With auto, an option of one model chooses that model."""
+    given = options.given()
+    owners = {name: owner for name, owner in _OWNERS.items() if name in given}
+    solver = options.model
     if solver == "auto":
-        solver = "exact" if sites <= AUTO_EXACT_SITES and not options.neighbours else "nearest"
-    if options.neighbours and solver != "nearest":
-        raise InputError(f"--neighbours is for --model nearest, not {solver}. Leave one out.")
+        solver = next(iter(owners.values()), "exact" if sites <= AUTO_EXACT_SITES else "nearest")
+    for name, owner in owners.items():
+        if owner != solver:
+            raise InputError(f"--{name} is for --model {owner}, not {solver}. Leave one out.")
+    if solver == "kernel" and ("covariance" in given or options.anisotropy == "on"):
+        raise InputError(
+            "--model kernel has no --covariance or --anisotropy: its shape is set by --kernel. "
+            "Leave them out."
+        )
     if solver == "exact" and sites > MOST_EXACT_SITES:
         raise InputError(
             f"--model exact on {sites:,} sites needs {8 * sites**2 / 1e9:,.1f} GB for each "
             f"matrix, and its limit is {MOST_EXACT_SITES:,} sites. Use --model nearest."
         )
-    return Recipe(solver, options.covariance, options.neighbours)
+    return solver
+
+
+def choose_recipe(dataset: Dataset, options: FitOptions) -> Recipe:
+    coordinates = dataset.observations.places.coordinates
+    sites, planar = coordinates[site_starts(coordinates)], dataset.schema.plane.planar
+    recipe = Recipe(choose_solver(options, len(sites)), options.covariance, options.neighbours)
+    if recipe.solver == "tapered":
+        taper = options.taper
+        distance = (
+            default_taper(sites) if taper is None else parse_distance(taper, "--taper", planar)
+        )
+        return replace(recipe, taper=distance)
+    if recipe.solver == "kernel":
+        knots = _knots(dataset, sites, options.knots)
+        kernel = recipe.kernel if options.kernel == "auto" else options.kernel
+        return replace(recipe, kernel=kernel, weights=options.weights, knots=knots)
+    return recipe
+
+
+def _knots(dataset: Dataset, sites: Floats, given: Any) -> Knots:
+    schema = dataset.schema
+    if given is None:
+        return Knots.covering(sites)
+    if (
+        isinstance(given, str)
+        and math.isfinite(split_quantity(given)[0])
+        and not Path(given).is_file()
+    ):
+        return Knots.covering(sites, parse_distance(given, "--knots", schema.plane.planar))
+    located = schema.locate(read_table(given), PlaceOptions())
+    xy = located.xy[np.isfinite(located.xy[:, 0])]
+    knots = Knots.given(schema.plane.project(xy, located.crs), xy)
+    if knots.distances_from(sites).min() > 3 * knots.spacing:
+        raise InputError("The --knots are far from all the points. Check the file and its CRS.")
+    return knots
 
 
 def choose_settings(
@@ -44,6 +105,8 @@ def choose_settings(
                 "--anisotropy on needs points on a plane, not a 1-D series or the whole globe. "
                 "Leave it out."
             )
+        anisotropy = "off"
+    if "range" not in names:
         anisotropy = "off"
     if anisotropy != "off":
         names += ANISOTROPY

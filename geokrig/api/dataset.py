@@ -21,6 +21,7 @@ from geokrig.io.columns import find_column, match_column
 from geokrig.io.coordinates import Located, locate
 from geokrig.io.numbers import read_numbers
 from geokrig.io.rasters import Raster
+from geokrig.io.selection import select_rows
 from geokrig.io.tables import read_table
 from geokrig.options import DataOptions
 from geokrig.solvers.protocol import Places
@@ -47,9 +48,13 @@ class Dataset:
 
 
 def read_dataset(points: Any, options: DataOptions) -> Dataset:
-    located = locate(read_table(points, options.layer), options.x, options.y, options.crs)
-    table, remarks = located.frame, Remarks(list(located.notes))
-    ledger = Ledger(len(table))
+    table = read_table(points, options.layer)
+    chosen = select_rows(
+        table, where=options.where, join=options.join, on=options.on, value=options.value
+    )
+    located = locate(chosen.frame, options.x, options.y, options.crs)
+    table, remarks = located.frame, Remarks(chosen.notes + located.notes, list(chosen.warnings))
+    ledger = Ledger(len(table), chosen.dropped)
     value, values, errors = _read_values(table, options, ledger, remarks)
     ledger.drop(located.unusable)
     _require_rows(ledger, 1)
@@ -63,8 +68,9 @@ def read_dataset(points: Any, options: DataOptions) -> Dataset:
     everything = Observations(places, values, design, errors)
     rows = rows[everything[rows].canonical_order()]
     source = os.fspath(points) if isinstance(points, str | os.PathLike) else None
+    origins = chosen.rows[rows] if len(table) == len(chosen.rows) else rows
     dataset = Dataset(
-        source, value, schema, located.xy[rows], rows, everything[rows], ledger.dropped, remarks
+        source, value, schema, located.xy[rows], origins, everything[rows], ledger.dropped, remarks
     )
     _check_variation(dataset)
     return dataset
@@ -180,11 +186,11 @@ def _check_classes(schema: Schema) -> None:
 def _require_rows(ledger: Ledger, coefficients: int) -> None:
     usable, needed = int(ledger.usable.sum()), coefficients + _SPARE_ROWS
     if usable < needed:
+        rows = counted(usable + sum(ledger.dropped.values()), "row")
         why = f" Dropped: {listed(ledger.dropped)}." if ledger.dropped else ""
         remedy = "Add rows, or shorten --trend." if coefficients > 1 else "Add rows with values."
         raise InputError(
-            f"{usable} of {counted(len(ledger.usable), 'row')} can be used, and at least "
-            f"{needed} are needed.{why} {remedy}"
+            f"{usable} of {rows} can be used, and at least {needed} are needed.{why} {remedy}"
         )
 
 

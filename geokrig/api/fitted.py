@@ -1,6 +1,7 @@
 """`fit`, `load`, and the fitted model that they return."""
 
 import os
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import geopandas as gpd
 import pandas as pd
 
 from geokrig.api.at_points import predict_points
+from geokrig.api.comparison import Comparison, compare_fits
 from geokrig.api.dataset import read_dataset
 from geokrig.api.fitting import Fit, fit_dataset
 from geokrig.api.maps import as_xarray, check_map_outputs, write_map
@@ -15,7 +17,7 @@ from geokrig.api.storage import check_model_output, load_fit, save_fit
 from geokrig.api.summary import describe, summary_table
 from geokrig.api.tiling import plan_map
 from geokrig.errors import InputError
-from geokrig.options import FitOptions, MapOptions, PointOptions
+from geokrig.options import FitOptions, MapOptions, PointOptions, RunOptions
 from geokrig.parallel import threads
 
 FilePath = str | os.PathLike[str]
@@ -43,6 +45,23 @@ def fit(points: pd.DataFrame | FilePath, value: str, **options: Any) -> "FittedM
 def load(path: FilePath) -> "FittedModel":
     """Open a model saved by `FittedModel.save` or `geokrig fit`. This runs no code from it."""
     return FittedModel(load_fit(path))
+
+
+def compare(
+    models: "Mapping[str, FittedModel | FilePath] | Iterable[FittedModel | FilePath]",
+    *,
+    seed: int = 0,
+    jobs: int | None = None,
+) -> Comparison:
+    """Compare fitted or saved models of the same data. A dict names them; else 1, 2, ..."""
+    named = models.items() if isinstance(models, Mapping) else enumerate(models, 1)
+    fits = {
+        str(name): model._fit if isinstance(model, FittedModel) else load_fit(model)
+        for name, model in named
+    }
+    settings = RunOptions.of({"seed": seed, "jobs": jobs})
+    with threads(settings.jobs):
+        return compare_fits(fits, settings.seed)
 
 
 class FittedModel:

@@ -27,9 +27,9 @@ class Remarks:
 class Ledger:
     """Which rows are still in use. A dropped row counts once, under the first reason met."""
 
-    def __init__(self, rows: int) -> None:
+    def __init__(self, rows: int, dropped: Mapping[str, int] | None = None) -> None:
         self.usable = np.ones(rows, dtype=bool)
-        self.dropped: dict[str, int] = {}
+        self.dropped = dict(dropped or {})
 
     def drop(self, reasons: Mapping[str, Booleans]) -> None:
         for reason, rows in reasons.items():

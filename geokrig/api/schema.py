@@ -12,12 +12,16 @@ from pyproj import CRS
 from geokrig.api.trend import Term, labels
 from geokrig.arrays import Floats
 from geokrig.errors import InputError
+from geokrig.geo.checks import check_coordinates
 from geokrig.geo.crs import full_turn, transform_xy, wrap_longitudes
 from geokrig.geo.plane import Plane
 from geokrig.io.columns import match_column, match_name
+from geokrig.io.coordinate_names import are_geographic
+from geokrig.io.coordinates import Located, has_geometry, locate
 from geokrig.io.numbers import read_numbers
 from geokrig.io.raster_sources import parse_covariate, split_source
 from geokrig.io.rasters import Raster
+from geokrig.options import PlaceOptions
 
 
 @dataclass(frozen=True)
@@ -31,8 +35,38 @@ class Schema:
     covariates: Mapping[str, str]  # The rasters named in the fit.
 
     @property
+    def dimensions(self) -> int:
+        return 1 if self.x and not self.y else 2
+
+    @property
     def coefficient_names(self) -> list[str]:
         return ["intercept", *(name for term in self.terms for name in term.names)]
+
+    def locate(self, table: pd.DataFrame, options: PlaceOptions) -> Located:
+        """Other points: by the options given, else under the names and the CRS of the fit."""
+        located = self._locate(table, options.x, options.y, options.crs)
+        if (located.crs is None) != (self.crs is None) or located.xy.shape[1] != self.dimensions:
+            fitted = "in a CRS" if self.crs else f"on {self.dimensions}-D plain coordinates"
+            raise InputError(
+                f"The model is fitted {fitted}, unlike these points. Check --crs and --y."
+            )
+        check_coordinates(located.xy, located.crs)
+        return located
+
+    def _locate(
+        self, table: pd.DataFrame, x: str | None, y: str | None, crs: str | None
+    ) -> Located:
+        names = [name for name in (self.x, self.y) if name]
+        as_fitted = not (x or y) and names and all(match_column(table, name) for name in names)
+        if as_fitted and not (has_geometry(table) and self.y):
+            x, y = self.x, self.y
+        if crs is not None or (self.crs and has_geometry(table) and table.crs):
+            return locate(table, x, y, crs)
+        located = locate(table, x, y, self.crs or "none")
+        in_degrees = located.x and located.y and are_geographic(located.x, located.y)
+        if in_degrees and not as_fitted and self.crs and not self.crs.is_geographic:
+            return locate(table, located.x, located.y)
+        return located
 
     def design(
         self,

@@ -1,7 +1,7 @@
 """A fit to and from a `.gkm` file. docs/model-file.md describes what is stored."""
 
 import os
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ from geokrig.io.model_file import Arrays, read_model_file, write_model_file
 from geokrig.io.staging import check_output
 from geokrig.options import FitOptions
 from geokrig.parallel import single_threaded_blas
+from geokrig.solvers.knots import Knots
 from geokrig.solvers.protocol import Places
 from geokrig.solvers.recipe import Recipe
 
@@ -34,6 +35,7 @@ def check_model_output(path: str | os.PathLike[str], overwrite: bool, inputs: li
 
 def save_fit(fit: Fit, path: str | os.PathLike[str], overwrite: bool) -> None:
     dataset, data, posterior = fit.dataset, fit.dataset.observations, fit.posterior
+    recipe = fit.model.recipe
     document = {
         "options": {name: value for name, value in fit.options.given().items() if name != "jobs"},
         "data": {
@@ -43,7 +45,7 @@ def save_fit(fit: Fit, path: str | os.PathLike[str], overwrite: bool) -> None:
             "remarks": asdict(dataset.remarks),
         },
         "schema": _schema_as_json(dataset.schema),
-        "solver": asdict(fit.model.recipe),
+        "solver": vars(recipe) | {"knots": None},
         "priors": fit.priors,
         "posterior": {
             "method": posterior.method,
@@ -60,6 +62,8 @@ def save_fit(fit: Fit, path: str | os.PathLike[str], overwrite: bool) -> None:
         "values": data.values,
         "design": data.design,
         "error_variances": data.error_variances,
+        "knots": recipe.knots.points if recipe.knots else None,
+        "knot_cells": recipe.knots.cells if recipe.knots else None,
         "parameter_draws": np.array(list(posterior.parameters.values())),
         "coefficient_draws": posterior.coefficients,
     }
@@ -77,7 +81,9 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
             [Component(**component) for component in stored["components"]],
             stored["reliable"],
         )
-        model = LinearModel(dataset.observations, Recipe(**_with_tuples(document["solver"])))
+        knots = Knots(arrays["knots"], arrays.get("knot_cells")) if "knots" in arrays else None
+        recipe = replace(Recipe(**_with_tuples(document["solver"])), knots=knots)
+        model = LinearModel(dataset.observations, recipe)
         options, remarks = FitOptions.of(document["options"]), Remarks(**document["remarks"])
         return Fit(dataset, options, model, posterior, document["priors"], remarks)
 

@@ -8,7 +8,9 @@ import pandas as pd
 from geokrig.api.dataset import describe_rows
 from geokrig.api.fitting import Fit
 from geokrig.arrays import Floats
+from geokrig.geo.distances import format_distance
 from geokrig.inference.diagnostics import diagnose
+from geokrig.solvers.recipe import Recipe
 
 _METHODS = {
     "metropolis": "Metropolis-Hastings, {chains} chains of {length:,} draws",
@@ -47,9 +49,15 @@ def summary_table(fit: Fit) -> pd.DataFrame:
 
 
 def describe_model(fit: Fit) -> str:
+    recipe, planar = fit.model.recipe, fit.dataset.schema.plane.planar
+    name = recipe.solver + " (chosen automatically)" * (fit.options.model == "auto")
+    if recipe.knots:
+        spacing = format_distance(recipe.knots.spacing, planar)
+        knots = f"{len(recipe.knots.points):,} knots {spacing} apart"
+        return f"{name}, {recipe.kernel} kernels on {knots}, {recipe.weights} weights"
     shape = "anisotropic" if "ratio" in fit.posterior.parameters else "isotropic"
-    chosen = " (chosen by the number of sites)" if fit.options.model == "auto" else ""
-    return f"{fit.kind}{chosen}, {shape} {fit.model.recipe.family} covariance"
+    taper = f", tapered at {format_distance(recipe.taper, planar)}" if recipe.taper else ""
+    return f"{name}, {shape} {recipe.family} covariance{taper}"
 
 
 def describe(fit: Fit) -> dict[str, str]:
@@ -73,7 +81,7 @@ def as_json(fit: Fit) -> dict[str, Any]:
     dataset, crs = fit.dataset, fit.dataset.schema.plane.crs
     return {
         "model": fit.kind,
-        "covariance": fit.model.recipe.family,
+        **_solver_settings(fit.model.recipe),
         "value": dataset.value,
         "rows_used": len(dataset.rows),
         "rows_dropped": dataset.dropped,
@@ -83,6 +91,16 @@ def as_json(fit: Fit) -> dict[str, Any]:
         "priors": fit.priors,
         "parameters": table_as_json(summary_table(fit)),
     }
+
+
+def _solver_settings(recipe: Recipe) -> dict[str, Any]:
+    if recipe.knots:
+        return {
+            "kernel": recipe.kernel,
+            "knots": len(recipe.knots.points),
+            "weights": recipe.weights,
+        }
+    return {"covariance": recipe.family} | ({"taper": recipe.taper} if recipe.taper else {})
 
 
 def table_as_json(table: pd.DataFrame) -> dict[str, dict[str, Any]]:

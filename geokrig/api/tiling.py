@@ -10,11 +10,12 @@ import numpy as np
 from rasterio.windows import Window
 
 from geokrig import progress
-from geokrig.api.bands import Bands, Batch, negative_warning
+from geokrig.api.bands import Bands, Batch
 from geokrig.api.dataset import Dataset
 from geokrig.api.fitting import Fit
 from geokrig.api.ledger import Remarks, counted
 from geokrig.api.schema import open_rasters
+from geokrig.api.tally import Tally
 from geokrig.arrays import Booleans, Floats
 from geokrig.errors import InputError
 from geokrig.geo.grid import Grid, choose_grid
@@ -107,13 +108,12 @@ def predict_tiles(fit: Fit, plan: MapPlan, remarks: Remarks) -> Iterator[tuple[W
     tiles, again = tee(parallel_map(plan.tile, plan.windows()))
     results = parallel_map(lambda tile: bands.compute(predictor, tile.batch), again)
     total = plan.grid.window_count(TASK_SIZE)
-    predicted = negative = without_trend = 0
+    tally, without_trend = Tally(fit), 0
     for values, tile in zip(progress.tracked(results, "Mapping", total), tiles, strict=True):
-        predicted += values.shape[1]
-        negative += int((values[0] < 0).sum())
+        tally.add(tile.batch.places, values[0])
         without_trend += tile.without_trend
         yield tile.window, spread(tile, values)
-    if not predicted:
+    if not tally.predicted:
         raise InputError(
             f"No cell of the map ({plan.grid.description}) has all its covariates, so it would "
             "be empty. Check that the --covariate rasters overlap the --bounds and the --mask."
@@ -123,4 +123,4 @@ def predict_tiles(fit: Fit, plan: MapPlan, remarks: Remarks) -> Iterator[tuple[W
             f"No-data in {counted(without_trend, 'cell')} where a trend term is missing, "
             "undefined or of a class that the points do not have."
         )
-    remarks.warnings += negative_warning(negative, fit.dataset.observations.values)
+    remarks.warnings += tally.warnings("cell")

@@ -22,7 +22,7 @@ class Result:
     remarks: Remarks
     outputs: list[str] = field(default_factory=list)
     lines: dict[str, str] = field(default_factory=dict)
-    tables: list[pd.DataFrame] = field(default_factory=list)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # By heading.
     document: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
@@ -30,7 +30,7 @@ class Result:
         from geokrig.api import summary
 
         remarks = fit.remarks + remarks if remarks else fit.remarks
-        tables = [summary.summary_table(fit)]
+        tables = {"": summary.summary_table(fit)}
         return cls(remarks, list(outputs), summary.describe(fit), tables, summary.as_json(fit))
 
     def with_grid(self, grid: Grid, bands: list[str]) -> Result:
@@ -54,9 +54,15 @@ class Result:
             return
         for topic, text in [*self.lines.items(), *(("Note", note) for note in notes)]:
             click.echo(f"{topic:<10} {text}")
-        for table in self.tables:
-            shown = table.dropna(axis="columns", how="all").rename_axis(None)
-            click.echo("\n" + shown.to_string(float_format=_figure, na_rep=""))
+        for heading, table in self.tables.items():
+            shown = table.dropna(axis="columns", how="all").rename_axis(
+                [None] * table.index.nlevels
+            )
+            click.echo(
+                f"\n{heading}"
+                + "\n" * bool(heading)
+                + shown.to_string(float_format=_figure, na_rep="")
+            )
         if self.outputs:
             click.echo(f"\nWrote {', '.join(self.outputs)}")
 

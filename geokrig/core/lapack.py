@@ -66,3 +66,15 @@ def multiply_rows(factor: Floats, rows: Floats) -> Floats:
     """B becomes B U."""
     _call("blas", "dtrmm", b"L", b"L", b"N", b"N", len(factor), len(rows), 1.0, factor, rows)
     return rows
+
+
+def solve_columns(factor: Floats, columns: Floats, *, transposed: bool = True) -> Floats:
+    """B becomes U'^-1 B, which whitens each column; or, not transposed, U^-1 B."""
+    mode, width = b"T" if transposed else b"N", columns.shape[1]
+    _call("blas", "dtrsm", b"R", b"L", mode, b"N", width, len(factor), 1.0, factor, columns)
+    return columns
+
+
+def subtract_gram(matrix: Floats, columns: Floats) -> None:
+    """The upper triangle of A becomes that of A - B'B."""
+    _call("blas", "dsyrk", b"L", b"N", len(matrix), len(columns), -1.0, columns, 1.0, matrix)

@@ -32,6 +32,13 @@ class Settings:
     seed: int = 0
     parameters: Sequence[Parameter] = ()  # By default the model's own.
 
+    def for_parameters(self, parameters: Sequence[Parameter]) -> "Settings":
+        """For a variant of the model, without what was said of parameters that it lacks."""
+        names = {parameter.name for parameter in parameters} | set(ANISOTROPY)
+        fixed = {name: value for name, value in self.fixed.items() if name in names}
+        priors = {name: prior for name, prior in self.priors.items() if name in names}
+        return replace(self, fixed=fixed, priors=priors, parameters=parameters)
+
 
 @dataclass(frozen=True)
 class Inference:

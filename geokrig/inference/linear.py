@@ -55,25 +55,33 @@ class LinearModel:
         starts = site_starts(data.places.coordinates)
         self.sites = data.places[starts]
         self.solver = recipe.build(self.sites)
-        self.freedom = len(data) - data.design.shape[1]
-        self._replicates = Replicates(starts, self.basis.columns(data), data.error_variances)
+        columns = self.basis.columns(data)
+        self.replicates = Replicates(starts, columns, data.error_variances)
+        # A subset may lack a class altogether. Its coefficient then stays near least squares.
+        sizes, directions = np.linalg.eigh(columns[:, :-1].T @ columns[:, :-1])
+        unseen = directions[:, sizes < 1e-9 * len(data)]
+        self._ridge = unseen @ unseen.T / self.basis.variance
+        self.freedom = len(data) - data.design.shape[1] + unseen.shape[1]
+
+    def subset(self, rows: Any) -> "LinearModel":
+        return LinearModel(self.data[rows], self.recipe, self.basis)
 
     def parameters(self) -> list[Parameter]:
         nugget = Parameter("nugget", 0.1 * self.basis.variance, 1.8, power=1)
         return [*self.solver.parameters(self.basis.variance), nugget]
 
     def update(self, values: Values) -> Update:
-        noise, columns, within = self._replicates.reduce(values["nugget"])
+        noise, columns, within = self.replicates.reduce(values["nugget"])
         return self._combine(self.solver.evidence(values, noise, columns), within)
 
     def condition(self, values: Values) -> tuple[Update, Kriger]:
-        noise, columns, within = self._replicates.reduce(values["nugget"])
+        noise, columns, within = self.replicates.reduce(values["nugget"])
         between, krige = self.solver.condition(values, noise, columns)
         return self._combine(between, within), krige
 
     def _combine(self, between: Evidence, within: Evidence) -> Update:
         gram = between.gram + within.gram
-        factor = np.linalg.cholesky(gram[:-1, :-1])
+        factor = np.linalg.cholesky(gram[:-1, :-1] + self._ridge)
         root = np.linalg.inv(factor).T
         explained = gram[-1, :-1] @ root
         log_determinant = between.log_determinant + within.log_determinant

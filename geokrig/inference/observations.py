@@ -42,6 +42,11 @@ def site_starts(coordinates: Floats) -> Integers:
     return np.flatnonzero(np.concatenate([[True], moved]))
 
 
+def site_numbers(coordinates: Floats) -> Integers:
+    starts = site_starts(coordinates)
+    return np.repeat(np.arange(len(starts)), np.diff(starts, append=len(coordinates)))
+
+
 class Replicates:
     """Rows at one place become their weighted mean, plus contrasts that the field cannot touch."""
 

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,27 +15,39 @@ from geokrig.option_sets import split_list
 
 class _Family(NamedTuple):
     arguments: tuple[str, ...]
-    log_density: Callable[..., Any]  # Up to a constant.
+    log_density: Callable[..., Any]
     centre: Callable[..., float]  # Where to start looking.
+
+
+def _gamma(x: Any, shape: float, rate: float) -> Any:
+    return (shape - 1) * np.log(x) - rate * x + shape * math.log(rate) - math.lgamma(shape)
+
+
+def _normal(x: Any, mean: float, sd: float) -> Any:
+    return -(((x - mean) / sd) ** 2) / 2 - math.log(sd * math.sqrt(2 * math.pi))
+
+
+def _cut_normal(x: Any, mean: float, sd: float) -> Any:
+    return _normal(x, mean, sd) - math.log(max(NormalDist().cdf(mean / sd), 1e-300))
 
 
 _FAMILIES = {
     "invgamma": _Family(
-        ("shape", "scale"), lambda x, a, b: -(a + 1) * np.log(x) - b / x, lambda a, b: b / a
+        ("shape", "scale"), lambda x, a, b: _gamma(1 / x, a, b) - 2 * np.log(x), lambda a, b: b / a
     ),
-    "gamma": _Family(
-        ("shape", "rate"), lambda x, a, b: (a - 1) * np.log(x) - b * x, lambda a, b: a / b
+    "gamma": _Family(("shape", "rate"), _gamma, lambda a, b: a / b),
+    "uniform": _Family(
+        ("low", "high"), lambda x, a, b: 0 * x - math.log(b - a), lambda a, b: (a + b) / 2
     ),
-    "uniform": _Family(("low", "high"), lambda x, a, b: 0 * x, lambda a, b: (a + b) / 2),
-    "normal": _Family(
-        ("mean", "sd"), lambda x, a, b: -(((x - a) / b) ** 2) / 2, lambda a, b: max(a, b / 2)
-    ),
+    "normal": _Family(("mean", "sd"), _cut_normal, lambda a, b: max(a, b / 2)),
     "lognormal": _Family(
         ("meanlog", "sdlog"),
-        lambda x, a, b: -np.log(x) - ((np.log(x) - a) / b) ** 2 / 2,
+        lambda x, a, b: _normal(np.log(x), a, b) - np.log(x),
         lambda a, b: math.exp(min(max(a, -300), 300)),
     ),
-    "halfcauchy": _Family(("scale",), lambda x, a: -np.log1p((x / a) ** 2), lambda a: a),
+    "halfcauchy": _Family(
+        ("scale",), lambda x, a: -np.log1p((x / a) ** 2) - math.log(math.pi * a / 2), lambda a: a
+    ),
 }
 
 

@@ -45,9 +45,10 @@ def _practical_ranges(family: str) -> float:
 @dataclass(frozen=True)
 class Covariance:
     family: str
+    taper: float | None = None
 
     def parameters(self, places: Places, variance: float) -> list[Parameter]:
-        reach = extent(places.coordinates) / 3
+        reach = min(extent(places.coordinates) / 3, self.taper or math.inf)
         return [
             Parameter("partial_sill", 0.8 * variance, 1.3, power=1),
             Parameter("range", reach / _practical_ranges(self.family), 1.3),
@@ -62,12 +63,28 @@ class Covariance:
             across_rate=1 / float(values["range"] * values.get("ratio", 1.0)),
             east=math.sin(azimuth),
             north=math.cos(azimuth),
+            taper_rate=1 / self.taper if self.taper else 0.0,
         )
 
     def rows(self, places: Places, values: Values) -> Floats:
         """(places, layers, row length), as `geokrig.core.covariance` describes."""
         return in_three_dimensions(places.coordinates)[:, None]
 
-    def practical_range(self, values: Mapping[str, Floats]) -> Floats:
-        """Along the long axis, for each draw."""
-        return values["range"] * _practical_ranges(self.family)
+    def along_long_axis(self, values: Values, distances: Floats) -> Floats:
+        """The covariance at these distances."""
+        return _along_x(self.field(values)._replace(east=1.0, north=0.0), distances)
+
+    def untapered_range(self, draws: Mapping[str, Floats]) -> Floats:
+        return draws["range"] * _practical_ranges(self.family)
+
+    def practical_range(self, draws: Mapping[str, Floats]) -> Floats:
+        """For each draw, how far along the long axis the correlation falls to 0.05."""
+        untapered = self.untapered_range(draws)
+        if not self.taper:
+            return untapered
+        found = np.empty(len(untapered))
+        for draw, longest in enumerate(np.minimum(untapered, self.taper)):
+            lags = np.linspace(0, longest, 400)
+            curve = self.along_long_axis({name: each[draw] for name, each in draws.items()}, lags)
+            found[draw] = np.interp(-PRACTICAL_CORRELATION, -curve / curve[0], lags)
+        return found

@@ -4,8 +4,11 @@ from dataclasses import dataclass, replace
 
 from geokrig.solvers.covariance import Covariance
 from geokrig.solvers.exact import ExactSolver
+from geokrig.solvers.kernel import KernelSolver
+from geokrig.solvers.knots import Knots
 from geokrig.solvers.nearest import NearestSolver
 from geokrig.solvers.protocol import Places, Solver, Values
+from geokrig.solvers.tapered import TaperedSolver
 
 
 @dataclass(frozen=True)
@@ -14,14 +17,22 @@ class Recipe:
     family: str = "exponential"
     neighbours: int | None = None
     metric: tuple[float, float] = (0.0, 1.0)
+    taper: float | None = None
+    kernel: str = "bezier"
+    weights: str = "iid"
+    knots: Knots | None = None
 
     @property
     def covariance(self) -> Covariance:
-        return Covariance(self.family)
+        return Covariance(self.family, self.taper)
 
     def build(self, places: Places) -> Solver:
         if self.solver == "nearest":
             return NearestSolver(places, self.covariance, self.neighbours, self.metric)
+        if self.solver == "tapered" and self.taper:
+            return TaperedSolver(places, self.covariance, self.taper)
+        if self.solver == "kernel" and self.knots:
+            return KernelSolver(places, self.knots, self.kernel, self.weights)
         return ExactSolver(places, self.covariance)
 
     def aligned(self, values: Values) -> "Recipe":

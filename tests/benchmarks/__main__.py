@@ -3,9 +3,17 @@
 import argparse
 from pathlib import Path
 
-from tests.benchmarks import satellite
+from tests.benchmarks import large_models, ozone_study, satellite
 
-BENCHMARKS = {each.__name__: each for each in (satellite.likelihood, satellite.satellite)}
+SUITE = [
+    satellite.likelihood,
+    satellite.satellite,
+    large_models.spam,
+    large_models.tapered_and_kernel,
+    large_models.satellite_by_model,
+    ozone_study.ozone_study,
+]
+BENCHMARKS = {each.__name__: each for each in SUITE}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -1,0 +1,47 @@
+"""Cross-validation under a fit's own posterior. A site's rows are always held out together."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from geokrig import progress
+from geokrig.api.fitting import Fit
+from geokrig.api.scoring import score_predictions, score_rows
+from geokrig.arrays import Booleans, Integers
+from geokrig.inference.holdout import leave_one_out
+from geokrig.inference.observations import site_numbers
+from geokrig.inference.predictor import Member, Predictor
+from geokrig.solvers.protocol import Places
+
+MOST_LEAVE_ONE_OUT = 5000  # Rows of the precision matrix.
+
+
+def random_folds(places: Places, count: int, seed: int) -> Integers:
+    sites = site_numbers(places.coordinates)
+    return (np.random.default_rng(seed).permutation(sites[-1] + 1) % count)[sites]
+
+
+def across_folds(folds: Integers, score: Callable[[Booleans], pd.DataFrame]) -> pd.DataFrame:
+    """`score` is given the rows to hold out. The result has a row for each row of the data."""
+    numbers, parts = np.unique(folds), []
+    for number in progress.tracked(numbers, "Cross-validating", len(numbers)):
+        with progress.listening(None):
+            parts.append(score(folds == number).set_axis(np.flatnonzero(folds == number)))
+    return pd.concat(parts).sort_index().assign(fold=folds + 1)
+
+
+def can_leave_one_out(fit: Fit) -> bool:
+    return len(fit.model.sites) <= MOST_LEAVE_ONE_OUT
+
+
+def score_leaving_one_out(fit: Fit) -> pd.DataFrame:
+    return score_rows(leave_one_out(fit.model, fit.posterior.components), fit.model.data.values)
+
+
+def score_folds(fit: Fit, folds: Integers) -> pd.DataFrame:
+    def score(held: Booleans) -> pd.DataFrame:
+        predictor = Predictor([Member(fit.model.subset(~held), fit.posterior.components)])
+        return score_predictions(predictor, fit.model.data[held])
+
+    return across_folds(folds, score)

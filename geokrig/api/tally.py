@@ -1,0 +1,36 @@
+"""Count, batch by batch, the predictions that deserve a warning."""
+
+from dataclasses import dataclass
+
+from geokrig.api.fitting import Fit
+from geokrig.api.ledger import counted
+from geokrig.api.suitability import count_beyond_knots
+from geokrig.arrays import Floats
+from geokrig.solvers.protocol import Places
+
+
+@dataclass
+class Tally:
+    fit: Fit
+    predicted: int = 0
+    negative: int = 0
+    beyond_knots: int = 0
+
+    def add(self, places: Places, means: Floats) -> None:
+        self.predicted += len(places)
+        self.negative += int((means < 0).sum())
+        self.beyond_knots += count_beyond_knots(self.fit.model.recipe, self.fit.posterior, places)
+
+    def warnings(self, noun: str) -> list[str]:
+        found = []
+        if self.negative and self.fit.dataset.observations.values.min() >= 0:
+            found.append(
+                f"The predicted mean is negative in {counted(self.negative, noun)} although no "
+                "value is. It was not clipped; --transform log or sqrt keeps predictions positive."
+            )
+        if self.beyond_knots:
+            found.append(
+                f"No knot reaches {counted(self.beyond_knots, noun)}. There the model has no "
+                "field, and its SD is too small. Give --knots that cover them, or use a --mask."
+            )
+        return found

@@ -1,0 +1,42 @@
+"""`geokrig compare`"""
+
+from typing import Any
+
+import click
+
+from geokrig.cli import flags
+from geokrig.cli.result import Result
+from geokrig.options import RunOptions
+
+
+@flags.command("compare", RunOptions)
+@click.argument("models", nargs=-1, required=True)
+def command(models: tuple[str, ...], **keywords: Any) -> Result:
+    """Compare saved models of the same data: held-out scores, and their parameters.
+
+    \b
+    Example:
+      geokrig compare iid.gkm gmrf.gkm
+    """
+    options = RunOptions.among(keywords)
+
+    from geokrig.api.comparison import compare_fits
+    from geokrig.api.ledger import Remarks
+    from geokrig.api.storage import load_fit
+    from geokrig.api.summary import table_as_json
+    from geokrig.parallel import threads
+
+    with threads(options.jobs):
+        found = compare_fits({path: load_fit(path) for path in models}, options.seed)
+    tables = {
+        f"Scores, {found.method}, with 95% intervals": found.scores,
+        "First minus second": found.differences,
+        "Probability that the row has smaller residuals than the column": found.smaller_residuals,
+    }
+    document = {
+        "method": found.method,
+        "scores": table_as_json(found.scores),
+        "differences": found.differences.reset_index().to_dict("records"),
+        "smaller_residuals": table_as_json(found.smaller_residuals),
+    }
+    return Result(Remarks(), tables=tables, document=document)

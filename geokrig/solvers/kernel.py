@@ -1,0 +1,155 @@
+"""Process convolution: the field is a weighted sum of kernels centred on knots.
+
+By Woodbury's identity all the algebra is in the knots' weights, so the cost is linear in the sites.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from geokrig.arrays import Floats, Integers
+from geokrig.core import lapack
+from geokrig.core.covariance import FAMILIES, Field, covariance_matrix
+from geokrig.core.tree import in_three_dimensions, spatial_order
+from geokrig.parallel import chunks, parallel_map
+from geokrig.solvers.knots import Knots
+from geokrig.solvers.protocol import Evidence, Kriged, Kriger, Parameter, Places, Values
+
+
+class Kernel(NamedTuple):
+    """Distances are in radii."""
+
+    family: str | None  # Of the core's covariances; Bezier is not one.
+    reach: float  # Where it has fallen to 0.05, or ends.
+    support: float  # Beyond which it is under 1e-12.
+
+
+KERNELS = {
+    "bezier": Kernel(None, 1.0, 1.0),
+    "gaussian": Kernel("gaussian", 1.73, 5.3),
+    "matern": Kernel("matern32", 4.74, 31.2),
+    "spherical": Kernel("spherical", 1.0, 1.0),
+}
+_CHUNK = 1024
+
+
+class _Patch(NamedTuple):
+    members: Integers
+    points: Floats
+    knot_distances: Floats  # From the box around its points.
+
+
+@dataclass(frozen=True)
+class KernelSolver:
+    places: Places
+    knots: Knots
+    kernel: str
+    weights: str  # "iid" or "gmrf"
+
+    @property
+    def cost(self) -> float:
+        count = len(self.knots.points)
+        return count**3 / 3 + 200 * len(self.places) * min(count, 100)
+
+    def parameters(self, variance: float) -> list[Parameter]:
+        shape = [Parameter("radius", 2 * self.knots.spacing / KERNELS[self.kernel].reach, 0.6)]
+        shape += [Parameter("smoothness", 2.0, 0.8)] * (self.kernel == "bezier")
+        if self.weights == "gmrf":
+            return [Parameter("weight_precision", 2 / variance, 2.0, power=-1), *shape]
+        return [Parameter("weight_variance", variance / 2, 2.0, power=1), *shape]
+
+    def evidence(self, values: Values, noise: Floats, columns: Floats) -> Evidence:
+        return self._factorise(values, noise, columns)[0]
+
+    def prepare(self, targets: Places) -> tuple[Places, list[_Patch]]:
+        return targets, list(self._patches_of(targets.coordinates))
+
+    def condition(self, values: Values, noise: Floats, columns: Floats) -> tuple[Evidence, Kriger]:
+        evidence, root, whitened = self.weight_posterior(values, noise, columns)
+        means, covariance = root @ whitened.T, root @ root.T
+
+        def krige(query: tuple[Places, list[_Patch]]) -> Kriged:
+            targets, patches = query
+            shape = len(targets), targets.layers  # The field is the same at every depth.
+            kriged, variance = np.empty((*shape, len(whitened))), np.empty(shape)
+            for patch in patches:
+                near, basis = self._basis(patch, values)
+                kriged[patch.members] = (basis @ means[near])[:, None]
+                spread = basis @ covariance[np.ix_(near, near)]
+                variance[patch.members] = np.vecdot(spread, basis)[:, None]
+            return Kriged(kriged, variance)
+
+        return evidence, krige
+
+    def weight_posterior(
+        self, values: Values, noise: Floats, columns: Floats
+    ) -> tuple[Evidence, Floats, Floats]:
+        """R and V such that the weights have covariance R R' and, for each column, mean R V'."""
+        evidence, factor, whitened, constrained = self._factorise(values, noise, columns)
+        root = np.triu(lapack.invert_factor(factor))
+        return evidence, root - (root @ constrained.T) @ constrained, whitened
+
+    def _factorise(
+        self, values: Values, noise: Floats, columns: Floats
+    ) -> tuple[Evidence, Floats, Floats, Floats]:
+        if not noise.all():
+            raise np.linalg.LinAlgError("a few knots cannot explain the data without noise")
+        precision, constraints, log_determinant = self._prior(values)
+        scaled = columns / np.sqrt(noise)[:, None]
+
+        def contribution(patch: _Patch) -> tuple[Integers, Floats, Floats]:
+            near, basis = self._basis(patch, values)
+            basis /= np.sqrt(noise[patch.members])[:, None]
+            return near, basis.T @ basis, scaled[patch.members].T @ basis
+
+        projected = np.zeros((columns.shape[1], len(precision)))
+        for near, gram, products in parallel_map(contribution, self._patches):
+            precision[np.ix_(near, near)] += gram
+            projected[:, near] += products
+        log_determinant += lapack.cholesky(precision) + np.log(noise).sum()
+        whitened = lapack.solve_rows(precision, projected)
+        constrained = constraints
+        if len(constraints):  # Condition on the sums being zero.
+            basis, triangle = np.linalg.qr(lapack.solve_rows(precision, constraints.copy()).T)
+            constrained = basis.T
+            whitened -= whitened @ basis @ basis.T
+            log_determinant += 2 * np.log(np.abs(triangle.diagonal())).sum()
+        gram = scaled.T @ scaled - whitened @ whitened.T
+        return Evidence(float(log_determinant), gram), precision, whitened, constrained
+
+    def _prior(self, values: Values) -> tuple[Floats, Floats, float]:
+        """The weights' precision and constraints, and the log determinant of their covariance."""
+        count = len(self.knots.points)
+        if self.weights == "iid":
+            variance = values["weight_variance"]
+            return np.eye(count) / variance, np.empty((0, count)), count * np.log(variance)
+        structure, constraints, log_determinant = self.knots.lattice
+        precision, rank = values["weight_precision"], count - len(constraints)
+        return precision * structure, constraints, -rank * np.log(precision) - log_determinant
+
+    def _basis(self, patch: _Patch, values: Values) -> tuple[Integers, Floats]:
+        """The knots that reach the patch, and their kernels at its points."""
+        kernel, radius = KERNELS[self.kernel], float(values["radius"])
+        near = np.flatnonzero(patch.knot_distances < kernel.support * radius)
+        knots = in_three_dimensions(self.knots.points[near])
+        if kernel.family:
+            field = Field(FAMILIES.index(kernel.family), 1.0, 1 / radius, 1 / radius)
+            return near, covariance_matrix(field, patch.points, knots)
+        from scipy.spatial.distance import cdist
+
+        inside = 1 - cdist(patch.points, knots, "sqeuclidean") / radius**2
+        return near, (inside > 0) * np.maximum(inside, 1e-16) ** values["smoothness"]
+
+    @cached_property
+    def _patches(self) -> list[_Patch]:
+        return list(self._patches_of(self.places.coordinates))
+
+    def _patches_of(self, coordinates: Floats) -> Iterator[_Patch]:
+        order, knots = spatial_order(coordinates), self.knots.points
+        for members in (order[chunk] for chunk in chunks(len(order), _CHUNK)):
+            points = coordinates[members]
+            outside = knots - np.clip(knots, points.min(axis=0), points.max(axis=0))
+            yield _Patch(members, in_three_dimensions(points), np.linalg.norm(outside, axis=1))
