@@ -70,7 +70,7 @@ def predict_points(
 ) -> tuple[gpd.GeoDataFrame, Remarks]:
     bands, targets = Bands.of(options), read_targets(fit.dataset, points, options)
     values = predict_batch(fit, bands, targets.batch)
-    tally = Tally(fit)
+    tally = Tally(fit, bands.target)
     tally.add(targets.batch.places, values[0])
     targets.remarks.warnings += tally.warnings("row")
     return targets.with_columns(bands.names, values), targets.remarks

@@ -12,9 +12,9 @@ from geokrig.api.dataset import Dataset
 from geokrig.arrays import Floats
 from geokrig.errors import InputError
 from geokrig.geo.distances import parse_distance, split_quantity
-from geokrig.inference.engine import Settings
 from geokrig.inference.observations import site_starts
 from geokrig.inference.priors import assignments, parse_priors
+from geokrig.inference.settings import Settings
 from geokrig.inference.space import ANISOTROPY
 from geokrig.io.tables import read_table
 from geokrig.options import FitOptions, PlaceOptions

@@ -1,22 +1,22 @@
 """Fit a model to a dataset, and say what was chosen and what is in doubt."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from geokrig.api.choices import choose_recipe, choose_settings
 from geokrig.api.dataset import Dataset
 from geokrig.api.inputs import named_files
+from geokrig.api.kernel_choice import settle_kernel
 from geokrig.api.ledger import Remarks
 from geokrig.api.suitability import doubts
-from geokrig.inference.engine import Settings, infer, locate_mode
+from geokrig.inference.engine import infer
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior import Posterior
 from geokrig.inference.predictor import Member, Predictor
 from geokrig.io.raster_sources import split_source
 from geokrig.options import FitOptions
 from geokrig.parallel import threads
-from geokrig.solvers.kernel import KERNELS
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,8 @@ def fit_dataset(dataset: Dataset, options: FitOptions) -> Fit:
     with threads(options.jobs):
         model = LinearModel(dataset.observations, choose_recipe(dataset, options))
         settings = choose_settings(dataset, options, model.parameters())
-        if options.kernel == "auto":
-            model, settings = _best_kernel(model, settings, remarks)
+        if model.recipe.knots:
+            model, settings = settle_kernel(model, settings, options.kernel == "auto", remarks)
         result = infer(model, settings)
         remarks.warnings += doubts(dataset, result)
     if settings.anisotropy == "auto" and "range" not in settings.fixed:
@@ -64,17 +64,3 @@ def fit_dataset(dataset: Dataset, options: FitOptions) -> Fit:
         remarks.notes.append(f"The data {'support' if kept else 'do not support'} anisotropy.")
     priors = {name: str(prior) for name, prior in result.priors.items()}
     return Fit(dataset, options, result.model, result.posterior, priors, remarks)
-
-
-def _best_kernel(
-    model: LinearModel, settings: Settings, remarks: Remarks
-) -> tuple[LinearModel, Settings]:
-    trials, evidence = {}, {}
-    for kernel in KERNELS:
-        trial = LinearModel(model.data, replace(model.recipe, kernel=kernel), model.basis)
-        trials[kernel] = trial, settings.for_parameters(trial.parameters())
-        evidence[kernel] = locate_mode(*trials[kernel])[1].log_evidence
-    best, *others = sorted(evidence, key=lambda kernel: -evidence[kernel])
-    behind = ", ".join(f"{kernel} {evidence[kernel] - evidence[best]:.1f}" for kernel in others)
-    remarks.notes.append(f"The {best} kernel fits best. Log Bayes factors against it: {behind}.")
-    return trials[best]

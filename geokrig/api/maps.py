@@ -109,6 +109,8 @@ def _plot(path: Path, dataset: Dataset, plan: MapPlan, preview: _Preview) -> Non
     geographic = full_turn(crs) is not None
     unit = f" ({crs.axis_info[0].unit_name})" if crs and not geographic else ""
     axes = ("longitude", "latitude") if geographic else ("x" + unit, "y" + unit)
+    if crs is None:
+        axes = dataset.schema.x or "x", dataset.schema.y or "y"
     panels = [Panel("", preview.cells[0], preview.cells[1])]
     points = transform_xy(dataset.xy, dataset.schema.crs, crs)
     title = dataset.value + ("" if plan.bands.target == "measurement" else f", {plan.bands.target}")

@@ -7,6 +7,7 @@ from geokrig.core.tree import build_tree, nearest
 from geokrig.geo.distances import format_distance
 from geokrig.inference.diagnostics import diagnose
 from geokrig.inference.engine import Inference
+from geokrig.inference.linear import LinearModel
 from geokrig.inference.observations import site_starts
 from geokrig.inference.posterior import Component, Posterior
 from geokrig.inference.predictor import Member, Predictor
@@ -71,22 +72,21 @@ def _knot_doubts(result: Inference, planar: bool) -> list[str]:
         return []
     spacing = format_distance(recipe.knots.spacing, planar)
     if (reach := kernel_reach(recipe, medians)) < 0.99 * recipe.knots.spacing:
-        why = f"the kernel reaches only {format_distance(reach, planar)}"
-    elif (correlation := _residual_correlation(result)) > 0:
+        why = f"with this radius the kernel reaches only {format_distance(reach, planar)}"
+    elif (correlation := residual_correlation(result.model, medians)) > 0:
         why = f"the residuals of neighbouring sites still have a correlation of {correlation:.2f}"
     else:
         return []
     return [
-        f"The knots are too far apart at {spacing}: {why}. Use closer --knots, or --model "
-        "nearest, which suits short ranges better."
+        f"The knots are too far apart at {spacing}: {why}. Use closer --knots, check any --fix "
+        "radius and its unit, or use --model nearest, which suits short ranges better."
     ]
 
 
-def _residual_correlation(result: Inference) -> float:
+def residual_correlation(model: LinearModel, values: Values) -> float:
     """Between nearest neighbours; 0 unless it is both large and beyond chance."""
-    model = result.model
     data = model.data[site_starts(model.data.places.coordinates)]
-    predictor = Predictor([Member(model, [Component(1.0, result.posterior.medians())])])
+    predictor = Predictor([Member(model, [Component(1.0, dict(values))])])
     residuals = data.values - predictor.predict(data.places, data.design).mean
     points = data.places.coordinates
     others = residuals[nearest(build_tree(points), points, 2)[0][:, 1]]

@@ -41,7 +41,8 @@ def summary_table(fit: Fit) -> pd.DataFrame:
         if np.ptp(draws) == 0:
             return [draws[0], 0.0, draws[0], draws[0], draws[0], np.nan, np.nan]
         mixing = diagnose(draws.reshape(chains, -1)) if chains > 1 else (np.nan, np.nan)
-        return [draws.mean(), draws.std(ddof=1), *np.quantile(draws, [0.025, 0.5, 0.975]), *mixing]
+        spread = draws.std(ddof=1), *np.quantile(draws, [0.025, 0.5, 0.975])
+        return [draws.mean(), *spread, np.round(mixing[0]), mixing[1]]
 
     rows = {name: row(draws) for name, draws in named_draws(fit).items()}
     columns = ["mean", "sd", "q2.5", "q50", "q97.5", "ess", "r_hat"]
@@ -53,7 +54,7 @@ def describe_model(fit: Fit) -> str:
     name = recipe.solver + " (chosen automatically)" * (fit.options.model == "auto")
     if recipe.knots:
         spacing = format_distance(recipe.knots.spacing, planar)
-        knots = f"{len(recipe.knots.points):,} knots {spacing} apart"
+        knots = f"{len(recipe.knots.points):,} knots at a spacing of {spacing}"
         return f"{name}, {recipe.kernel} kernels on {knots}, {recipe.weights} weights"
     shape = "anisotropic" if "ratio" in fit.posterior.parameters else "isotropic"
     taper = f", tapered at {format_distance(recipe.taper, planar)}" if recipe.taper else ""

@@ -12,6 +12,7 @@ from geokrig.solvers.protocol import Places
 @dataclass
 class Tally:
     fit: Fit
+    target: str
     predicted: int = 0
     negative: int = 0
     beyond_knots: int = 0
@@ -19,7 +20,10 @@ class Tally:
     def add(self, places: Places, means: Floats) -> None:
         self.predicted += len(places)
         self.negative += int((means < 0).sum())
-        self.beyond_knots += count_beyond_knots(self.fit.model.recipe, self.fit.posterior, places)
+        if self.target != "trend":
+            self.beyond_knots += count_beyond_knots(
+                self.fit.model.recipe, self.fit.posterior, places
+            )
 
     def warnings(self, noun: str) -> list[str]:
         found = []
@@ -31,6 +35,6 @@ class Tally:
         if self.beyond_knots:
             found.append(
                 f"No knot reaches {counted(self.beyond_knots, noun)}. There the model has no "
-                "field, and its SD is too small. Give --knots that cover them, or use a --mask."
+                "field, and its SD is too small. Fit with --knots that cover them."
             )
         return found

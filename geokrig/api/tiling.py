@@ -108,7 +108,7 @@ def predict_tiles(fit: Fit, plan: MapPlan, remarks: Remarks) -> Iterator[tuple[W
     tiles, again = tee(parallel_map(plan.tile, plan.windows()))
     results = parallel_map(lambda tile: bands.compute(predictor, tile.batch), again)
     total = plan.grid.window_count(TASK_SIZE)
-    tally, without_trend = Tally(fit), 0
+    tally, without_trend = Tally(fit, bands.target), 0
     for values, tile in zip(progress.tracked(results, "Mapping", total), tiles, strict=True):
         tally.add(tile.batch.places, values[0])
         without_trend += tile.without_trend
@@ -119,8 +119,14 @@ def predict_tiles(fit: Fit, plan: MapPlan, remarks: Remarks) -> Iterator[tuple[W
             "be empty. Check that the --covariate rasters overlap the --bounds and the --mask."
         )
     if without_trend:
+        terms = [
+            term
+            for term in plan.dataset.schema.terms
+            if term.source == "column" or term.function != "power"
+        ]
+        unseen = ", or of a class that the points lack" * any(term.categorical for term in terms)
         remarks.notes.append(
-            f"No-data in {counted(without_trend, 'cell')} where a trend term is missing, "
-            "undefined or of a class that the points do not have."
+            f"No-data in {counted(without_trend, 'cell')} where "
+            f"{' or '.join(term.text for term in terms)} is missing or undefined{unseen}."
         )
     remarks.warnings += tally.warnings("cell")

@@ -29,7 +29,7 @@ def command(models: tuple[str, ...], **keywords: Any) -> Result:
     with threads(options.jobs):
         found = compare_fits({path: load_fit(path) for path in models}, options.seed)
     tables = {
-        f"Scores, {found.method}, with 95% intervals": found.scores,
+        "Held-out scores: lower is better, and coverage should be near 0.95": found.scores,
         "First minus second": found.differences,
         "Probability that the row has smaller residuals than the column": found.smaller_residuals,
     }
@@ -39,4 +39,5 @@ def command(models: tuple[str, ...], **keywords: Any) -> Result:
         "differences": found.differences.reset_index().to_dict("records"),
         "smaller_residuals": table_as_json(found.smaller_residuals),
     }
-    return Result(Remarks(), tables=tables, document=document)
+    lines = {"Method": found.method, "Best": f"{found.scores['crps'].idxmin()}, by CRPS"}
+    return Result(Remarks(), lines=lines, tables=tables, document=document)

@@ -70,4 +70,7 @@ def _at_points(
     with threads(settings.jobs):
         predictions, remarks = predict_points(fit, at, settings)
     write_points(predictions, out, overwrite)
-    return Result.of(fit, remarks, [out])
+    result, count = Result.of(fit, remarks, [out]), int(predictions["mean"].notna().sum())
+    result.lines["Predicted"] = f"{count:,} of {len(predictions):,} rows"
+    result.document["rows_predicted"] = count
+    return result

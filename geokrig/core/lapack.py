@@ -26,7 +26,7 @@ def _call(library: str, name: str, *arguments: Any) -> None:
     passed: list[Any] = []
     for argument in arguments:
         if isinstance(argument, np.ndarray):
-            if argument.dtype != float or (argument.shape[1] > 1 and argument.strides[1] != 8):
+            if argument.dtype != float or not argument[:1].flags.c_contiguous:
                 raise TypeError("LAPACK needs float64 matrices with contiguous rows")
             stride = max(argument.strides[0] // 8, argument.shape[1], 1)
             passed += [argument.ctypes.data, ctypes.byref(ctypes.c_int(stride))]

@@ -53,15 +53,17 @@ class Density:
     model: LinearModel
     space: ParameterSpace
     evaluations: int = 0
+    _warm: bool = False
 
     def at(self, points: Iterable[Floats]) -> list[Evaluation]:
         points = list(points)
-        first = self.evaluations == 0  # Alone, so that what a solver builds once uses all threads.
         self.evaluations += len(points)
         if self.model.solver.cost < _WORTH_A_THREAD:
             return [self._evaluate(point) for point in points]
-        head = [self._evaluate(point) for point in points[:first]]
-        return head + list(parallel_map(self._evaluate, points[first:]))
+        # The first runs alone, so that what a solver builds once is built with every thread.
+        head = [self._evaluate(point) for point in points[: not self._warm]]
+        self._warm = True
+        return head + list(parallel_map(self._evaluate, points[len(head) :]))
 
     def _evaluate(self, point: Floats) -> Evaluation:
         with np.errstate(all="ignore"):
