@@ -100,7 +100,8 @@ def _text(described: Option, value: Any) -> Any:
     if library == "numpy":
         value = value.tolist()
     if isinstance(value, list | tuple):
-        return join_list(value, quote=described.metavar.startswith(("COLUMN", "TOP")))
+        items = ["-".join(map(str, v)) if isinstance(v, list | tuple) else v for v in value]
+        return join_list(items, quote="COLUMN" in described.metavar)
     if library in ("pyproj", "rasterio"):
         return value.to_string()
     return str(value) if isinstance(value, int | float | os.PathLike) else value

@@ -42,6 +42,14 @@ class DataOptions(PlaceOptions):
     on: str | None = option("The join's key. Found when it is unambiguous.", "COLUMNS")
     scale: float = option("Multiply the value, as from ppm to ppb.", "FACTOR", 1.0, kind=float)
     error: str | None = option("Column of each row's known measurement SD.", "COLUMN")
+    depth: str | None = option("Depth, positive down. Makes the model 3-D.", "TOP,BOTTOM|COLUMN")
+    depth_unit: str = option(
+        "auto is cm, but refuses depths that look like metres.",
+        choices=("auto", "cm", "m", "mm", "in"),
+    )
+    profile: str | None = option(
+        "Which rows form one profile. By default the --join key, else rows at one place.", "COLUMN"
+    )
     trend: str | None = option(
         "Terms beside the intercept: name, log(name), sqrt(name), name^2, category(name). "
         "x and y are the coordinates.",
@@ -58,7 +66,11 @@ class ModelOptions(OptionSet):
         "auto is exact for few sites and nearest for many.",
         choices=("auto", "exact", "nearest", "tapered", "kernel"),
     )
-    covariance: str = option("How correlation falls with distance.", choices=COVARIANCES)
+    covariance: str = option(
+        f"{', '.join(COVARIANCES)}; or a sum of two, as in matern32+exponential.",
+        "NAME",
+        COVARIANCES[0],
+    )
     anisotropy: str = option(
         "auto keeps it where the data support it.", choices=("auto", "on", "off")
     )
@@ -88,6 +100,11 @@ class ModelOptions(OptionSet):
     weights: str = option(
         "kernel: independent weights, or ones tied to their neighbours.", choices=("iid", "gmrf")
     )
+    vertical: str = option(
+        "With depth: a field that changes down the profile, or one effect a site. auto is "
+        "correlated, except for the kernel model.",
+        choices=("auto", "correlated", "shared"),
+    )
 
 
 @dataclass(frozen=True)
@@ -113,6 +130,7 @@ class BandOptions(OptionSet):
     )
     quantiles: str | None = option("Add these quantiles, as in 0.05,0.95.", "LEVELS")
     exceed: str | None = option("Add the probability of exceeding each value.", "VALUES")
+    depths: str | None = option("With depth: the layers, in cm.", "standard|0-30,30-100")
     covariates: tuple[str, ...] = _covariates()
 
 

@@ -1,24 +1,18 @@
-"""What is reported for each target: the mean, the SD, quantiles and exceedance."""
+"""What is reported for each target: the mean, the SD, quantiles and exceedance, layer by layer."""
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
+from geokrig.api.dataset import Dataset
+from geokrig.api.depth import layer_label, parse_layers
+from geokrig.api.schema import Batch
 from geokrig.arrays import Floats
 from geokrig.errors import InputError
 from geokrig.inference.predictor import Predictor
 from geokrig.option_sets import split_list
 from geokrig.options import BandOptions
-from geokrig.solvers.protocol import Places
-
-BATCH = 128 * 128  # Targets in one task.
-
-
-class Batch(NamedTuple):
-    places: Places
-    design: Floats
 
 
 @dataclass(frozen=True)
@@ -26,17 +20,31 @@ class Bands:
     target: str
     levels: tuple[float, ...]
     thresholds: tuple[float, ...]
+    layers: Floats | None  # (layers, top and bottom); None without depth, or with each row's own.
 
     @classmethod
-    def of(cls, options: BandOptions) -> "Bands":
+    def of(cls, options: BandOptions, dataset: Dataset, own_depths: bool = False) -> "Bands":
         levels = _numbers(options.quantiles, "--quantiles", 0, 1, "between 0 and 1: 0.05,0.95")
         thresholds = _numbers(options.exceed, "--exceed", -math.inf, math.inf, "such as 70,85")
-        return cls(options.target, levels, thresholds)
+        if options.depths and not dataset.schema.depth:
+            raise InputError("--depths needs a model with depth. Fit with --depth TOP,BOTTOM.")
+        layered = dataset.schema.depth and not own_depths
+        layers = parse_layers(options.depths or "standard") if layered else None
+        return cls(options.target, levels, thresholds, layers)
+
+    @property
+    def statistics(self) -> list[str]:
+        quantiles = [f"q{level:.12g}" for level in self.levels]
+        return ["mean", "sd", *quantiles, *(f"p_above_{each:.12g}" for each in self.thresholds)]
+
+    @property
+    def layer_labels(self) -> list[str]:
+        return [""] if self.layers is None else [layer_label(*layer) for layer in self.layers]
 
     @property
     def names(self) -> list[str]:
-        quantiles = [f"q{level:.12g}" for level in self.levels]
-        return ["mean", "sd", *quantiles, *(f"p_above_{each:.12g}" for each in self.thresholds)]
+        pairs = ((name, label) for label in self.layer_labels for name in self.statistics)
+        return [f"{name}_{label}" if label else name for name, label in pairs]
 
     def compute(self, predictor: Predictor, batch: Batch) -> Floats:
         """(bands, places)"""
@@ -44,7 +52,11 @@ class Bands:
             return np.empty((len(self.names), 0))
         mixture = predictor.predict(batch.places, batch.design, self.target)
         extras = [*map(mixture.quantile, self.levels), *map(mixture.above, self.thresholds)]
-        return np.array([mixture.mean, mixture.sd, *extras])
+        values = np.reshape([mixture.mean, mixture.sd, *extras], (-1, *batch.design.shape[:2]))
+        return values.transpose(2, 0, 1).reshape(-1, len(batch.places))
+
+    def means(self, values: Floats) -> Floats:
+        return values[:: len(self.statistics)]
 
 
 def _numbers(

@@ -12,20 +12,19 @@ from geokrig.api.dataset import Dataset
 from geokrig.arrays import Floats
 from geokrig.errors import InputError
 from geokrig.geo.distances import parse_distance, split_quantity
-from geokrig.inference.observations import site_starts
 from geokrig.inference.priors import assignments, parse_priors
 from geokrig.inference.settings import Settings
 from geokrig.inference.space import ANISOTROPY
 from geokrig.io.tables import read_table
-from geokrig.options import FitOptions, PlaceOptions
+from geokrig.options import COVARIANCES, FitOptions, PlaceOptions
 from geokrig.solvers.knots import Knots
-from geokrig.solvers.protocol import Parameter
+from geokrig.solvers.protocol import Parameter, site_starts
 from geokrig.solvers.recipe import Recipe
 from geokrig.solvers.tapered import default_taper
 
 AUTO_EXACT_SITES = 1000
 MOST_EXACT_SITES = 15_000
-_DISTANCES = ("range", "radius")
+_DISTANCES = ("range", "range_2", "radius")
 _OWNERS = {
     "neighbours": "nearest",
     "taper": "tapered",
@@ -35,7 +34,7 @@ _OWNERS = {
 }
 
 
-def choose_solver(options: FitOptions, sites: int) -> str:
+def choose_solver(options: FitOptions, sites: int, noun: str = "sites") -> str:
     """With auto, an option of one model chooses that model."""
     given = options.given()
     owners = {name: owner for name, owner in _OWNERS.items() if name in given}
@@ -52,8 +51,8 @@ def choose_solver(options: FitOptions, sites: int) -> str:
         )
     if solver == "exact" and sites > MOST_EXACT_SITES:
         raise InputError(
-            f"--model exact on {sites:,} sites needs {8 * sites**2 / 1e9:,.1f} GB for each "
-            f"matrix, and its limit is {MOST_EXACT_SITES:,} sites. Use --model nearest."
+            f"--model exact on {sites:,} {noun} needs {8 * sites**2 / 1e9:,.1f} GB for each "
+            f"matrix, and its limit is {MOST_EXACT_SITES:,}. Use --model nearest."
         )
     return solver
 
@@ -61,7 +60,10 @@ def choose_solver(options: FitOptions, sites: int) -> str:
 def choose_recipe(dataset: Dataset, options: FitOptions) -> Recipe:
     coordinates = dataset.observations.places.coordinates
     sites, planar = coordinates[site_starts(coordinates)], dataset.schema.plane.planar
-    recipe = Recipe(choose_solver(options, len(sites)), options.covariance, options.neighbours)
+    solver = choose_solver(options, len(sites))
+    if (vertical := _vertical(dataset, options, solver)) == "correlated":
+        solver = choose_solver(options, len(coordinates), "horizons")
+    recipe = Recipe(solver, _family(options.covariance), options.neighbours, vertical=vertical)
     if recipe.solver == "tapered":
         taper = options.taper
         distance = (
@@ -73,6 +75,26 @@ def choose_recipe(dataset: Dataset, options: FitOptions) -> Recipe:
         kernel = recipe.kernel if options.kernel == "auto" else options.kernel
         return replace(recipe, kernel=kernel, weights=options.weights, knots=knots)
     return recipe
+
+
+def _family(text: str) -> str:
+    names = [name.strip().lower() for name in text.split("+")]
+    if len(names) > 2 or not set(names) <= set(COVARIANCES):
+        raise InputError(
+            f"--covariance cannot be {text!r}. Use one of {', '.join(COVARIANCES)}, or a sum of "
+            "two, as in matern32+exponential."
+        )
+    return "+".join(names)
+
+
+def _vertical(dataset: Dataset, options: FitOptions, solver: str) -> str | None:
+    if options.vertical == "auto":
+        return ("shared" if solver == "kernel" else "correlated") if dataset.schema.depth else None
+    if not dataset.schema.depth:
+        raise InputError("--vertical is for data with depth. Add --depth, or leave it out.")
+    if solver == "kernel" and options.vertical == "correlated":
+        raise InputError("--model kernel has one effect a site. Use --vertical shared.")
+    return options.vertical
 
 
 def _knots(dataset: Dataset, sites: Floats, given: Any) -> Knots:

@@ -14,7 +14,7 @@ from geokrig.api.summary import named_draws
 from geokrig.arrays import Floats, Integers
 from geokrig.errors import InputError
 from geokrig.geo.crs import transform_xy
-from geokrig.inference.observations import site_numbers
+from geokrig.solvers.protocol import site_numbers
 
 _FOLDS = 10
 _DRAWS = 4000

@@ -12,10 +12,11 @@ from geokrig.api.at_points import predict_points
 from geokrig.api.comparison import Comparison, compare_fits
 from geokrig.api.dataset import read_dataset
 from geokrig.api.fitting import Fit, fit_dataset
-from geokrig.api.maps import as_xarray, check_map_outputs, write_map
+from geokrig.api.maps import check_map_outputs, write_map
 from geokrig.api.storage import check_model_output, load_fit, save_fit
 from geokrig.api.summary import describe, summary_table
 from geokrig.api.tiling import plan_map
+from geokrig.api.to_xarray import as_xarray
 from geokrig.errors import InputError
 from geokrig.options import FitOptions, MapOptions, PointOptions, RunOptions
 from geokrig.parallel import threads

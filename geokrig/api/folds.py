@@ -10,9 +10,8 @@ from geokrig.api.fitting import Fit
 from geokrig.api.scoring import score_predictions, score_rows
 from geokrig.arrays import Booleans, Integers
 from geokrig.inference.holdout import leave_one_out
-from geokrig.inference.observations import site_numbers
 from geokrig.inference.predictor import Member, Predictor
-from geokrig.solvers.protocol import Places
+from geokrig.solvers.protocol import Places, site_numbers
 
 MOST_LEAVE_ONE_OUT = 5000  # Rows of the precision matrix.
 

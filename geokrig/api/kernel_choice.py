@@ -30,9 +30,10 @@ def settle_kernel(
         behind = ", ".join(f"{k} {trials[k].log_evidence - best.log_evidence:.1f}" for k in others)
         remarks.notes.append(f"The {name} kernel fits best. Log Bayes factors to it: {behind}.")
     if best.narrowed:
+        prior = best.settings.priors["radius"]
         remarks.notes.append(
-            f"The data vary between knots, so the radius has the prior {best.settings.priors['radius']}: "
-            "wider kernels would chase that detail and swing wildly in gaps."
+            f"The data vary between knots, so the radius has the prior {prior}: wider kernels "
+            "would chase that detail and swing wildly in gaps."
         )
     return best.model, best.settings
 

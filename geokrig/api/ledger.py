@@ -5,9 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
-from geokrig.arrays import Booleans
-from geokrig.errors import GeokrigWarning
+from geokrig.arrays import Booleans, Floats
+from geokrig.errors import GeokrigWarning, InputError
+from geokrig.io.numbers import read_numbers
+
+_SPARE_ROWS = 2  # Beyond one for each trend coefficient.
 
 
 @dataclass
@@ -36,6 +40,32 @@ class Ledger:
             if count := int((rows & self.usable).sum()):
                 self.dropped[reason] = self.dropped.get(reason, 0) + count
                 self.usable &= ~rows
+
+    def read(self, table: pd.DataFrame, column: str, role: str, remarks: Remarks) -> Floats:
+        """A column's numbers. Rows without one are dropped."""
+        numbers = read_numbers(table, column)
+        phrases = {
+            "not a number": f"{role} not a number",
+            "no-data code": f"no-data code as {role}",
+        }
+        self.drop(
+            {phrases.get(why, f"{why} {role}"): rows for why, rows in numbers.unusable.items()}
+        )
+        remarks.warnings += numbers.warnings
+        return numbers.values
+
+    def require(self, coefficients: int) -> None:
+        """Enough rows for a trend of this size."""
+        usable, needed = int(self.usable.sum()), coefficients + _SPARE_ROWS
+        if usable < needed:
+            rows = counted(usable + sum(self.dropped.values()), "row")
+            why = f" Dropped: {listed(self.dropped)}." if self.dropped else ""
+            remedy = (
+                "Add rows, or shorten --trend." if coefficients > 1 else "Add rows with values."
+            )
+            raise InputError(
+                f"{usable} of {rows} can be used, and at least {needed} are needed.{why} {remedy}"
+            )
 
 
 def counted(count: int, noun: str) -> str:

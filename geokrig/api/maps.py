@@ -1,4 +1,4 @@
-"""Write a map: as GeoTIFFs with a quick look, or as an xarray Dataset."""
+"""Write a map as GeoTIFFs, with a quick look."""
 
 import json
 import shlex
@@ -25,9 +25,9 @@ from geokrig.io.staging import check_output, staged
 from geokrig.options import MapOptions
 from geokrig.plots.quick_look import Panel, plot_quick_look
 from geokrig.plots.style import check_figure_output
+from geokrig.solvers.protocol import site_starts
 from geokrig.version import __version__
 
-MOST_CELLS_IN_MEMORY = 500_000_000  # Over all bands of `to_xarray`.
 _PREVIEW_SIDE = 1000
 
 
@@ -61,7 +61,7 @@ def write_map(
         writers = []
         for file, chosen in files.items():
             writer = geotiff_writer(
-                file, plan.grid, np.array(names)[chosen].tolist(), tags, overwrite
+                file, plan.output_grid, np.array(names)[chosen].tolist(), tags, overwrite
             )
             writers.append((stack.enter_context(writer), chosen))
         for window, bands in predict_tiles(fit, plan, remarks):
@@ -105,40 +105,15 @@ class _Preview:
 
 
 def _plot(path: Path, dataset: Dataset, plan: MapPlan, preview: _Preview) -> None:
-    crs = plan.grid.crs
+    crs = plan.crs
     geographic = full_turn(crs) is not None
     unit = f" ({crs.axis_info[0].unit_name})" if crs and not geographic else ""
     axes = ("longitude", "latitude") if geographic else ("x" + unit, "y" + unit)
-    if crs is None:
+    if dataset.schema.crs is None:
         axes = dataset.schema.x or "x", dataset.schema.y or "y"
-    panels = [Panel("", preview.cells[0], preview.cells[1])]
-    points = transform_xy(dataset.xy, dataset.schema.crs, crs)
+    labels = plan.bands.layer_labels
+    layers = preview.cells.reshape(len(labels), -1, *preview.cells.shape[1:])
+    panels = [Panel(label, *layer[:2]) for label, layer in zip(labels, layers, strict=True)]
+    points = transform_xy(dataset.xy[site_starts(dataset.xy)], dataset.schema.crs, crs)
     title = dataset.value + ("" if plan.bands.target == "measurement" else f", {plan.bands.target}")
     plot_quick_look(path, panels, plan.grid.bounds, points, title, axes, geographic)
-
-
-def as_xarray(fit: Fit, plan: MapPlan) -> tuple[Any, Remarks]:
-    try:
-        import rioxarray  # noqa: F401  # Gives xarray its `rio` accessor.
-        import xarray
-    except ImportError as error:
-        raise InputError(
-            f"to_xarray needs {error.name}. Install geokrig with its [xarray] extra."
-        ) from error
-    grid, names, remarks = plan.grid, plan.bands.names, Remarks()
-    if (count := len(names) * grid.width * grid.height) > MOST_CELLS_IN_MEMORY:
-        raise InputError(
-            f"The map has {count:,} values, and to_xarray holds at most {MOST_CELLS_IN_MEMORY:,}. "
-            "Use to_geotiff, or a coarser resolution."
-        )
-    cells = np.empty((len(names), grid.height, grid.width), np.float32)
-    for window, bands in predict_tiles(fit, plan, remarks):
-        cells[:, *window.toslices()] = bands
-    x = grid.centres(Window(0, 0, grid.width, 1))[:, 0]
-    y = grid.centres(Window(0, 0, 1, grid.height))[:, 1]
-    variables = {name: (("y", "x"), band) for name, band in zip(names, cells, strict=True)}
-    attributes = {"value": fit.dataset.value, "model": fit.kind, "target": plan.bands.target}
-    result = xarray.Dataset(variables, {"x": x, "y": y}, attributes)
-    if grid.crs:
-        result = result.rio.write_crs(grid.crs).rio.write_coordinate_system()
-    return result.rio.write_transform(grid.transform), remarks

@@ -4,11 +4,13 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pyproj import CRS
 
+from geokrig.api.depth import Depth
 from geokrig.api.trend import Term, labels
 from geokrig.arrays import Floats
 from geokrig.errors import InputError
@@ -22,6 +24,18 @@ from geokrig.io.numbers import read_numbers
 from geokrig.io.raster_sources import parse_covariate, split_source
 from geokrig.io.rasters import Raster
 from geokrig.options import PlaceOptions
+from geokrig.solvers.protocol import Places
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Targets, as the predictor takes them."""
+
+    places: Places
+    design: Floats  # (places, layers, trend coefficients)
+
+    def __getitem__(self, index: Any) -> "Batch":
+        return Batch(self.places[index], self.design[index])
 
 
 @dataclass(frozen=True)
@@ -33,6 +47,7 @@ class Schema:
     west: float  # Longitudes in the trend run east from here, so they do not jump among the data.
     terms: tuple[Term, ...]
     covariates: Mapping[str, str]  # The rasters named in the fit.
+    depth: Depth | None = None
 
     @property
     def dimensions(self) -> int:
@@ -40,7 +55,19 @@ class Schema:
 
     @property
     def coefficient_names(self) -> list[str]:
-        return ["intercept", *(name for term in self.terms for name in term.names)]
+        curve = self.depth.names if self.depth else []
+        return ["intercept", *(name for term in self.terms for name in term.names), *curve]
+
+    def batch(self, coordinates: Floats, design: Floats, intervals: Floats | None) -> Batch:
+        """`intervals` is (layers, 2) for all places alike, or (places, layers, 2)."""
+        if self.depth is None or intervals is None:
+            return Batch(Places(coordinates), design[:, None])
+        shape, curve = (len(design), intervals.shape[-2]), self.depth.curve(intervals)
+        parts = [
+            np.broadcast_to(part, (*shape, part.shape[-1])) for part in (design[:, None], curve)
+        ]
+        places = Places(coordinates, np.broadcast_to(intervals, (*shape, 2)))
+        return Batch(places, np.concatenate(parts, axis=2))
 
     def locate(self, table: pd.DataFrame, options: PlaceOptions) -> Located:
         """Other points: by the options given, else under the names and the CRS of the fit."""
@@ -75,7 +102,7 @@ class Schema:
         rasters: Mapping[str, Raster],
         table: pd.DataFrame | None = None,
     ) -> Floats:
-        """NaN in the rows where a term is missing or undefined."""
+        """Without the depth curve. NaN in the rows where a term is missing or undefined."""
         columns = [
             term.columns(self.variable(term, xy, crs, rasters, table)) for term in self.terms
         ]

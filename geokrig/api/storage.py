@@ -9,6 +9,7 @@ import numpy as np
 from pyproj import CRS
 
 from geokrig.api.dataset import Dataset
+from geokrig.api.depth import Depth
 from geokrig.api.fitting import Fit
 from geokrig.api.ledger import Remarks
 from geokrig.api.schema import Schema
@@ -59,6 +60,8 @@ def save_fit(fit: Fit, path: str | os.PathLike[str], overwrite: bool) -> None:
         "xy": dataset.xy,
         "rows": dataset.rows,
         "coordinates": data.places.coordinates,
+        "intervals": data.places.intervals,
+        "profiles": data.places.profiles,
         "values": data.values,
         "design": data.design,
         "error_variances": data.error_variances,
@@ -89,11 +92,12 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
 
 
 def _dataset(document: dict[str, Any], arrays: Arrays) -> Dataset:
-    places, errors = Places(arrays["coordinates"]), arrays.get("error_variances")
+    places = Places(arrays["coordinates"], arrays.get("intervals"), arrays.get("profiles"))
+    errors = arrays.get("error_variances")
     data = Observations(places, arrays["values"], arrays["design"], errors)
     schema, xy, rows = _schema(document["schema"]), arrays["xy"], arrays["rows"]
     # The compiled core trusts the lengths of its arrays.
-    columns = (xy, rows, places.coordinates, data.design, errors)
+    columns = (xy, rows, places.coordinates, places.intervals, places.profiles, data.design, errors)
     if any(column is not None and len(column) != len(data) for column in columns):
         raise ValueError("the arrays differ in length")
     if data.design.shape[1] != len(schema.coefficient_names):
@@ -110,6 +114,7 @@ def _schema_as_json(schema: Schema) -> dict[str, Any]:
         "crs": schema.crs.to_wkt() if schema.crs else None,
         "plane": schema.plane.to_json(),
         "terms": [asdict(term) for term in schema.terms],
+        "depth": asdict(schema.depth) if schema.depth else None,
     }
 
 
@@ -118,6 +123,7 @@ def _schema(stored: dict[str, Any]) -> Schema:
         "crs": CRS.from_wkt(stored["crs"]) if stored["crs"] else None,
         "plane": Plane.from_json(stored["plane"]),
         "terms": tuple(Term(**_with_tuples(term)) for term in stored["terms"]),
+        "depth": Depth(**_with_tuples(stored["depth"])) if stored["depth"] else None,
     }
     return Schema(**stored | built)
 

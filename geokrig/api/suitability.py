@@ -8,11 +8,10 @@ from geokrig.geo.distances import format_distance
 from geokrig.inference.diagnostics import diagnose
 from geokrig.inference.engine import Inference
 from geokrig.inference.linear import LinearModel
-from geokrig.inference.observations import site_starts
 from geokrig.inference.posterior import Component, Posterior
 from geokrig.inference.predictor import Member, Predictor
 from geokrig.solvers.kernel import KERNELS
-from geokrig.solvers.protocol import Places, Values
+from geokrig.solvers.protocol import Places, Values, site_starts
 from geokrig.solvers.recipe import Recipe
 
 _STRUCTURE_LOG_LIKELIHOOD = 2.0  # The least by which a field must beat independent noise.

@@ -12,6 +12,11 @@ from geokrig.geo.distances import format_distance
 from geokrig.inference.diagnostics import diagnose
 from geokrig.solvers.recipe import Recipe
 
+_VERTICALS = {
+    None: "",
+    "shared": "; one effect a site, shared by all depths",
+    "correlated": "; correlated in depth, with a departure for each profile",
+}
 _METHODS = {
     "metropolis": "Metropolis-Hastings, {chains} chains of {length:,} draws",
     "design": "a weighted design around the mode",
@@ -24,7 +29,15 @@ def named_draws(fit: Fit) -> dict[str, Floats]:
     parameters = dict(fit.posterior.parameters)
     if "range" in parameters:
         parameters["practical_range"] = fit.model.recipe.covariance.practical_range(parameters)
-    first = ["partial_sill", "range", "practical_range", "azimuth", "ratio"]
+    first = [
+        "partial_sill",
+        "range",
+        "partial_sill_2",
+        "range_2",
+        "practical_range",
+        "azimuth",
+        "ratio",
+    ]
     order = [name for name in first if name in parameters]
     order += sorted(parameters.keys() - set(first), key=lambda name: (name == "nugget", name))
     names = fit.dataset.schema.coefficient_names
@@ -69,11 +82,13 @@ def describe(fit: Fit) -> dict[str, str]:
     if fit.options.inference == "plugin":
         method += "; predictions use its median alone"
     units = "" if schema.plane.planar else "; distances in metres"
+    trend = ["intercept", *(term.text for term in schema.terms)]
+    trend += ["a curve in depth"] * bool(schema.depth and schema.depth.knots)
     return {
         "Data": describe_rows(fit.dataset),
         "CRS": schema.plane.description + units,
-        "Trend": ", ".join(["intercept", *(term.text for term in schema.terms)]),
-        "Model": describe_model(fit),
+        "Trend": ", ".join(trend),
+        "Model": describe_model(fit) + _VERTICALS[fit.model.recipe.vertical],
         "Posterior": method,
     }
 
@@ -83,6 +98,7 @@ def as_json(fit: Fit) -> dict[str, Any]:
     return {
         "model": fit.kind,
         **_solver_settings(fit.model.recipe),
+        "vertical": fit.model.recipe.vertical,
         "value": dataset.value,
         "rows_used": len(dataset.rows),
         "rows_dropped": dataset.dropped,

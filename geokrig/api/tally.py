@@ -16,10 +16,13 @@ class Tally:
     predicted: int = 0
     negative: int = 0
     beyond_knots: int = 0
+    deepest: float = 0.0
 
     def add(self, places: Places, means: Floats) -> None:
         self.predicted += len(places)
-        self.negative += int((means < 0).sum())
+        if places.intervals is not None:
+            self.deepest = places.intervals.max(initial=self.deepest)
+        self.negative += int((means < 0).any(axis=0).sum())
         if self.target != "trend":
             self.beyond_knots += count_beyond_knots(
                 self.fit.model.recipe, self.fit.posterior, places
@@ -36,5 +39,11 @@ class Tally:
             found.append(
                 f"No knot reaches {counted(self.beyond_knots, noun)}. There the model has no "
                 "field, and its SD is too small. Fit with --knots that cover them."
+            )
+        sampled = self.fit.dataset.observations.places.intervals
+        if sampled is not None and self.deepest > 1.5 * sampled.max():
+            found.append(
+                f"The layers reach {self.deepest:g} cm, but the data only {sampled.max():g} cm. "
+                "Below that the map repeats the deepest data; choose shallower --depths."
             )
         return found

@@ -6,19 +6,50 @@ from pathlib import Path
 
 import numpy as np
 
-from geokrig.api.schema import class_labels
-from geokrig.api.trend import GRAMMAR, Term, labels, parse_trend
-from geokrig.arrays import Booleans
+from geokrig.api.ledger import Ledger, Remarks
+from geokrig.api.schema import Schema, class_labels, open_rasters
+from geokrig.api.trend import GRAMMAR, MOST_COEFFICIENTS, Term, labels, parse_trend
+from geokrig.arrays import Booleans, Floats
 from geokrig.errors import InputError
+from geokrig.geo.crs import full_turn, unwrap_longitudes
+from geokrig.geo.plane import choose_plane
 from geokrig.io.columns import find_column, match_column, match_name
 from geokrig.io.coordinates import Located
 from geokrig.io.numbers import parse_numbers
 from geokrig.io.raster_sources import parse_covariate, split_source
 from geokrig.io.rasters import Raster
 from geokrig.option_sets import quoted
+from geokrig.options import DataOptions
 
 
-def covariate_sources(texts: Iterable[str]) -> dict[str, str]:
+def read_trend(
+    located: Located, options: DataOptions, ledger: Ledger, remarks: Remarks
+) -> tuple[Schema, Floats]:
+    xy, crs, table = located.xy, located.crs, located.frame
+    sources = _covariate_sources(options.covariates)
+    terms = _resolve_terms(options.trend, sources, located)
+    plane = choose_plane(xy[ledger.usable], crs)
+    schema = Schema(crs, plane, located.x, located.y, _west(located, ledger), (), sources)
+    with open_rasters(sources, terms) as rasters:
+        for variable in dict.fromkeys(term.variable for term in terms if not term.categorical):
+            if column := match_column(table, variable):
+                numbers = ledger.read(table, column, variable, remarks)
+                _compare_with_raster(numbers, rasters.get(variable), located, ledger, remarks)
+        for term in (_with_levels(term, located, rasters, ledger.usable) for term in terms):
+            values = schema.variable(term, xy, crs, rasters, table)
+            if match_column(table, term.variable) is None and term.variable in rasters:
+                _require_overlap(values[ledger.usable], rasters[term.variable])
+            ledger.drop({f"missing {term.variable}": np.isnan(values)})
+            if not term.categorical:
+                ledger.drop({f"{term.text} undefined": np.isnan(term.columns(values)[:, 0])})
+        ledger.require(1)
+        terms = [_with_levels(term, located, rasters, ledger.usable) for term in terms]
+        schema = replace(schema, terms=tuple(terms))
+        _check_classes(schema)
+        return schema, schema.design(xy, crs, rasters, table)
+
+
+def _covariate_sources(texts: Iterable[str]) -> dict[str, str]:
     """By name, with whole paths, so that a saved model finds them from any folder."""
     sources: dict[str, str] = {}
     for name, source in map(parse_covariate, texts):
@@ -30,7 +61,7 @@ def covariate_sources(texts: Iterable[str]) -> dict[str, str]:
     return sources
 
 
-def resolve_terms(trend: str | None, sources: Mapping[str, str], located: Located) -> list[Term]:
+def _resolve_terms(trend: str | None, sources: Mapping[str, str], located: Located) -> list[Term]:
     """A covariate that no term mentions enters linearly, or by class if its band lists classes."""
     terms = [_with_source(term, sources, located) for term in parse_trend(trend)]
     for name in (name for name in sources if all(term.variable != name for term in terms)):
@@ -58,7 +89,7 @@ def _with_source(term: Term, sources: Mapping[str, str], located: Located) -> Te
         raise InputError(f"{error} {GRAMMAR}") from None
 
 
-def with_levels(
+def _with_levels(
     term: Term, located: Located, rasters: Mapping[str, Raster], usable: Booleans
 ) -> Term:
     """A category with the classes that occur in the usable rows."""
@@ -70,3 +101,51 @@ def with_levels(
         raster = rasters[term.variable]
         cells = class_labels(raster, raster.sample(located.xy, located.crs))
     return replace(term, levels=tuple(sorted(cells[usable].dropna().unique())))
+
+
+def _west(located: Located, ledger: Ledger) -> float:
+    turn = full_turn(located.crs)
+    if turn is None:
+        return -180.0
+    longitudes = located.xy[ledger.usable, 0]
+    if np.ptp(longitudes) > turn / 2:
+        longitudes = unwrap_longitudes(longitudes, turn)
+    return float(longitudes.min() + longitudes.max() - turn) / 2
+
+
+def _compare_with_raster(
+    column: Floats, raster: Raster | None, located: Located, ledger: Ledger, remarks: Remarks
+) -> None:
+    """A trend fitted to a column in feet and mapped from a raster in metres is quietly wrong."""
+    if raster is None or not ledger.usable.any():
+        return
+    column, sampled = column[ledger.usable], raster.sample(located.xy[ledger.usable], located.crs)
+    _require_overlap(sampled, raster)
+    if (gap := np.nanmedian(np.abs(sampled - column))) > column.std() / 2:
+        remarks.warnings.append(
+            f"Column {raster.name!r} and the raster {raster.path.name} typically differ by "
+            f"{gap:.3g} at the points. The fit uses the column and the map the raster: check "
+            "that they hold the same quantity in the same units."
+        )
+
+
+def _require_overlap(sampled: Floats, raster: Raster) -> None:
+    if len(sampled) and np.isnan(sampled).all():
+        raise InputError(
+            f"The --covariate raster {raster.path} does not overlap the points: it has no value "
+            "at any of them. Check that it is the right file, its CRS, and the points' --crs."
+        )
+
+
+def _check_classes(schema: Schema) -> None:
+    for term in (term for term in schema.terms if term.categorical and len(term.levels) < 2):
+        raise InputError(
+            f"The trend term {term.text!r} has one class, {term.levels[0]!r}, so it only repeats "
+            "the intercept. Remove it from --trend and --covariate."
+        )
+    if (count := len(schema.coefficient_names)) > MOST_COEFFICIENTS:
+        widest = max(schema.terms, key=lambda term: len(term.names))
+        raise InputError(
+            f"The trend has {count:,} coefficients, most from {widest.text!r}, and the limit is "
+            f"{MOST_COEFFICIENTS}. Merge its classes, or remove it from --trend."
+        )

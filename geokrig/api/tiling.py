@@ -2,19 +2,20 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import tee
 from typing import NamedTuple
 
 import numpy as np
+from pyproj import CRS
 from rasterio.windows import Window
 
 from geokrig import progress
-from geokrig.api.bands import Bands, Batch
+from geokrig.api.bands import Bands
 from geokrig.api.dataset import Dataset
 from geokrig.api.fitting import Fit
 from geokrig.api.ledger import Remarks, counted
-from geokrig.api.schema import open_rasters
+from geokrig.api.schema import Batch, open_rasters
 from geokrig.api.tally import Tally
 from geokrig.arrays import Booleans, Floats
 from geokrig.errors import InputError
@@ -25,7 +26,6 @@ from geokrig.io.masks import read_mask
 from geokrig.io.rasters import Raster, read_grid
 from geokrig.options import MapOptions
 from geokrig.parallel import parallel_map
-from geokrig.solvers.protocol import Places
 
 TASK_SIZE = 128  # Cells a side.
 
@@ -46,18 +46,23 @@ class MapPlan:
     mask: Mask | None
     rasters: Mapping[str, Raster]
     bands: Bands
+    crs: CRS | None  # Of the output: under --crs none, that of --like or a covariate.
+
+    @property
+    def output_grid(self) -> Grid:
+        return replace(self.grid, crs=self.crs)
 
     def tile(self, window: Window) -> Tile:
         grid, schema = self.grid, self.dataset.schema
         xy = grid.centres(window)
         wanted = self.mask.contains(grid, window) if self.mask else np.ones(len(xy), dtype=bool)
         xy = xy[wanted]
-        places = Places(schema.plane.project(xy, grid.crs))
+        coordinates = schema.plane.project(xy, grid.crs)
         design = schema.design(xy, grid.crs, self.rasters)
-        placed, complete = np.isfinite(places.coordinates[:, 0]), np.isfinite(design.sum(axis=1))
+        placed, complete = np.isfinite(coordinates[:, 0]), np.isfinite(design.sum(axis=1))
         usable = placed & complete
         wanted[wanted] = usable
-        batch = Batch(places, design) if usable.all() else Batch(places[usable], design[usable])
+        batch = schema.batch(coordinates[usable], design[usable], self.bands.layers)
         return Tile(window, wanted, int((placed & ~complete).sum()), batch)
 
     def windows(self) -> Iterator[Window]:
@@ -71,7 +76,7 @@ class MapPlan:
 
 @contextmanager
 def plan_map(dataset: Dataset, options: MapOptions) -> Iterator[MapPlan]:
-    schema, bands = dataset.schema, Bands.of(options)
+    schema, bands = dataset.schema, Bands.of(options, dataset)
     mask: Mask | None
     if isinstance(options.mask, str) and options.mask == "hull":
         mask = hull_mask(dataset.xy, schema.crs, schema.plane)
@@ -79,6 +84,8 @@ def plan_map(dataset: Dataset, options: MapOptions) -> Iterator[MapPlan]:
         mask = None if options.mask is None else read_mask(options.mask, schema.plane.planar)
     with open_rasters(schema.sources(options.covariates), schema.terms) as rasters:
         named = [name for name in (*schema.covariates, *rasters) if name in rasters]
+        like = read_grid(options.like) if options.like else None
+        template = rasters[named[0]].grid if named else None
         grid = choose_grid(
             dataset.xy,
             schema.crs,
@@ -86,13 +93,16 @@ def plan_map(dataset: Dataset, options: MapOptions) -> Iterator[MapPlan]:
             resolution=options.resolution,
             bounds=options.bounds,
             to_crs=options.to_crs,
-            like=read_grid(options.like) if options.like else None,
-            template=rasters[named[0]].grid if named else None,
+            like=like,
+            template=template,
             cover=mask,
         )
         if mask:
             mask.check_overlap(grid)
-        yield MapPlan(dataset, grid, mask, rasters, bands)
+        lender = like or template  # Its coordinates are taken to be the points' own.
+        yield MapPlan(
+            dataset, grid, mask, rasters, bands, lender.crs if lender and not grid.crs else grid.crs
+        )
 
 
 def spread(tile: Tile, values: Floats) -> Floats:
@@ -110,7 +120,7 @@ def predict_tiles(fit: Fit, plan: MapPlan, remarks: Remarks) -> Iterator[tuple[W
     total = plan.grid.window_count(TASK_SIZE)
     tally, without_trend = Tally(fit, bands.target), 0
     for values, tile in zip(progress.tracked(results, "Mapping", total), tiles, strict=True):
-        tally.add(tile.batch.places, values[0])
+        tally.add(tile.batch.places, bands.means(values))
         without_trend += tile.without_trend
         yield tile.window, spread(tile, values)
     if not tally.predicted:

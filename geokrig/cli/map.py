@@ -37,4 +37,4 @@ def command(points: str, out: str, overwrite: bool, **keywords: Any) -> Result:
     with threads(mapping.jobs), plan_map(dataset, mapping) as plan:
         fit = fit_dataset(dataset, fitting)
         remarks = write_map(fit, plan, out, mapping, overwrite)
-    return Result.of(fit, remarks, outputs).with_grid(plan.grid, plan.bands.names)
+    return Result.of(fit, remarks, outputs).with_grid(plan.output_grid, plan.bands.names)

@@ -51,7 +51,7 @@ def _on_grid(model: str, out: str, mapping: options.MapOptions, overwrite: bool)
     outputs = check_map_outputs(out, mapping, overwrite, [model, *fit.inputs])
     with threads(mapping.jobs), plan_map(fit.dataset, mapping) as plan:
         remarks = write_map(fit, plan, out, mapping, overwrite)
-    return Result.of(fit, remarks, outputs).with_grid(plan.grid, plan.bands.names)
+    return Result.of(fit, remarks, outputs).with_grid(plan.output_grid, plan.bands.names)
 
 
 def _at_points(
@@ -70,7 +70,7 @@ def _at_points(
     with threads(settings.jobs):
         predictions, remarks = predict_points(fit, at, settings)
     write_points(predictions, out, overwrite)
-    result, count = Result.of(fit, remarks, [out]), int(predictions["mean"].notna().sum())
+    result, count = Result.of(fit, remarks, [out]), int(predictions.iloc[:, -1].notna().sum())
     result.lines["Predicted"] = f"{count:,} of {len(predictions):,} rows"
     result.document["rows_predicted"] = count
     return result

@@ -7,10 +7,9 @@ import numpy as np
 from geokrig.arrays import Floats
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.mixture import Mixture
-from geokrig.inference.observations import site_starts
 from geokrig.inference.posterior import Component
 from geokrig.parallel import parallel_map
-from geokrig.solvers.protocol import Values
+from geokrig.solvers.protocol import Values, site_starts
 
 
 def leave_one_out(model: LinearModel, components: Sequence[Component]) -> Mixture:

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geokrig.arrays import Floats
-from geokrig.inference.observations import Observations, Replicates, site_starts
-from geokrig.solvers.protocol import Evidence, Kriger, Parameter, Values
+from geokrig.arrays import Floats, Integers
+from geokrig.inference.observations import Observations, Replicates
+from geokrig.solvers.protocol import Evidence, Kriger, Parameter, Places, Values, site_starts
 from geokrig.solvers.recipe import Recipe
 
 
@@ -52,8 +52,12 @@ class LinearModel:
     def __init__(self, data: Observations, recipe: Recipe, basis: Basis | None = None) -> None:
         """`data` must be in canonical order."""
         self.data, self.recipe, self.basis = data, recipe, basis or Basis.of(data)
-        starts = site_starts(data.places.coordinates)
-        self.sites = data.places[starts]
+        starts: Integers
+        if recipe.covariance.vertical:  # Every horizon has a value of the field to itself.
+            starts, self.sites = np.arange(len(data)), data.places
+        else:
+            starts = site_starts(data.places.coordinates)
+            self.sites = Places(data.places.coordinates[starts])
         self.solver = recipe.build(self.sites)
         columns = self.basis.columns(data)
         self.replicates = Replicates(starts, columns, data.error_variances)
@@ -69,6 +73,10 @@ class LinearModel:
     def parameters(self) -> list[Parameter]:
         nugget = Parameter("nugget", 0.1 * self.basis.variance, 1.8, power=1)
         return [*self.solver.parameters(self.basis.variance), nugget]
+
+    def prepare(self, targets: Places) -> Any:
+        intervals = targets.intervals if self.recipe.covariance.vertical else None
+        return self.solver.prepare(Places(targets.coordinates, intervals))
 
     def update(self, values: Values) -> Update:
         noise, columns, within = self.replicates.reduce(values["nugget"])

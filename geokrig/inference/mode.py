@@ -48,13 +48,14 @@ def find_mode(density: Density, start: Evaluation, axes: Floats | None = None) -
         resized = np.abs(np.log(np.linalg.svd(np.linalg.solve(previous, axes))[1])).max() > 1.2
         if slopes**2 @ (1 / precisions) / 2 < _CLOSE_ENOUGH and not (resized and step < 3):
             return Mode(best, axes)
-        for _ in range(5):
+        for attempt in range(5):
             move = directions @ _bounded_step(slopes, precisions, radius)
-            trials = density.at([best.point + move, best.point + 0.4 * move])
+            # Newton falls short where a variance is heading for zero, so try further as well.
+            trials = density.at([best.point + move, best.point + (0.4 if attempt else 2) * move])
             better = max(trials, key=lambda trial: trial.log_density)
             if better.log_density > best.log_density:
                 break
-            radius = 0.15 * float(np.linalg.norm(move))
+            radius = 0.4 * float(np.linalg.norm(move)) / (3 if attempt else 1)
         gain = better.log_density - best.log_density
         if gain < _CLOSE_ENOUGH and not resized:  # A kink, or the end of a ridge.
             return Mode(better if gain > 0 else best, axes)

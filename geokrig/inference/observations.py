@@ -36,17 +36,6 @@ class Observations:
         return np.lexsort(keys[::-1])
 
 
-def site_starts(coordinates: Floats) -> Integers:
-    """The first row of each run of rows at one place."""
-    moved = (np.diff(coordinates, axis=0) != 0).any(axis=1)
-    return np.flatnonzero(np.concatenate([[True], moved]))
-
-
-def site_numbers(coordinates: Floats) -> Integers:
-    starts = site_starts(coordinates)
-    return np.repeat(np.arange(len(starts)), np.diff(starts, append=len(coordinates)))
-
-
 class Replicates:
     """Rows at one place become their weighted mean, plus contrasts that the field cannot touch."""
 

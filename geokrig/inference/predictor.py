@@ -33,10 +33,12 @@ class ConditionedComponent:
             spread = whitened @ root
             return mean, np.vecdot(spread, spread)
         kriged = self._krige(query)
-        columns = kriged.columns.reshape(len(whitened), len(offsets) + 1)
+        columns, field = kriged.columns.reshape(-1, len(offsets) + 1), kriged.variance.ravel()
+        if (layers := len(whitened) // len(field)) > 1:  # One value of the field for them all.
+            columns, field = columns.repeat(layers, axis=0), field.repeat(layers)
         mean += columns @ np.append(-offsets, 1.0)
         spread = (whitened - columns[:, :-1]) @ root
-        variance = np.maximum(kriged.variance.ravel(), 0) + np.einsum("ij,ij->i", spread, spread)
+        variance = np.maximum(field, 0) + np.einsum("ij,ij->i", spread, spread)
         if target == "measurement":
             variance += self.component.values["nugget"]
         return mean, variance
@@ -60,8 +62,8 @@ class Predictor:
         self, places: Places, design: Floats, target: str
     ) -> Iterator[tuple[Floats, Floats]]:
         for model, conditioned in self._members:
-            query = None if target == "trend" else model.solver.prepare(places)
-            whitened = design @ model.basis.whitening
+            query = None if target == "trend" else model.prepare(places)
+            whitened = design.reshape(-1, design.shape[-1]) @ model.basis.whitening
             for component in conditioned:
                 yield component.moments(query, whitened, target)
 

@@ -12,11 +12,10 @@ from geokrig.errors import InputError
 from geokrig.inference.density import Density, Evaluation
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.mode import Mode, find_mode
-from geokrig.inference.observations import site_numbers
 from geokrig.inference.priors import Prior
 from geokrig.inference.settings import Settings
 from geokrig.inference.space import ANISOTROPY, ParameterSpace
-from geokrig.solvers.protocol import Values
+from geokrig.solvers.protocol import Values, site_numbers
 
 _ANISOTROPY_LOG_ODDS = 2.0
 _JITTER = 1e-6  # Of the variance that the trend leaves.

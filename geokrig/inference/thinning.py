@@ -45,7 +45,7 @@ def _predict_probes(
     # From hard by a sample, where the nugget matters, to the widest gaps, where the range does.
     share = np.minimum(10 ** random.uniform(-3, 1.5, (_PROBES, 1)), 1)
     probes = Places(start + share * (anywhere - start), data.places[rows].intervals)
-    query, whitened = model.solver.prepare(probes), data.design[rows] @ model.basis.whitening
+    query, whitened = model.prepare(probes), data.design[rows] @ model.basis.whitening
 
     def predict(candidate: Component) -> Floats:
         conditioned = ConditionedComponent(model, candidate)

@@ -27,6 +27,7 @@ class Join:
     sites: pd.DataFrame
     main_keys: pd.Series
     site_keys: pd.Series
+    key_columns: list[str]  # Of the main table.
     notes: list[str]
 
     @property
@@ -95,8 +96,8 @@ def plan_join(table: pd.DataFrame, other: pd.DataFrame, on: str | None, value: s
     notes = [f"Joined on {key}; --on names another key."] if on is None else []
     if _holds_measurements(other, other_keys, table, value):
         notes.append("The --join table holds the measurements, so the points serve as its sites.")
-        return Join(other, table, other_keys, keys, notes)
-    return Join(table, other, keys, other_keys, notes)
+        return Join(other, table, other_keys, keys, [b for _, b in pairs], notes)
+    return Join(table, other, keys, other_keys, [a for a, _ in pairs], notes)
 
 
 def _holds_measurements(

@@ -28,6 +28,7 @@ class Selection:
     dropped: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    key: list[str] = field(default_factory=list)  # The columns on which sites were joined.
 
 
 def select_rows(
@@ -114,7 +115,8 @@ def _join(plan: Join, filters: list[Filter]) -> Selection:
     selection = _remark(selection, plan.notes + plan.check_repeats(selection.rows), warnings)
     joined = [condition for condition in filters if condition not in own]
     selection = _filter(selection, joined, plan.sites, site_rows)
-    return replace(selection, frame=plan.combine(selection.rows, site_rows[selection.rows]))
+    frame = plan.combine(selection.rows, site_rows[selection.rows])
+    return replace(selection, frame=frame, key=plan.key_columns)
 
 
 def _one_row_a_monitor(selection: Selection, must_be_pure: bool) -> Selection:

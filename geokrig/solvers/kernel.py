@@ -74,7 +74,7 @@ class KernelSolver:
 
         def krige(query: tuple[Places, list[_Patch]]) -> Kriged:
             targets, patches = query
-            shape = len(targets), targets.layers  # The field is the same at every depth.
+            shape = len(targets), 1
             kriged, variance = np.empty((*shape, len(whitened))), np.empty(shape)
             for patch in patches:
                 near, basis = self._basis(patch, values)

@@ -7,9 +7,13 @@ c' S^-1 Z and the field's remaining variance. It raises `LinAlgError` where S is
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 from geokrig.arrays import Floats, Integers
+from geokrig.solvers.depth import field_weights
 
 Values = Mapping[str, float]
 
@@ -32,6 +36,21 @@ class Places:
     @property
     def layers(self) -> int:
         return 1 if self.intervals is None else self.intervals.shape[1]
+
+    @cached_property
+    def depth_weights(self) -> Floats | None:
+        return None if self.intervals is None else field_weights(self.intervals)
+
+
+def site_starts(coordinates: Floats) -> Integers:
+    """The first row of each run of rows at one place."""
+    moved = (np.diff(coordinates, axis=0) != 0).any(axis=1)
+    return np.flatnonzero(np.concatenate([[True], moved]))
+
+
+def site_numbers(coordinates: Floats) -> Integers:
+    starts = site_starts(coordinates)
+    return np.repeat(np.arange(len(starts)), np.diff(starts, append=len(coordinates)))
 
 
 class Parameter(NamedTuple):

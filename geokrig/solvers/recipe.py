@@ -7,6 +7,7 @@ from geokrig.solvers.exact import ExactSolver
 from geokrig.solvers.kernel import KernelSolver
 from geokrig.solvers.knots import Knots
 from geokrig.solvers.nearest import NearestSolver
+from geokrig.solvers.neighbours import Neighbours
 from geokrig.solvers.protocol import Places, Solver, Values
 from geokrig.solvers.tapered import TaperedSolver
 
@@ -21,14 +22,17 @@ class Recipe:
     kernel: str = "bezier"
     weights: str = "iid"
     knots: Knots | None = None
+    vertical: str | None = None  # With depth: "correlated" or "shared".
 
     @property
     def covariance(self) -> Covariance:
-        return Covariance(self.family, self.taper)
+        return Covariance(self.family, self.taper, self.vertical == "correlated")
 
     def build(self, places: Places) -> Solver:
         if self.solver == "nearest":
-            return NearestSolver(places, self.covariance, self.neighbours, self.metric)
+            return NearestSolver(
+                places, self.covariance, Neighbours(places, self.neighbours, self.metric)
+            )
         if self.solver == "tapered" and self.taper:
             return TaperedSolver(places, self.covariance, self.taper)
         if self.solver == "kernel" and self.knots:
