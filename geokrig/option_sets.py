@@ -61,9 +61,9 @@ class OptionSet:
         return cls.of({m.name: keywords[m.name] for m in fields(cls) if m.name in keywords})
 
     def given(self) -> dict[str, Any]:
-        """The options that differ from their defaults, as JSON can hold them."""
+        """The options that differ from their defaults and affect the result, as JSON."""
         changed: dict[str, Any] = {}
-        for member in fields(self):
+        for member in (each for each in fields(self) if each.name not in ("jobs", "scheduler")):
             value = getattr(self, member.name)
             if not isinstance(value, str | int | float | tuple | None):
                 changed[member.name] = f"<{type(value).__name__}>"

@@ -64,7 +64,7 @@ class ModelOptions(OptionSet):
 
     model: str = option(
         "auto is exact for few sites and nearest for many.",
-        choices=("auto", "exact", "nearest", "tapered", "kernel"),
+        choices=("auto", "exact", "nearest", "tapered", "kernel", "meta"),
     )
     covariance: str = option(
         f"{', '.join(COVARIANCES)}; or a sum of two, as in matern32+exponential.",
@@ -100,6 +100,18 @@ class ModelOptions(OptionSet):
     weights: str = option(
         "kernel: independent weights, or ones tied to their neighbours.", choices=("iid", "gmrf")
     )
+    subsets: int | None = option("meta: how many subsets.", "K", kind=int, limits=(1, 1000))
+    partition: str = option("meta: how to split.", choices=("random", "kmeans", "blocks"))
+    combine: str = option(
+        "meta: the posteriors' geometric median, or equal weights.", choices=("median", "pooled")
+    )
+    subset_model: str = option(
+        "meta: the model of each subset.", choices=("auto", "exact", "nearest", "tapered", "kernel")
+    )
+    predict_from: str = option(
+        "meta: mix the subsets' predictions, or use nearest neighbours in all the data.",
+        choices=("subsets", "all"),
+    )
     vertical: str = option(
         "With depth: a field that changes down the profile, or one effect a site. auto is "
         "correlated, except for the kernel model.",
@@ -113,6 +125,7 @@ class RunOptions(OptionSet):
 
     seed: int = option("Seed of all random numbers.", "N", 0, kind=int, limits=(0, 2**53))
     jobs: int | None = option("Threads. By default, one a core.", "N", kind=int, limits=(1, 1024))
+    scheduler: Any = option("Run subsets and map tiles on this Dask cluster.", "ADDRESS")
 
 
 @dataclass(frozen=True)

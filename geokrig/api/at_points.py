@@ -9,18 +9,19 @@ import numpy as np
 from geokrig import progress
 from geokrig.api.bands import Bands
 from geokrig.api.dataset import Dataset
-from geokrig.api.fitting import Fit
+from geokrig.api.fit import Fit
 from geokrig.api.ledger import Ledger, Remarks, counted, listed
 from geokrig.api.schema import Batch, open_rasters
 from geokrig.api.tally import Tally
 from geokrig.arrays import Floats, Integers
 from geokrig.core.tree import spatial_order
+from geokrig.executor import distribute
 from geokrig.io.columns import match_column
 from geokrig.io.coordinates import Located
 from geokrig.io.points import as_points
 from geokrig.io.tables import read_table
 from geokrig.options import PointOptions
-from geokrig.parallel import chunks, parallel_map
+from geokrig.parallel import chunks
 
 _BATCH = 4096
 
@@ -76,10 +77,10 @@ def read_targets(dataset: Dataset, points: Any, options: PointOptions) -> Target
 def predict_points(
     fit: Fit, points: Any, options: PointOptions
 ) -> tuple[gpd.GeoDataFrame, Remarks]:
-    targets, predictor = read_targets(fit.dataset, points, options), fit.predictor
+    targets, predictor = read_targets(fit.dataset, points, options), fit.predictor()
     batch, bands = targets.batch, targets.bands
     parts = chunks(len(batch.places), _BATCH) or [slice(0)]
-    results = parallel_map(lambda part: bands.compute(predictor, batch[part]), parts)
+    results = distribute(bands.compute, predictor, (batch[part] for part in parts))
     values = np.hstack(list(progress.tracked(results, "Predicting", len(parts))))
     tally = Tally(fit, bands.target)
     tally.add(batch.places, bands.means(values))

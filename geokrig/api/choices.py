@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from geokrig.api.dataset import Dataset
-from geokrig.arrays import Floats
 from geokrig.errors import InputError
 from geokrig.geo.distances import parse_distance, split_quantity
+from geokrig.inference.observations import Observations
 from geokrig.inference.priors import assignments, parse_priors
 from geokrig.inference.settings import Settings
 from geokrig.inference.space import ANISOTROPY
@@ -32,13 +32,21 @@ _OWNERS = {
     "knots": "kernel",
     "weights": "kernel",
 }
+_META_OPTIONS = ("subsets", "partition", "combine", "subset_model", "predict_from")
+
+
+def is_meta(options: FitOptions) -> bool:
+    given = [name.replace("_", "-") for name in _META_OPTIONS if name in options.given()]
+    if given and options.model not in ("auto", "meta"):
+        raise InputError(f"--{given[0]} is for --model meta, not {options.model}. Leave one out.")
+    return bool(given) or options.model == "meta"
 
 
 def choose_solver(options: FitOptions, sites: int, noun: str = "sites") -> str:
     """With auto, an option of one model chooses that model."""
     given = options.given()
     owners = {name: owner for name, owner in _OWNERS.items() if name in given}
-    solver = options.model
+    solver = options.subset_model if is_meta(options) else options.model
     if solver == "auto":
         solver = next(iter(owners.values()), "exact" if sites <= AUTO_EXACT_SITES else "nearest")
     for name, owner in owners.items():
@@ -57,8 +65,9 @@ def choose_solver(options: FitOptions, sites: int, noun: str = "sites") -> str:
     return solver
 
 
-def choose_recipe(dataset: Dataset, options: FitOptions) -> Recipe:
-    coordinates = dataset.observations.places.coordinates
+def choose_recipe(dataset: Dataset, options: FitOptions, data: Observations) -> Recipe:
+    """`data` is what one solver will hold: all the observations, or the largest subset."""
+    coordinates = data.places.coordinates
     sites, planar = coordinates[site_starts(coordinates)], dataset.schema.plane.planar
     solver = choose_solver(options, len(sites))
     if (vertical := _vertical(dataset, options, solver)) == "correlated":
@@ -71,7 +80,7 @@ def choose_recipe(dataset: Dataset, options: FitOptions) -> Recipe:
         )
         return replace(recipe, taper=distance)
     if recipe.solver == "kernel":
-        knots = _knots(dataset, sites, options.knots)
+        knots = _knots(dataset, options.knots)
         kernel = recipe.kernel if options.kernel == "auto" else options.kernel
         return replace(recipe, kernel=kernel, weights=options.weights, knots=knots)
     return recipe
@@ -97,8 +106,9 @@ def _vertical(dataset: Dataset, options: FitOptions, solver: str) -> str | None:
     return options.vertical
 
 
-def _knots(dataset: Dataset, sites: Floats, given: Any) -> Knots:
-    schema = dataset.schema
+def _knots(dataset: Dataset, given: Any) -> Knots:
+    schema, coordinates = dataset.schema, dataset.observations.places.coordinates
+    sites = coordinates[site_starts(coordinates)]
     if given is None:
         return Knots.covering(sites)
     if (

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from geokrig.api.fitting import Fit
+from geokrig.api.fit import Fit
 from geokrig.api.folds import can_leave_one_out, random_folds, score_folds, score_leaving_one_out
 from geokrig.api.scoring import total_scores
 from geokrig.api.summary import named_draws

@@ -11,15 +11,16 @@ import pandas as pd
 from geokrig.api.at_points import predict_points
 from geokrig.api.comparison import Comparison, compare_fits
 from geokrig.api.dataset import read_dataset
-from geokrig.api.fitting import Fit, fit_dataset
+from geokrig.api.fit import Fit
+from geokrig.api.fitting import fit_dataset
 from geokrig.api.maps import check_map_outputs, write_map
 from geokrig.api.storage import check_model_output, load_fit, save_fit
-from geokrig.api.summary import describe, summary_table
+from geokrig.api.summary import describe, subset_table, summary_table
 from geokrig.api.tiling import plan_map
 from geokrig.api.to_xarray import as_xarray
 from geokrig.errors import InputError
+from geokrig.executor import running
 from geokrig.options import FitOptions, MapOptions, PointOptions, RunOptions
-from geokrig.parallel import threads
 
 FilePath = str | os.PathLike[str]
 
@@ -37,7 +38,7 @@ def fit(points: pd.DataFrame | FilePath, value: str, **options: Any) -> "FittedM
     True
     """
     settings = FitOptions.of(options | {"value": value})
-    with threads(settings.jobs):
+    with running(settings):
         result = fit_dataset(read_dataset(points, settings), settings)
     result.remarks.warn()
     return FittedModel(result)
@@ -61,7 +62,7 @@ def compare(
         for name, model in named
     }
     settings = RunOptions.of({"seed": seed, "jobs": jobs})
-    with threads(settings.jobs):
+    with running(settings):
         return compare_fits(fits, settings.seed)
 
 
@@ -93,6 +94,11 @@ class FittedModel:
         """Reasons to doubt the fit."""
         return self._fit.remarks.warnings
 
+    @property
+    def subsets(self) -> pd.DataFrame:
+        """The rows and weight of each subset of a meta model. Empty for other models."""
+        return subset_table(self._fit)
+
     def summary(self) -> pd.DataFrame:
         """Each parameter's posterior mean, SD, quantiles and, where chains ran, diagnostics."""
         return summary_table(self._fit)
@@ -103,7 +109,7 @@ class FittedModel:
         Keywords: `target`, `quantiles`, `exceed`, `covariates`, `x`, `y`, `crs`, `layer`, `jobs`.
         """
         settings = PointOptions.of(options)
-        with threads(settings.jobs):
+        with running(settings):
             predictions, remarks = predict_points(self._fit, points, settings)
         remarks.warn()
         return predictions
@@ -112,7 +118,7 @@ class FittedModel:
         """Write a map. The keywords are the output options of `geokrig predict`."""
         settings, target = MapOptions.of(options), Path(path)
         check_map_outputs(target, settings, overwrite, self._fit.inputs)
-        with threads(settings.jobs), plan_map(self._fit.dataset, settings) as plan:
+        with running(settings), plan_map(self._fit.dataset, settings) as plan:
             write_map(self._fit, plan, target, settings, overwrite).warn()
         return target
 
@@ -121,7 +127,7 @@ class FittedModel:
         settings = MapOptions.of(options)
         if settings.sd_out or settings.plot:
             raise InputError("to_xarray writes no file. For sd_out and plot, use to_geotiff.")
-        with threads(settings.jobs), plan_map(self._fit.dataset, settings) as plan:
+        with running(settings), plan_map(self._fit.dataset, settings) as plan:
             dataset, remarks = as_xarray(self._fit, plan)
         remarks.warn()
         return dataset

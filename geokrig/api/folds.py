@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from geokrig import progress
-from geokrig.api.fitting import Fit
+from geokrig.api.fit import Fit
 from geokrig.api.scoring import score_predictions, score_rows
 from geokrig.arrays import Booleans, Integers
 from geokrig.inference.holdout import leave_one_out
-from geokrig.inference.predictor import Member, Predictor
+from geokrig.inference.predictor import Predictor
 from geokrig.solvers.protocol import Places, site_numbers
 
 MOST_LEAVE_ONE_OUT = 5000  # Rows of the precision matrix.
@@ -31,7 +31,7 @@ def across_folds(folds: Integers, score: Callable[[Booleans], pd.DataFrame]) -> 
 
 
 def can_leave_one_out(fit: Fit) -> bool:
-    return len(fit.model.sites) <= MOST_LEAVE_ONE_OUT
+    return bool(fit.posterior.components) and len(fit.model.sites) <= MOST_LEAVE_ONE_OUT
 
 
 def score_leaving_one_out(fit: Fit) -> pd.DataFrame:
@@ -40,7 +40,7 @@ def score_leaving_one_out(fit: Fit) -> pd.DataFrame:
 
 def score_folds(fit: Fit, folds: Integers) -> pd.DataFrame:
     def score(held: Booleans) -> pd.DataFrame:
-        predictor = Predictor([Member(fit.model.subset(~held), fit.posterior.components)])
+        predictor = Predictor(fit.members(~held)).factorised()
         return score_predictions(predictor, fit.model.data[held])
 
     return across_folds(folds, score)

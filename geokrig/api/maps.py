@@ -11,7 +11,7 @@ import numpy as np
 from rasterio.windows import Window
 
 from geokrig.api.dataset import Dataset
-from geokrig.api.fitting import Fit
+from geokrig.api.fit import Fit
 from geokrig.api.inputs import named_files
 from geokrig.api.ledger import Remarks
 from geokrig.api.tiling import MapPlan, predict_tiles
@@ -76,8 +76,8 @@ def write_map(
 
 def map_tags(fit: Fit, options: MapOptions, path: str | Path) -> dict[str, str]:
     covariates = dict(map(parse_covariate, (*fit.options.covariates, *options.covariates)))
-    output = {k: v for k, v in options.given().items() if k not in ("covariates", "seed", "jobs")}
-    fitting = fit.options.given() | {"covariates": covariates, "jobs": None}
+    output = {k: v for k, v in options.given().items() if k not in ("covariates", "seed")}
+    fitting = fit.options.given() | {"covariates": covariates}
     fit_options, map_options = type(fit.options).of(fitting), type(options).of(output)
     words = ["geokrig", "map", fit.dataset.source or "POINTS", *fit_options.arguments()]
     return {

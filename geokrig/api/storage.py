@@ -10,13 +10,14 @@ from pyproj import CRS
 
 from geokrig.api.dataset import Dataset
 from geokrig.api.depth import Depth
-from geokrig.api.fitting import Fit
+from geokrig.api.fit import Fit, Subset
 from geokrig.api.ledger import Remarks
 from geokrig.api.schema import Schema
 from geokrig.api.trend import Term
+from geokrig.arrays import Integers
 from geokrig.errors import InputError
 from geokrig.geo.plane import Plane
-from geokrig.inference.linear import LinearModel
+from geokrig.inference.linear import Basis, LinearModel
 from geokrig.inference.observations import Observations
 from geokrig.inference.posterior import Component, Posterior
 from geokrig.io.model_file import Arrays, read_model_file, write_model_file
@@ -38,7 +39,7 @@ def save_fit(fit: Fit, path: str | os.PathLike[str], overwrite: bool) -> None:
     dataset, data, posterior = fit.dataset, fit.dataset.observations, fit.posterior
     recipe = fit.model.recipe
     document = {
-        "options": {name: value for name, value in fit.options.given().items() if name != "jobs"},
+        "options": fit.options.given(),
         "data": {
             "source": dataset.source,
             "value": dataset.value,
@@ -46,7 +47,16 @@ def save_fit(fit: Fit, path: str | os.PathLike[str], overwrite: bool) -> None:
             "remarks": asdict(dataset.remarks),
         },
         "schema": _schema_as_json(dataset.schema),
-        "solver": vars(recipe) | {"knots": None},
+        "solver": _recipe_as_json(recipe),
+        "prior_variance": fit.model.basis.variance,
+        "subsets": [
+            {
+                "solver": _recipe_as_json(subset.recipe),
+                "weight": subset.weight,
+                "components": [component._asdict() for component in subset.components],
+            }
+            for subset in fit.subsets
+        ],
         "priors": fit.priors,
         "posterior": {
             "method": posterior.method,
@@ -67,6 +77,7 @@ def save_fit(fit: Fit, path: str | os.PathLike[str], overwrite: bool) -> None:
         "error_variances": data.error_variances,
         "knots": recipe.knots.points if recipe.knots else None,
         "knot_cells": recipe.knots.cells if recipe.knots else None,
+        "subsets": _subset_labels(fit),
         "parameter_draws": np.array(list(posterior.parameters.values())),
         "coefficient_draws": posterior.coefficients,
     }
@@ -85,10 +96,34 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
             stored["reliable"],
         )
         knots = Knots(arrays["knots"], arrays.get("knot_cells")) if "knots" in arrays else None
-        recipe = replace(Recipe(**_with_tuples(document["solver"])), knots=knots)
-        model = LinearModel(dataset.observations, recipe)
+        basis = replace(Basis.of(dataset.observations), variance=document["prior_variance"])
+        model = LinearModel(dataset.observations, _recipe(document["solver"], knots), basis)
+        subsets = [
+            Subset(
+                np.flatnonzero(arrays["subsets"] == number),
+                _recipe(subset["solver"], knots),
+                subset["weight"],
+                [Component(**component) for component in subset["components"]],
+            )
+            for number, subset in enumerate(document["subsets"])
+        ]
         options, remarks = FitOptions.of(document["options"]), Remarks(**document["remarks"])
-        return Fit(dataset, options, model, posterior, document["priors"], remarks)
+        return Fit(dataset, options, model, posterior, document["priors"], remarks, subsets)
+
+
+def _subset_labels(fit: Fit) -> Integers | None:
+    labels = np.zeros(len(fit.model.data), dtype=np.int32)
+    for number, subset in enumerate(fit.subsets):
+        labels[subset.rows] = number
+    return labels if fit.subsets else None
+
+
+def _recipe_as_json(recipe: Recipe) -> dict[str, Any]:
+    return {name: value for name, value in vars(recipe).items() if name != "knots"}
+
+
+def _recipe(stored: dict[str, Any], knots: Knots | None) -> Recipe:
+    return Recipe(**_with_tuples(stored), knots=knots)
 
 
 def _dataset(document: dict[str, Any], arrays: Arrays) -> Dataset:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from geokrig.api.dataset import Dataset
 from geokrig.core.tree import build_tree, nearest
 from geokrig.geo.distances import format_distance
 from geokrig.inference.diagnostics import diagnose
@@ -20,14 +19,13 @@ _LARGEST_R_HAT = 1.05
 _RESIDUAL_CORRELATION = 0.2
 
 
-def doubts(dataset: Dataset, result: Inference) -> list[str]:
+def doubts(result: Inference, planar: bool) -> list[str]:
     found = []
     if result.jitter:
         found.append(
             f"The covariance is singular with the nugget as held, so a jitter of "
             f"{result.jitter:.3g} was used as the nugget. Leave the nugget free to avoid this."
         )
-    planar = dataset.schema.plane.planar
     found += _taper_doubts(result, planar) + _knot_doubts(result, planar)
     if result.priors and not found and _gain_over_noise(result) < _STRUCTURE_LOG_LIKELIHOOD:
         found.append(

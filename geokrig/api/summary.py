@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geokrig.api.dataset import describe_rows
-from geokrig.api.fitting import Fit
+from geokrig.api.fit import Fit
 from geokrig.arrays import Floats
 from geokrig.geo.distances import format_distance
 from geokrig.inference.diagnostics import diagnose
@@ -20,6 +20,7 @@ _VERTICALS = {
 _METHODS = {
     "metropolis": "Metropolis-Hastings, {chains} chains of {length:,} draws",
     "design": "a weighted design around the mode",
+    "meta": "a mixture of the subsets' posteriors",
     "fixed": "exact, as every covariance parameter is held",
 }
 
@@ -62,9 +63,21 @@ def summary_table(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("parameter")
 
 
+def subset_table(fit: Fit) -> pd.DataFrame:
+    rows = [(len(subset.rows), subset.weight) for subset in fit.subsets]
+    numbers = pd.RangeIndex(1, len(rows) + 1, name="subset")
+    return pd.DataFrame(rows, numbers, ["rows", "weight"])
+
+
 def describe_model(fit: Fit) -> str:
     recipe, planar = fit.model.recipe, fit.dataset.schema.plane.planar
     name = recipe.solver + " (chosen automatically)" * (fit.options.model == "auto")
+    if fit.subsets:
+        options = fit.options
+        name = (
+            f"meta, the {options.combine} posterior of {len(fit.subsets)} {options.partition} "
+            f"subsets, predicting from {options.predict_from}; each {fit.subsets[0].recipe.solver}"
+        )
     if recipe.knots:
         spacing = format_distance(recipe.knots.spacing, planar)
         knots = f"{len(recipe.knots.points):,} knots at a spacing of {spacing}"
@@ -105,6 +118,7 @@ def as_json(fit: Fit) -> dict[str, Any]:
         "sites": dataset.site_count,
         "crs": crs.to_string() if crs else "none",
         "method": fit.posterior.method,
+        "subsets": subset_table(fit).reset_index().to_dict("records"),
         "priors": fit.priors,
         "parameters": table_as_json(summary_table(fit)),
     }

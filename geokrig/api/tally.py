@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from geokrig.api.fitting import Fit
+from geokrig.api.fit import Fit
 from geokrig.api.ledger import counted
 from geokrig.api.suitability import count_beyond_knots
 from geokrig.arrays import Floats

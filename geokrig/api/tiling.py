@@ -13,12 +13,13 @@ from rasterio.windows import Window
 from geokrig import progress
 from geokrig.api.bands import Bands
 from geokrig.api.dataset import Dataset
-from geokrig.api.fitting import Fit
+from geokrig.api.fit import Fit
 from geokrig.api.ledger import Remarks, counted
 from geokrig.api.schema import Batch, open_rasters
 from geokrig.api.tally import Tally
 from geokrig.arrays import Booleans, Floats
 from geokrig.errors import InputError
+from geokrig.executor import distribute
 from geokrig.geo.grid import Grid, choose_grid
 from geokrig.geo.mask import Mask, hull_mask
 from geokrig.io.geotiff import TILE_SIZE
@@ -114,9 +115,9 @@ def spread(tile: Tile, values: Floats) -> Floats:
 
 def predict_tiles(fit: Fit, plan: MapPlan, remarks: Remarks) -> Iterator[tuple[Window, Floats]]:
     """Each window with its bands. `remarks` is complete when the last has been taken."""
-    predictor, bands = fit.predictor, plan.bands
+    predictor, bands = fit.predictor(), plan.bands
     tiles, again = tee(parallel_map(plan.tile, plan.windows()))
-    results = parallel_map(lambda tile: bands.compute(predictor, tile.batch), again)
+    results = distribute(bands.compute, predictor, (tile.batch for tile in again))
     total = plan.grid.window_count(TASK_SIZE)
     tally, without_trend = Tally(fit, bands.target), 0
     for values, tile in zip(progress.tracked(results, "Mapping", total), tiles, strict=True):

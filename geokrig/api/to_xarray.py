@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from rasterio.windows import Window
 
-from geokrig.api.fitting import Fit
+from geokrig.api.fit import Fit
 from geokrig.api.ledger import Remarks
 from geokrig.api.tiling import MapPlan, predict_tiles
 from geokrig.errors import InputError

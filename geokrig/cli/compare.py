@@ -24,9 +24,9 @@ def command(models: tuple[str, ...], **keywords: Any) -> Result:
     from geokrig.api.ledger import Remarks
     from geokrig.api.storage import load_fit
     from geokrig.api.summary import table_as_json
-    from geokrig.parallel import threads
+    from geokrig.executor import running
 
-    with threads(options.jobs):
+    with running(options):
         found = compare_fits({path: load_fit(path) for path in models}, options.seed)
     tables = {
         "Held-out scores: lower is better, and coverage should be near 0.95": found.scores,

@@ -30,11 +30,11 @@ def command(points: str, out: str, overwrite: bool, **keywords: Any) -> Result:
     from geokrig.api.inputs import named_files
     from geokrig.api.maps import check_map_outputs, write_map
     from geokrig.api.tiling import plan_map
-    from geokrig.parallel import threads
+    from geokrig.executor import running
 
     outputs = check_map_outputs(out, mapping, overwrite, [points, *named_files(fitting)])
     dataset = read_dataset(points, fitting)
-    with threads(mapping.jobs), plan_map(dataset, mapping) as plan:
+    with running(mapping), plan_map(dataset, mapping) as plan:
         fit = fit_dataset(dataset, fitting)
         remarks = write_map(fit, plan, out, mapping, overwrite)
     return Result.of(fit, remarks, outputs).with_grid(plan.output_grid, plan.bands.names)

@@ -45,11 +45,11 @@ def _on_grid(model: str, out: str, mapping: options.MapOptions, overwrite: bool)
     from geokrig.api.maps import check_map_outputs, write_map
     from geokrig.api.storage import load_fit
     from geokrig.api.tiling import plan_map
-    from geokrig.parallel import threads
+    from geokrig.executor import running
 
     fit = load_fit(model)
     outputs = check_map_outputs(out, mapping, overwrite, [model, *fit.inputs])
-    with threads(mapping.jobs), plan_map(fit.dataset, mapping) as plan:
+    with running(mapping), plan_map(fit.dataset, mapping) as plan:
         remarks = write_map(fit, plan, out, mapping, overwrite)
     return Result.of(fit, remarks, outputs).with_grid(plan.output_grid, plan.bands.names)
 
@@ -60,14 +60,14 @@ def _at_points(
     from geokrig.api.at_points import predict_points
     from geokrig.api.inputs import named_files
     from geokrig.api.storage import load_fit
+    from geokrig.executor import running
     from geokrig.io.point_output import check_point_output, write_points
     from geokrig.io.staging import check_output
-    from geokrig.parallel import threads
 
     fit = load_fit(model)
     check_point_output(out)
     check_output(out, overwrite, [model, at, *fit.inputs, *named_files(settings)])
-    with threads(settings.jobs):
+    with running(settings):
         predictions, remarks = predict_points(fit, at, settings)
     write_points(predictions, out, overwrite)
     result, count = Result.of(fit, remarks, [out]), int(predictions.iloc[:, -1].notna().sum())

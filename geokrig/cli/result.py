@@ -12,7 +12,7 @@ import click
 if TYPE_CHECKING:
     import pandas as pd
 
-    from geokrig.api.fitting import Fit
+    from geokrig.api.fit import Fit
     from geokrig.api.ledger import Remarks
     from geokrig.geo.grid import Grid
 
@@ -31,6 +31,8 @@ class Result:
 
         remarks = fit.remarks + remarks if remarks else fit.remarks
         tables = {"": summary.summary_table(fit)}
+        if fit.subsets:
+            tables["Subsets"] = summary.subset_table(fit)
         return cls(remarks, list(outputs), summary.describe(fit), tables, summary.as_json(fit))
 
     def with_grid(self, grid: Grid, bands: list[str]) -> Result:

@@ -14,6 +14,7 @@ from geokrig.inference.thinning import thin
 # Operations in one evaluation. Costs are counted, not timed, so that a fit can be repeated.
 _CHEAP, _DEAR = 1e8, 4e9
 _MANY_SITES = 5000
+_SUBSET_SITES = 150
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,8 @@ def infer(model: LinearModel, settings: Settings) -> Inference:
     density, mode, jitter = locate_mode(model, settings)
     model, random = density.model, np.random.default_rng(settings.seed)
     cost = model.solver.cost
-    if not len(mode.axes) or cost > _DEAR or (cost > _CHEAP and len(model.sites) > _MANY_SITES):
+    dear = cost > _DEAR or (cost > _CHEAP and len(model.sites) > _MANY_SITES)
+    if not len(mode.axes) or dear or (settings.subsets > 1 and len(model.sites) >= _SUBSET_SITES):
         posterior = by_design(density, mode, random)
     else:
         draws, candidates = (1200, 160) if cost < _CHEAP else (600, 40)
@@ -38,7 +40,7 @@ def infer(model: LinearModel, settings: Settings) -> Inference:
     if settings.plugin:
         components = [Component(1.0, posterior.medians())]
     else:
-        components = thin(model, posterior.components, random)
+        components = thin(model, posterior.components, random, min(settings.subsets, 5) ** 0.5)
     posterior = replace(posterior, components=components)
     priors, evidence = density.space.priors, mode.log_evidence
     return Inference(model, posterior, priors, evidence, density.evaluations, jitter)

@@ -1,5 +1,6 @@
 """Universal kriging under each component of the posterior."""
 
+import threading
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -48,10 +49,23 @@ class Predictor:
     """Holds a factorisation for every component. Several threads may predict at once."""
 
     def __init__(self, members: Sequence[Member]) -> None:
-        self._members = [(member.model, _condition(member)) for member in members]
+        self.members = members
         components = [component for member in members for component in member.components]
         self._weights = np.array([component.weight for component in components])
+        self._weights /= self._weights.sum()
         self._scale_sds = np.array([component.scale_sd for component in components])
+        self._conditioned: list[list[ConditionedComponent]] = []
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Factorisations are large, and are made again where they are needed."""
+        return Predictor, (self.members,)
+
+    def factorised(self) -> "Predictor":
+        with self._lock:
+            if not self._conditioned:
+                self._conditioned = list(parallel_map(_condition, list(self.members)))
+        return self
 
     def predict(self, places: Places, design: Floats, target: str = "measurement") -> Mixture:
         """`design` has a row for each layer of each place, and so has the result."""
@@ -61,7 +75,9 @@ class Predictor:
     def _moments(
         self, places: Places, design: Floats, target: str
     ) -> Iterator[tuple[Floats, Floats]]:
-        for model, conditioned in self._members:
+        for (model, _), conditioned in zip(
+            self.members, self.factorised()._conditioned, strict=True
+        ):
             query = None if target == "trend" else model.prepare(places)
             whitened = design.reshape(-1, design.shape[-1]) @ model.basis.whitening
             for component in conditioned:

@@ -27,8 +27,7 @@ def locate_mode(model: LinearModel, settings: Settings) -> tuple[Density, Mode, 
     """The density that the data support, its mode, and any jitter that it needed."""
     settings = replace(settings, parameters=settings.parameters or model.parameters())
     model = _aligned(model, settings.fixed)
-    if jitter := _jitter(model, settings):
-        settings = replace(settings, fixed={**settings.fixed, "nugget": jitter})
+    settings, jitter = _with_jitter(model, settings)
     density, mode = _choose_shape(_pilot(model), settings)
     model = _aligned(model, values_at(density, mode))
     if model is not density.model:
@@ -36,6 +35,17 @@ def locate_mode(model: LinearModel, settings: Settings) -> tuple[Density, Mode, 
         density = Density(model, density.space, density.evaluations)
         mode = find_mode(density, _best_start(density, [mode.best.point]), narrowed)
     return density, mode, jitter
+
+
+def supports_anisotropy(model: LinearModel, settings: Settings) -> bool:
+    pilot = _pilot(model)
+    return "ratio" in values_at(*_choose_shape(pilot, _with_jitter(pilot, settings)[0]))
+
+
+def _with_jitter(model: LinearModel, settings: Settings) -> tuple[Settings, float]:
+    jitter = _jitter(model, settings)
+    fixed = {**settings.fixed, "nugget": jitter} if jitter else settings.fixed
+    return replace(settings, fixed=fixed), jitter
 
 
 def _pilot(model: LinearModel) -> LinearModel:

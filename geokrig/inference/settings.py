@@ -16,6 +16,7 @@ class Settings:
     plugin: bool = False
     seed: int = 0
     parameters: Sequence[Parameter] = ()  # By default the model's own.
+    subsets: int = 1  # Of how many fits this is one. Their small errors average out.
 
     def for_parameters(self, parameters: Sequence[Parameter]) -> "Settings":
         """For a variant of the model, without what was said of parameters that it lacks."""

@@ -20,7 +20,7 @@ _MOST_COMPONENTS = 24
 
 
 def thin(
-    model: LinearModel, candidates: list[Component], random: np.random.Generator
+    model: LinearModel, candidates: list[Component], random: np.random.Generator, slack: float = 1.0
 ) -> list[Component]:
     if len(candidates) == 1:
         return candidates
@@ -31,7 +31,7 @@ def thin(
     variance = np.maximum(reference @ squares, 1e-10 * model.basis.variance)
     # To first order, a mixture's errors in mean and in SD are its weighted sums of these.
     excess = (squares - reference @ squares) / variance / 2
-    chosen, weights = _cancel(np.hstack([departures / np.sqrt(variance), excess]))
+    chosen, weights = _cancel(np.hstack([departures / np.sqrt(variance), excess]) / slack)
     return [candidates[i]._replace(weight=float(w)) for i, w in zip(chosen, weights, strict=True)]
 
 

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from tests.benchmarks import large_models, ozone_study, satellite, soil
+from tests.benchmarks import large_models, meta_study, ozone_study, satellite, soil
 
 SUITE = [
     satellite.likelihood,
@@ -14,6 +14,9 @@ SUITE = [
     ozone_study.ozone_study,
     soil.soil_accuracy,
     soil.africa_map,
+    meta_study.meta_at_scale,
+    meta_study.meta_41000,
+    meta_study.meta_study,
 ]
 BENCHMARKS = {each.__name__: each for each in SUITE}
 

@@ -1,0 +1,112 @@
+"""Meta-kriging beside the full models, on fields with correlation exp(-6 h) and nugget 0.1."""
+
+from itertools import product
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+
+import geokrig
+from geokrig.api import meta
+from tests.benchmarks.harness import isolated, show, timed
+from tests.benchmarks.large_models import fit_and_map, scattered
+from tests.benchmarks.satellite import geokrig_scores
+from tests.oracles import simulate
+
+TRUTH = {"partial_sill": 1.0, "range": 1 / 6, "nugget": 0.1}
+PARTITIONS = ("random", "blocks", "kmeans")
+FIGURE = Path(__file__).parents[2] / "docs/images/meta-study.png"
+
+
+def trial(train, test, **options):
+    def run():
+        fitted = geokrig.fit(train, "value", crs="none", anisotropy="off", **options)
+        return fitted.summary(), fitted.predict(test, quantiles=[0.025, 0.975])
+
+    (summary, predicted), seconds = timed(run)
+    low, high = predicted["q0.025"], predicted["q0.975"]
+    return {
+        "mspe": ((predicted["mean"] - test["value"]) ** 2).mean(),
+        "coverage": test["value"].between(low, high).mean(),
+        "length": (high - low).mean(),
+        **summary["q50"].reindex(list(TRUTH)),
+        "seconds": seconds,
+    }
+
+
+def meta_trials(train, test, **options):
+    """Median, then pooled and predicting from all, which reuse its subset fits and are not timed."""
+    fit_subset, fitted = meta._fit_subset, {}
+
+    def remembered(job, task):
+        if task[0] not in fitted:
+            fitted[task[0]] = fit_subset(job, task)
+        return fitted[task[0]]
+
+    variants = {"median": {}, "pooled": {"combine": "pooled"}}
+    if options["partition"] == "random" and options["subset_model"] != "tapered":
+        variants["median, from all"] = {"predict_from": "all"}
+    with mock.patch.object(meta, "_fit_subset", remembered):
+        for name, extra in variants.items():
+            figures = trial(train, test, **options, **extra)
+            yield name, figures | ({"seconds": np.nan} if extra else {})
+
+
+def one_field(table, held, full_models, counts, partitions, solvers):
+    train, test = table[held:], table[:held]
+    keys = ["model", "K", "partition", "combine"]
+    for model in full_models:
+        yield dict(zip(keys, [model, 1, "", ""], strict=True)) | trial(train, test, model=model)
+    for solver, count, partition in product(solvers, counts, partitions):
+        options = {"subset_model": solver, "subsets": count, "partition": partition}
+        for name, figures in meta_trials(train, test, **options):
+            yield dict(zip(keys, [f"meta {solver}", count, partition, name], strict=True)) | figures
+
+
+def summarised(rows):
+    table = pd.DataFrame(rows).groupby(["model", "K", "partition", "combine"], sort=False).mean()
+    print(table.round(3).to_csv(), flush=True)
+    return table
+
+
+def meta_study(data, fields=25):
+    """3,500 locations with 500 held out; means over 25 fields. Also draws the docs' figure."""
+    design = ["exact", "tapered", "kernel", "nearest"], (3, 6, 10), PARTITIONS, ("exact", "tapered")
+    tables = (simulate(3500, seed, **TRUTH) for seed in range(fields))
+    draw(summarised([row for table in tables for row in one_field(table, 500, *design)]))
+
+
+def meta_41000(data):
+    """41,000 locations with 1,000 held out; one field."""
+    table, full_models = scattered(41_000, 1 / 6), ["tapered", "kernel", "nearest"]
+    rows = [*one_field(table, 1000, full_models, [40], PARTITIONS, ["exact", "tapered"])]
+    summarised([*rows, *one_field(table, 1000, [], [10], ["random"], ["nearest"])])
+
+
+def meta_at_scale(data):
+    """Default meta-kriging: the satellite data, then up to a million points and a million cells."""
+    (figures, _), seconds, peak = isolated(geokrig_scores, data, model="meta")
+    show("satellite", seconds=seconds, megabytes=peak, **figures)
+    for count in (100_000, 1_000_000):
+        (fitting, mapping), _, peak = isolated(fit_and_map, scattered(count), model="meta")
+        show(f"{count:,} points", fit=fitting, map=mapping, megabytes=peak)
+
+
+def draw(table):
+    from matplotlib.figure import Figure
+
+    figure = Figure((10, 3.4), layout="constrained")
+    titles = {"mspe": "Mean squared error", "coverage": "95% coverage", "length": "Interval length"}
+    exact = table.loc["meta exact"].sort_index()
+    for axes, (score, title) in zip(figure.subplots(1, 3), titles.items(), strict=True):
+        for (colour, partition), combine in product(enumerate(PARTITIONS), ("median", "pooled")):
+            line = exact.xs((partition, combine), level=[1, 2])[score]
+            style = "o-" if combine == "median" else "x:"
+            axes.plot(line, style, color=f"C{colour}", label=f"{partition}, {combine}")
+        from_all = exact.xs("median, from all", level=2).droplevel(1)[score]
+        axes.plot(from_all, "s-", color="C3", label="random, from all")
+        axes.axhline(table.loc["exact", score].item(), color="black", label="full exact")
+        axes.set(title=title, xlabel="Exact subsets, K", xticks=from_all.index)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside right center", frameon=False)
+    figure.savefig(FIGURE, dpi=110)
