@@ -12,7 +12,8 @@ from geokrig.version import __version__
 
 if TYPE_CHECKING:
     from geokrig.api.estimator import KrigingRegressor
-    from geokrig.api.fitted import FittedModel, compare, fit, load
+    from geokrig.api.fitted import FittedModel, fit, load
+    from geokrig.api.tools import compare, simulate, validate, variogram
     from geokrig.io.points import read_points
 
 __all__ = [
@@ -26,15 +27,21 @@ __all__ = [
     "fit",
     "load",
     "read_points",
+    "simulate",
+    "validate",
+    "variogram",
 ]
 
 _HOMES = {
     "FittedModel": "api.fitted",
     "KrigingRegressor": "api.estimator",
-    "compare": "api.fitted",
+    "compare": "api.tools",
     "fit": "api.fitted",
     "load": "api.fitted",
     "read_points": "io.points",
+    "simulate": "api.tools",
+    "validate": "api.tools",
+    "variogram": "api.tools",
 }
 
 

@@ -76,6 +76,9 @@ class OptionSet:
         flags = {member.name: describe(member).flag for member in fields(self)}
         words = []
         for name, value in self.given().items():
+            if value is True:
+                words.append(flags[name])
+                continue
             for each in map(str, value if isinstance(value, tuple) else [value]):
                 words += [f"{flags[name]}={each}"] if each[:1] == "-" else [flags[name], each]
         return words
@@ -91,6 +94,8 @@ def _checked(described: Option, value: Any) -> Any:
             choices = ", ".join(described.choices)
             raise InputError(f"{described.flag} cannot be {value!r}. Use one of: {choices}.")
         return str(value).lower()
+    if described.kind is bool:
+        return bool(value)
     return _text(described, value) if described.kind is str else _number(described, value)
 
 

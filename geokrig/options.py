@@ -41,6 +41,11 @@ class DataOptions(PlaceOptions):
     join: Any = option("Add the columns of a table of sites.", "FILE")
     on: str | None = option("The join's key. Found when it is unambiguous.", "COLUMNS")
     scale: float = option("Multiply the value, as from ppm to ppb.", "FACTOR", 1.0, kind=float)
+    transform: str = option(
+        "Fit on this scale. Outputs are on the original one.",
+        "none|log|sqrt|logit:LOW,HIGH",
+        "none",
+    )
     error: str | None = option("Column of each row's known measurement SD.", "COLUMN")
     depth: str | None = option("Depth, positive down. Makes the model 3-D.", "TOP,BOTTOM|COLUMN")
     depth_unit: str = option(
@@ -67,7 +72,7 @@ class ModelOptions(OptionSet):
         choices=("auto", "exact", "nearest", "tapered", "kernel", "meta"),
     )
     covariance: str = option(
-        f"{', '.join(COVARIANCES)}; or a sum of two, as in matern32+exponential.",
+        f"{', '.join(COVARIANCES)}; a sum of two, as in matern32+exponential; or auto.",
         "NAME",
         COVARIANCES[0],
     )
@@ -134,17 +139,23 @@ class FitOptions(RunOptions, ModelOptions, DataOptions):
 
 
 @dataclass(frozen=True)
-class BandOptions(OptionSet):
+class TargetOptions(OptionSet):
     """Prediction"""
 
     target: str = option(
         "A new measurement, the noise-free surface, or the trend alone.",
         choices=("measurement", "surface", "trend"),
     )
-    quantiles: str | None = option("Add these quantiles, as in 0.05,0.95.", "LEVELS")
-    exceed: str | None = option("Add the probability of exceeding each value.", "VALUES")
     depths: str | None = option("With depth: the layers, in cm.", "standard|0-30,30-100")
     covariates: tuple[str, ...] = _covariates()
+
+
+@dataclass(frozen=True)
+class BandOptions(TargetOptions):
+    """Prediction"""
+
+    quantiles: str | None = option("Add these quantiles, as in 0.05,0.95.", "LEVELS")
+    exceed: str | None = option("Add the probability of exceeding each value.", "VALUES")
 
 
 @dataclass(frozen=True)
@@ -174,3 +185,53 @@ class MapOptions(RunOptions, ExtraFileOptions, GridOptions, BandOptions):
 @dataclass(frozen=True)
 class PointOptions(RunOptions, BandOptions, PlaceOptions):
     """All that a prediction at points takes."""
+
+
+@dataclass(frozen=True)
+class SimulationOptions(RunOptions, GridOptions, TargetOptions, PlaceOptions):
+    """Simulation"""
+
+    draws: int = option("How many realisations.", "N", 1, kind=int, limits=(1, 60_000))
+
+
+@dataclass(frozen=True)
+class FieldOptions(OptionSet):
+    """Without a model"""
+
+    covariance: str = option("A covariance, or a sum of two.", "NAME", COVARIANCES[0])
+    fix: tuple[str, ...] = option("Its parameters.", "NAME=VALUE,...", repeatable=True)
+    mean: float = option("The field's mean.", "NUMBER", 0.0, kind=float)
+
+
+@dataclass(frozen=True)
+class VariogramOptions(RunOptions):
+    """Variogram"""
+
+    cutoff: str | None = option(
+        "The longest distance. By default a third of the diagonal.", "DISTANCE"
+    )
+    bins: int = option("How many bins.", "N", 15, kind=int, limits=(1, 1000))
+    directions: str | None = option("Degrees clockwise from north, as in 0,45,90,135.", "AZIMUTHS")
+    tolerance: float | None = option(
+        "Degrees either side of a direction. By default they share the circle.",
+        "DEGREES",
+        kind=float,
+        limits=(0, 90),
+    )
+    estimator: str = option("robust resists outliers.", choices=("classical", "robust"))
+    cloud: bool = option("List every pair, not bins.", default=False, kind=bool)
+
+
+@dataclass(frozen=True)
+class ValidationOptions(RunOptions):
+    """Validation"""
+
+    scheme: str = option(
+        "Hold out scattered sites, spatial blocks, or one site at a time.",
+        choices=("kfold", "blocks", "loo"),
+    )
+    folds: int = option("How many folds or blocks.", "K", 10, kind=int, limits=(2, 1000))
+    test: Any = option("Score on these points instead.", "FILE")
+    test_where: tuple[str, ...] = option(
+        "Keep matching rows of the test file.", '"COLUMN=A|B"', repeatable=True
+    )

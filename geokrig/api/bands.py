@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geokrig.api.dataset import Dataset
 from geokrig.api.depth import layer_label, parse_layers
-from geokrig.api.schema import Batch
+from geokrig.api.schema import Batch, Schema
 from geokrig.arrays import Floats
 from geokrig.errors import InputError
 from geokrig.inference.predictor import Predictor
+from geokrig.inference.transforms import Prediction, Transform
 from geokrig.option_sets import split_list
 from geokrig.options import BandOptions
 
@@ -21,16 +21,21 @@ class Bands:
     levels: tuple[float, ...]
     thresholds: tuple[float, ...]
     layers: Floats | None  # (layers, top and bottom); None without depth, or with each row's own.
+    transform: Transform
 
     @classmethod
-    def of(cls, options: BandOptions, dataset: Dataset, own_depths: bool = False) -> "Bands":
-        levels = _numbers(options.quantiles, "--quantiles", 0, 1, "between 0 and 1: 0.05,0.95")
-        thresholds = _numbers(options.exceed, "--exceed", -math.inf, math.inf, "such as 70,85")
-        if options.depths and not dataset.schema.depth:
+    def of(cls, options: BandOptions, schema: Schema, own_depths: bool = False) -> "Bands":
+        levels = parse_numbers_option(
+            options.quantiles, "--quantiles", 0, 1, "between 0 and 1: 0.05,0.95"
+        )
+        thresholds = parse_numbers_option(
+            options.exceed, "--exceed", -math.inf, math.inf, "such as 70,85"
+        )
+        if options.depths and not schema.depth:
             raise InputError("--depths needs a model with depth. Fit with --depth TOP,BOTTOM.")
-        layered = dataset.schema.depth and not own_depths
+        layered = schema.depth and not own_depths
         layers = parse_layers(options.depths or "standard") if layered else None
-        return cls(options.target, levels, thresholds, layers)
+        return cls(options.target, levels, thresholds, layers, schema.scale)
 
     @property
     def statistics(self) -> list[str]:
@@ -50,16 +55,18 @@ class Bands:
         """(bands, places)"""
         if not len(batch.places):
             return np.empty((len(self.names), 0))
-        mixture = predictor.predict(batch.places, batch.design, self.target)
-        extras = [*map(mixture.quantile, self.levels), *map(mixture.above, self.thresholds)]
-        values = np.reshape([mixture.mean, mixture.sd, *extras], (-1, *batch.design.shape[:2]))
+        found = Prediction(
+            predictor.predict(batch.places, batch.design, self.target), self.transform
+        )
+        extras = [*map(found.quantile, self.levels), *map(found.above, self.thresholds)]
+        values = np.reshape([found.mean, found.sd, *extras], (-1, *batch.design.shape[:2]))
         return values.transpose(2, 0, 1).reshape(-1, len(batch.places))
 
     def means(self, values: Floats) -> Floats:
         return values[:: len(self.statistics)]
 
 
-def _numbers(
+def parse_numbers_option(
     text: str | None, option: str, low: float, high: float, rule: str
 ) -> tuple[float, ...]:
     try:

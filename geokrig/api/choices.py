@@ -72,7 +72,7 @@ def choose_recipe(dataset: Dataset, options: FitOptions, data: Observations) -> 
     solver = choose_solver(options, len(sites))
     if (vertical := _vertical(dataset, options, solver)) == "correlated":
         solver = choose_solver(options, len(coordinates), "horizons")
-    recipe = Recipe(solver, _family(options.covariance), options.neighbours, vertical=vertical)
+    recipe = Recipe(solver, parse_family(options.covariance), options.neighbours, vertical=vertical)
     if recipe.solver == "tapered":
         taper = options.taper
         distance = (
@@ -86,12 +86,12 @@ def choose_recipe(dataset: Dataset, options: FitOptions, data: Observations) -> 
     return recipe
 
 
-def _family(text: str) -> str:
+def parse_family(text: str) -> str:
     names = [name.strip().lower() for name in text.split("+")]
     if len(names) > 2 or not set(names) <= set(COVARIANCES):
         raise InputError(
-            f"--covariance cannot be {text!r}. Use one of {', '.join(COVARIANCES)}, or a sum of "
-            "two, as in matern32+exponential."
+            f"--covariance cannot be {text!r}. Use one of {', '.join(COVARIANCES)}, a sum of "
+            "two, as in matern32+exponential, or auto."
         )
     return "+".join(names)
 
@@ -128,7 +128,7 @@ def _knots(dataset: Dataset, given: Any) -> Knots:
 def choose_settings(
     dataset: Dataset, options: FitOptions, parameters: Sequence[Parameter]
 ) -> Settings:
-    texts, priors = assignments(options.fix, "--fix"), parse_priors(options.prior)
+    priors = parse_priors(options.prior)
     names = [parameter.name for parameter in parameters]
     anisotropy = options.anisotropy
     if dataset.observations.places.coordinates.shape[1] != 2:
@@ -142,14 +142,18 @@ def choose_settings(
         anisotropy = "off"
     if anisotropy != "off":
         names += ANISOTROPY
-    _check_names(texts, names, "--fix")
+    fixed = held_values(options.fix, names, dataset.schema.plane.planar)
     _check_names(priors, names, "--prior")
-    for name in texts.keys() & priors.keys():
+    for name in fixed.keys() & priors.keys():
         raise InputError(f"{name} is in both --fix and --prior. Hold it or give it a prior.")
-    planar = dataset.schema.plane.planar
-    fixed = {name: _held_value(name, text, planar) for name, text in texts.items()}
     plugin = options.inference == "plugin"
     return Settings(fixed, priors, anisotropy, plugin, options.seed, parameters)
+
+
+def held_values(texts: Iterable[str], names: list[str], planar: bool) -> dict[str, float]:
+    given = assignments(texts, "--fix")
+    _check_names(given, names, "--fix")
+    return {name: _held_value(name, text, planar) for name, text in given.items()}
 
 
 def _check_names(given: Iterable[str], names: list[str], option: str) -> None:

@@ -69,7 +69,7 @@ def _common_orders(fits: Mapping[str, Fit]) -> dict[str, Integers]:
     orders: dict[str, Integers] = {}
     for name, fit in fits.items():
         xy = transform_xy(fit.dataset.xy, fit.dataset.schema.crs, reference.dataset.schema.crs)
-        table = np.column_stack([fit.dataset.observations.values, xy])
+        table = np.column_stack([fit.dataset.measured, xy])
         orders[name] = np.lexsort(table.T[::-1])
         ours = tables[name] = table[orders[name]]
         theirs = tables[first]

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,12 @@ from geokrig.api.ledger import Ledger, Remarks, counted, listed
 from geokrig.api.schema import Schema
 from geokrig.api.terms import read_trend
 from geokrig.api.trend import check_design
-from geokrig.arrays import Floats, Integers
+from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.errors import InputError
 from geokrig.geo.checks import check_coordinates
+from geokrig.inference.linear import Basis
 from geokrig.inference.observations import Observations
+from geokrig.inference.transforms import parse_transform
 from geokrig.io.columns import find_column
 from geokrig.io.coordinates import Located, locate
 from geokrig.io.selection import select_rows
@@ -36,6 +39,26 @@ class Dataset:
     observations: Observations
     dropped: dict[str, int]
     remarks: Remarks
+    whole: "Dataset | None" = None  # Of which this is the training part.
+
+    @cached_property
+    def basis(self) -> Basis:
+        """A training part borrows it, since it may lack some class of the trend."""
+        return self.whole.basis if self.whole else Basis.of(self.observations)
+
+    @property
+    def measured(self) -> Floats:
+        """The values before any transform."""
+        return self.schema.scale.inverse(self.observations.values)
+
+    def subset(self, rows: Booleans) -> "Dataset":
+        part = self.observations[rows]
+        if len(part) < part.design.shape[1] + 2:
+            raise InputError(
+                f"A fold leaves {counted(len(part), 'row')} to fit, too few for this trend. "
+                "Give more --folds, or use --scheme loo."
+            )
+        return replace(self, xy=self.xy[rows], rows=self.rows[rows], observations=part, whole=self)
 
     @property
     def site_count(self) -> int:
@@ -49,8 +72,8 @@ def read_dataset(points: Any, options: DataOptions) -> Dataset:
     )
     located = locate(chosen.frame, options.x, options.y, options.crs)
     table, remarks = located.frame, Remarks(chosen.notes + located.notes, list(chosen.warnings))
-    ledger = Ledger(len(table), chosen.dropped)
-    value, values, errors = _read_values(table, options, ledger, remarks)
+    ledger = Ledger(len(table), chosen)
+    value, values, errors = read_values(table, options, ledger, remarks)
     ledger.drop(located.unusable)
     ledger.require(1)
     usable_xy = np.where(ledger.usable[:, None], located.xy, np.nan)
@@ -58,6 +81,7 @@ def read_dataset(points: Any, options: DataOptions) -> Dataset:
     depth, intervals, profiles = _read_depth(located, chosen.key, options, ledger, remarks)
 
     schema, design = read_trend(located, options, ledger, remarks)
+    schema = replace(schema, transform=options.transform.strip().lower())
     if depth and intervals is not None:
         schema = replace(schema, depth=depth.with_curve(intervals[ledger.usable]))
     ledger.require(len(schema.coefficient_names))
@@ -67,26 +91,42 @@ def read_dataset(points: Any, options: DataOptions) -> Dataset:
     rows = np.flatnonzero(ledger.usable)
     rows = rows[everything[rows].canonical_order()]
     source = os.fspath(points) if isinstance(points, str | os.PathLike) else None
-    origins = chosen.rows[rows] if len(table) == len(chosen.rows) else rows
     dataset = Dataset(
-        source, value, schema, located.xy[rows], origins, everything[rows], ledger.dropped, remarks
+        source,
+        value,
+        schema,
+        located.xy[rows],
+        ledger.origins[rows],
+        everything[rows],
+        ledger.dropped,
+        remarks,
     )
     _check_variation(dataset)
     return dataset
 
 
-def _read_values(
+def read_values(
     table: pd.DataFrame, options: DataOptions, ledger: Ledger, remarks: Remarks
 ) -> tuple[str, Floats, Floats | None]:
-    """The value's column, the values, and their known error variances."""
+    """The value's column; and the values and their known error variances, transformed."""
     if options.value is None:
         raise InputError("No column was named as the measured quantity. Give --value COLUMN.")
     if options.scale == 0:
         raise InputError("--scale 0 would make every value 0. Give another factor.")
-    value = find_column(table, options.value, "--value")
+    transform, value = (
+        parse_transform(options.transform),
+        find_column(table, options.value, "--value"),
+    )
     values = options.scale * ledger.read(table, value, "value", remarks)
+    if (refused := ledger.usable & ~transform.allows(values)).any():
+        first = int(refused.argmax())
+        raise InputError(
+            f"--transform {options.transform} needs values {transform.rule}, but {value!r} is not "
+            f"in {counted(refused.sum(), 'row')}, first {values[first]:g} in row "
+            f"{ledger.origins[first] + 1}. Use another transform, or drop them with --where."
+        )
     if options.error is None:
-        return value, values, None
+        return value, transform.forward(values), None
     column = find_column(table, options.error, "--error")
     errors = ledger.read(table, column, "error", remarks)
     if (negative := ledger.usable & (errors < 0)).any():
@@ -94,7 +134,11 @@ def _read_values(
             f"--error column {column!r} is negative in {counted(negative.sum(), 'row')}, first "
             f"{errors[negative][0]:g}. An SD is 0 or more; correct those cells."
         )
-    return value, values, (options.scale * errors) ** 2
+    return (
+        value,
+        transform.forward(values),
+        transform.error(values, abs(options.scale) * errors) ** 2,
+    )
 
 
 def _read_depth(

@@ -1,7 +1,7 @@
 """`fit`, `load`, and the fitted model that they return."""
 
 import os
-from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -9,18 +9,20 @@ import geopandas as gpd
 import pandas as pd
 
 from geokrig.api.at_points import predict_points
-from geokrig.api.comparison import Comparison, compare_fits
 from geokrig.api.dataset import read_dataset
 from geokrig.api.fit import Fit
 from geokrig.api.fitting import fit_dataset
 from geokrig.api.maps import check_map_outputs, write_map
+from geokrig.api.series import check_series_outputs, series_steps, write_series
+from geokrig.api.simulation import Conditional, simulate_at, simulate_map
 from geokrig.api.storage import check_model_output, load_fit, save_fit
 from geokrig.api.summary import describe, subset_table, summary_table
-from geokrig.api.tiling import plan_map
+from geokrig.api.tiling import MapPlan, plan_map
 from geokrig.api.to_xarray import as_xarray
 from geokrig.errors import InputError
 from geokrig.executor import running
-from geokrig.options import FitOptions, MapOptions, PointOptions, RunOptions
+from geokrig.options import FitOptions, MapOptions, PointOptions, SimulationOptions
+from geokrig.plots.style import check_figure_output
 
 FilePath = str | os.PathLike[str]
 
@@ -47,23 +49,6 @@ def fit(points: pd.DataFrame | FilePath, value: str, **options: Any) -> "FittedM
 def load(path: FilePath) -> "FittedModel":
     """Open a model saved by `FittedModel.save` or `geokrig fit`. This runs no code from it."""
     return FittedModel(load_fit(path))
-
-
-def compare(
-    models: "Mapping[str, FittedModel | FilePath] | Iterable[FittedModel | FilePath]",
-    *,
-    seed: int = 0,
-    jobs: int | None = None,
-) -> Comparison:
-    """Compare fitted or saved models of the same data. A dict names them; else 1, 2, ..."""
-    named = models.items() if isinstance(models, Mapping) else enumerate(models, 1)
-    fits = {
-        str(name): model._fit if isinstance(model, FittedModel) else load_fit(model)
-        for name, model in named
-    }
-    settings = RunOptions.of({"seed": seed, "jobs": jobs})
-    with running(settings):
-        return compare_fits(fits, settings.seed)
 
 
 class FittedModel:
@@ -118,7 +103,7 @@ class FittedModel:
         """Write a map. The keywords are the output options of `geokrig predict`."""
         settings, target = MapOptions.of(options), Path(path)
         check_map_outputs(target, settings, overwrite, self._fit.inputs)
-        with running(settings), plan_map(self._fit.dataset, settings) as plan:
+        with running(settings), self._plan(settings) as plan:
             write_map(self._fit, plan, target, settings, overwrite).warn()
         return target
 
@@ -127,13 +112,48 @@ class FittedModel:
         settings = MapOptions.of(options)
         if settings.sd_out or settings.plot:
             raise InputError("to_xarray writes no file. For sd_out and plot, use to_geotiff.")
-        with running(settings), plan_map(self._fit.dataset, settings) as plan:
+        with running(settings), self._plan(settings) as plan:
             dataset, remarks = as_xarray(self._fit, plan)
         remarks.warn()
         return dataset
+
+    def simulate(self, points: pd.DataFrame | FilePath, **options: Any) -> gpd.GeoDataFrame:
+        """The points with joint conditional realisations, `sim_1` to `sim_N` for `draws=N`."""
+        settings = SimulationOptions.of(options)
+        with running(settings):
+            drawn, remarks = simulate_at(Conditional(self._fit), points, settings)
+        remarks.warn()
+        return drawn
+
+    def simulate_to_geotiff(
+        self, path: FilePath, *, overwrite: bool = False, **options: Any
+    ) -> Path:
+        """Write realisations, a band each, with the keywords of `geokrig simulate`."""
+        settings, target = SimulationOptions.of(options), Path(path)
+        mapping = MapOptions.among(vars(settings))
+        check_map_outputs(target, mapping, overwrite, self._fit.inputs)
+        with running(settings), self._plan(mapping) as plan:
+            simulate_map(Conditional(self._fit), plan, target, settings, overwrite)
+        return target
+
+    def plot_series(self, path: FilePath, *, overwrite: bool = False, **options: Any) -> Path:
+        """Draw a 1-D model's median and 95% band. Keywords: `bounds`, `resolution`, `target`."""
+        settings, dataset = MapOptions.of(options), self._fit.dataset
+        if dataset.schema.dimensions != 1:
+            raise InputError("plot_series is for a 1-D model. For a map, give to_geotiff a plot.")
+        check_figure_output(Path(path))
+        outputs = check_series_outputs(Path(path), settings, overwrite, self._fit.inputs)
+        with running(settings):
+            write_series(
+                self._fit, series_steps(dataset, settings), outputs, settings, overwrite
+            ).warn()
+        return Path(path)
 
     def save(self, path: FilePath, *, overwrite: bool = False) -> Path:
         """Write a self-contained `.gkm` file."""
         check_model_output(path, overwrite, self._fit.inputs)
         save_fit(self._fit, path, overwrite)
         return Path(path)
+
+    def _plan(self, options: MapOptions) -> AbstractContextManager[MapPlan]:
+        return plan_map(self._fit.dataset.schema, self._fit.dataset.xy, options)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from geokrig.api.choices import choose_recipe, choose_settings, is_meta
+from geokrig.api.covariance_choice import choose_covariance, with_covariance
 from geokrig.api.dataset import Dataset
 from geokrig.api.fit import Fit
 from geokrig.api.kernel_choice import settle_kernel
@@ -17,13 +18,19 @@ from geokrig.options import FitOptions
 
 def fit_dataset(dataset: Dataset, options: FitOptions) -> Fit:
     with running(options):
-        kept = replace(options, scheduler=None)  # A fit outlives the connection.
-        return (fit_meta if is_meta(options) else _fit_whole)(dataset, kept)
+        options, family, notes = replace(options, scheduler=None), options.covariance, []
+        if family == "auto":
+            family, note = choose_covariance(dataset, options)
+            notes.append(note)
+        fit = (fit_meta if is_meta(options) else _fit_whole)(
+            dataset, with_covariance(options, family)
+        )
+    return replace(fit, options=options, own_remarks=Remarks(notes) + fit.own_remarks)
 
 
 def _fit_whole(dataset: Dataset, options: FitOptions) -> Fit:
     data, remarks = dataset.observations, Remarks()
-    model = LinearModel(data, choose_recipe(dataset, options, data))
+    model = LinearModel(data, choose_recipe(dataset, options, data), dataset.basis)
     settings = choose_settings(dataset, options, model.parameters())
     if model.recipe.knots:
         model, settings = settle_kernel(model, settings, options.kernel == "auto", remarks)

@@ -35,12 +35,13 @@ def can_leave_one_out(fit: Fit) -> bool:
 
 
 def score_leaving_one_out(fit: Fit) -> pd.DataFrame:
-    return score_rows(leave_one_out(fit.model, fit.posterior.components), fit.model.data.values)
+    mixture = leave_one_out(fit.model, fit.posterior.components)
+    return score_rows(mixture, fit.model.data.values, fit.dataset.schema.scale)
 
 
 def score_folds(fit: Fit, folds: Integers) -> pd.DataFrame:
     def score(held: Booleans) -> pd.DataFrame:
         predictor = Predictor(fit.members(~held)).factorised()
-        return score_predictions(predictor, fit.model.data[held])
+        return score_predictions(predictor, fit.model.data[held], fit.dataset.schema.scale)
 
     return across_folds(folds, score)

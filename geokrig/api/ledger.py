@@ -10,6 +10,7 @@ import pandas as pd
 from geokrig.arrays import Booleans, Floats
 from geokrig.errors import GeokrigWarning, InputError
 from geokrig.io.numbers import read_numbers
+from geokrig.io.selection import Selection
 
 _SPARE_ROWS = 2  # Beyond one for each trend coefficient.
 
@@ -31,9 +32,13 @@ class Remarks:
 class Ledger:
     """Which rows are still in use. A dropped row counts once, under the first reason met."""
 
-    def __init__(self, rows: int, dropped: Mapping[str, int] | None = None) -> None:
+    def __init__(self, rows: int, selection: Selection | None = None) -> None:
         self.usable = np.ones(rows, dtype=bool)
-        self.dropped = dict(dropped or {})
+        self.dropped = dict(selection.dropped) if selection else {}
+        # Where each row was in the file, unless multipoints have since been split.
+        self.origins = (
+            selection.rows if selection and len(selection.rows) == rows else np.arange(rows)
+        )
 
     def drop(self, reasons: Mapping[str, Booleans]) -> None:
         for reason, rows in reasons.items():
@@ -69,7 +74,7 @@ class Ledger:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(dropped: Mapping[str, int]) -> str:

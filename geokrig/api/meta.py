@@ -23,7 +23,7 @@ from geokrig.inference.median import median_weights, mix
 from geokrig.inference.observations import Observations
 from geokrig.inference.partition import partition
 from geokrig.inference.posterior import Component, Posterior
-from geokrig.inference.search import supports_anisotropy
+from geokrig.inference.search import rough_mode
 from geokrig.inference.settings import Settings
 from geokrig.inference.thinning import thin
 from geokrig.options import FitOptions
@@ -100,7 +100,7 @@ def _plan(dataset: Dataset, options: FitOptions, groups: list[Integers], remarks
         raise InputError(
             "--predict-from all needs a covariance, which kernel subsets lack. Drop it."
         )
-    basis = Basis.of(data)
+    basis = dataset.basis
     if len(groups) > 1:  # One corrupt subset must not inflate the priors of the others.
         residuals = basis.columns(data)[:, -1]
         typical = np.median([residuals[rows].var() for rows in groups])
@@ -114,7 +114,7 @@ def _plan(dataset: Dataset, options: FitOptions, groups: list[Integers], remarks
         settings = replace(settings, subsets=len(groups))
         if settings.anisotropy == "auto":
             whole = LinearModel(data, replace(recipe, solver="nearest"), basis)
-            anisotropy = "on" if supports_anisotropy(whole, settings) else "off"
+            anisotropy = "on" if "ratio" in rough_mode(whole, settings) else "off"
             settings = replace(settings, anisotropy=anisotropy)
     return _Job(recipe, basis, settings, dataset.schema.plane.planar)
 

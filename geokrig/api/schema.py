@@ -17,6 +17,7 @@ from geokrig.errors import InputError
 from geokrig.geo.checks import check_coordinates
 from geokrig.geo.crs import full_turn, transform_xy, wrap_longitudes
 from geokrig.geo.plane import Plane
+from geokrig.inference.transforms import Transform, parse_transform
 from geokrig.io.columns import match_column, match_name
 from geokrig.io.coordinate_names import are_geographic
 from geokrig.io.coordinates import Located, has_geometry, locate
@@ -48,6 +49,11 @@ class Schema:
     terms: tuple[Term, ...]
     covariates: Mapping[str, str]  # The rasters named in the fit.
     depth: Depth | None = None
+    transform: str = "none"
+
+    @property
+    def scale(self) -> Transform:
+        return parse_transform(self.transform)
 
     @property
     def dimensions(self) -> int:

@@ -9,39 +9,44 @@ from geokrig.arrays import Floats
 from geokrig.inference.mixture import Mixture
 from geokrig.inference.observations import Observations
 from geokrig.inference.predictor import Predictor
+from geokrig.inference.transforms import Prediction, Transform
 from geokrig.parallel import chunks, parallel_map
 
 _MISSED = 0.05  # By the intervals that are scored.
 _NORMAL_SCORES = np.linspace(-4, 4, 33)
 
 
-def score_predictions(predictor: Predictor, data: Observations) -> pd.DataFrame:
+def score_predictions(
+    predictor: Predictor, data: Observations, transform: Transform
+) -> pd.DataFrame:
     def score(part: Observations) -> pd.DataFrame:
         mixture = predictor.predict(part.places, part.design)
         if part.error_variances is not None:
             mixture = replace(mixture, variances=mixture.variances + part.error_variances)
-        return score_rows(mixture, part.values)
+        return score_rows(mixture, part.values, transform)
 
     parts = [data[chunk] for chunk in chunks(len(data), 4096)]
     return pd.concat(parallel_map(score, parts), ignore_index=True)
 
 
-def score_rows(mixture: Mixture, observed: Floats) -> pd.DataFrame:
+def score_rows(mixture: Mixture, values: Floats, transform: Transform) -> pd.DataFrame:
+    """On the original scale, from a mixture and values on the transformed one."""
     from scipy.special import ndtr
 
+    prediction, observed = Prediction(mixture, transform), transform.inverse(values)
     # The CRPS is twice the quantile loss, averaged over all levels.
     levels, weights = ndtr(_NORMAL_SCORES), np.exp(-(_NORMAL_SCORES**2) / 2)
-    misses = observed - np.array([mixture.quantile(level) for level in levels])
+    misses = observed - np.array([prediction.quantile(level) for level in levels])
     losses = misses * (levels[:, None] - (misses < 0))
     return pd.DataFrame(
         {
             "observed": observed,
-            "mean": mixture.mean,
-            "sd": mixture.sd,
-            "residual": observed - mixture.mean,
-            "q0.025": mixture.quantile(_MISSED / 2),
-            "q0.975": mixture.quantile(1 - _MISSED / 2),
-            "pit": 1 - mixture.above(observed),
+            "mean": prediction.mean,
+            "sd": prediction.sd,
+            "residual": observed - prediction.mean,
+            "q0.025": prediction.quantile(_MISSED / 2),
+            "q0.975": prediction.quantile(1 - _MISSED / 2),
+            "pit": 1 - mixture.above(values),
             "crps": 2 * weights @ losses / weights.sum(),
         }
     )
@@ -57,3 +62,10 @@ def total_scores(rows: pd.DataFrame) -> dict[str, float]:
         "interval_score": float((high - low + 2 / _MISSED * outside).mean()),
         "coverage": float((outside == 0).mean()),
     }
+
+
+def calibration(rows: pd.DataFrame) -> pd.DataFrame:
+    """The share of values inside central intervals of several sizes."""
+    sizes = pd.Index([0.5, 0.8, 0.9, 0.95, 0.99], name="interval")
+    needed = (2 * rows["pit"] - 1).abs()
+    return pd.DataFrame({"coverage": [(needed <= size).mean() for size in sizes]}, sizes)

@@ -17,7 +17,7 @@ from geokrig.api.trend import Term
 from geokrig.arrays import Integers
 from geokrig.errors import InputError
 from geokrig.geo.plane import Plane
-from geokrig.inference.linear import Basis, LinearModel
+from geokrig.inference.linear import LinearModel
 from geokrig.inference.observations import Observations
 from geokrig.inference.posterior import Component, Posterior
 from geokrig.io.model_file import Arrays, read_model_file, write_model_file
@@ -96,7 +96,7 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
             stored["reliable"],
         )
         knots = Knots(arrays["knots"], arrays.get("knot_cells")) if "knots" in arrays else None
-        basis = replace(Basis.of(dataset.observations), variance=document["prior_variance"])
+        basis = replace(dataset.basis, variance=document["prior_variance"])
         model = LinearModel(dataset.observations, _recipe(document["solver"], knots), basis)
         subsets = [
             Subset(

@@ -97,8 +97,9 @@ def describe(fit: Fit) -> dict[str, str]:
     units = "" if schema.plane.planar else "; distances in metres"
     trend = ["intercept", *(term.text for term in schema.terms)]
     trend += ["a curve in depth"] * bool(schema.depth and schema.depth.knots)
+    scale = f"; fitted on the {schema.transform} scale" * (schema.transform != "none")
     return {
-        "Data": describe_rows(fit.dataset),
+        "Data": describe_rows(fit.dataset) + scale,
         "CRS": schema.plane.description + units,
         "Trend": ", ".join(trend),
         "Model": describe_model(fit) + _VERTICALS[fit.model.recipe.vertical],
@@ -113,6 +114,7 @@ def as_json(fit: Fit) -> dict[str, Any]:
         **_solver_settings(fit.model.recipe),
         "vertical": fit.model.recipe.vertical,
         "value": dataset.value,
+        "transform": dataset.schema.transform,
         "rows_used": len(dataset.rows),
         "rows_dropped": dataset.dropped,
         "sites": dataset.site_count,

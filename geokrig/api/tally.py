@@ -30,7 +30,7 @@ class Tally:
 
     def warnings(self, noun: str) -> list[str]:
         found = []
-        if self.negative and self.fit.dataset.observations.values.min() >= 0:
+        if self.negative and self.fit.dataset.measured.min() >= 0:
             found.append(
                 f"The predicted mean is negative in {counted(self.negative, noun)} although no "
                 "value is. It was not clipped; --transform log or sqrt keeps predictions positive."

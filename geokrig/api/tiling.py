@@ -12,10 +12,9 @@ from rasterio.windows import Window
 
 from geokrig import progress
 from geokrig.api.bands import Bands
-from geokrig.api.dataset import Dataset
 from geokrig.api.fit import Fit
 from geokrig.api.ledger import Remarks, counted
-from geokrig.api.schema import Batch, open_rasters
+from geokrig.api.schema import Batch, Schema, open_rasters
 from geokrig.api.tally import Tally
 from geokrig.arrays import Booleans, Floats
 from geokrig.errors import InputError
@@ -42,7 +41,7 @@ class Tile(NamedTuple):
 class MapPlan:
     """All that can be settled, and refused, before the fit."""
 
-    dataset: Dataset
+    schema: Schema
     grid: Grid
     mask: Mask | None
     rasters: Mapping[str, Raster]
@@ -54,7 +53,7 @@ class MapPlan:
         return replace(self.grid, crs=self.crs)
 
     def tile(self, window: Window) -> Tile:
-        grid, schema = self.grid, self.dataset.schema
+        grid, schema = self.grid, self.schema
         xy = grid.centres(window)
         wanted = self.mask.contains(grid, window) if self.mask else np.ones(len(xy), dtype=bool)
         xy = xy[wanted]
@@ -66,6 +65,12 @@ class MapPlan:
         batch = schema.batch(coordinates[usable], design[usable], self.bands.layers)
         return Tile(window, wanted, int((placed & ~complete).sum()), batch)
 
+    def empty_error(self) -> InputError:
+        return InputError(
+            f"No cell of the map ({self.grid.description}) has all its covariates, so it would "
+            "be empty. Check that the --covariate rasters overlap the --bounds and the --mask."
+        )
+
     def windows(self) -> Iterator[Window]:
         """Small enough to share among threads, in an order that finishes each GeoTIFF tile."""
         for outer in self.grid.windows(TILE_SIZE):
@@ -76,11 +81,11 @@ class MapPlan:
 
 
 @contextmanager
-def plan_map(dataset: Dataset, options: MapOptions) -> Iterator[MapPlan]:
-    schema, bands = dataset.schema, Bands.of(options, dataset)
+def plan_map(schema: Schema, xy: Floats, options: MapOptions) -> Iterator[MapPlan]:
+    bands = Bands.of(options, schema)
     mask: Mask | None
     if isinstance(options.mask, str) and options.mask == "hull":
-        mask = hull_mask(dataset.xy, schema.crs, schema.plane)
+        mask = hull_mask(xy, schema.crs, schema.plane)
     else:
         mask = None if options.mask is None else read_mask(options.mask, schema.plane.planar)
     with open_rasters(schema.sources(options.covariates), schema.terms) as rasters:
@@ -88,7 +93,7 @@ def plan_map(dataset: Dataset, options: MapOptions) -> Iterator[MapPlan]:
         like = read_grid(options.like) if options.like else None
         template = rasters[named[0]].grid if named else None
         grid = choose_grid(
-            dataset.xy,
+            xy,
             schema.crs,
             schema.plane,
             resolution=options.resolution,
@@ -102,7 +107,7 @@ def plan_map(dataset: Dataset, options: MapOptions) -> Iterator[MapPlan]:
             mask.check_overlap(grid)
         lender = like or template  # Its coordinates are taken to be the points' own.
         yield MapPlan(
-            dataset, grid, mask, rasters, bands, lender.crs if lender and not grid.crs else grid.crs
+            schema, grid, mask, rasters, bands, lender.crs if lender and not grid.crs else grid.crs
         )
 
 
@@ -125,14 +130,11 @@ def predict_tiles(fit: Fit, plan: MapPlan, remarks: Remarks) -> Iterator[tuple[W
         without_trend += tile.without_trend
         yield tile.window, spread(tile, values)
     if not tally.predicted:
-        raise InputError(
-            f"No cell of the map ({plan.grid.description}) has all its covariates, so it would "
-            "be empty. Check that the --covariate rasters overlap the --bounds and the --mask."
-        )
+        raise plan.empty_error()
     if without_trend:
         terms = [
             term
-            for term in plan.dataset.schema.terms
+            for term in plan.schema.terms
             if term.source == "column" or term.function != "power"
         ]
         unseen = ", or of a class that the points lack" * any(term.categorical for term in terms)

@@ -50,13 +50,18 @@ def _flags(option_sets: tuple[type[OptionSet], ...]) -> list[_Flag]:
     for option_set in option_sets:
         for member in (each for each in fields(option_set) if each.name not in flags):
             option = describe(member)
-            default = "" if member.default in (None, ()) else f"  [default: {member.default}]"
+            default = (
+                ""
+                if member.default in (None, ()) or option.kind is bool
+                else f"  [default: {member.default}]"
+            )
             flags[member.name] = _Flag(
                 option.flag,
                 member.name,
                 section=option_set.__doc__ or "",
                 metavar=option.metavar or "|".join(option.choices),
                 multiple=option.repeatable,
+                is_flag=option.kind is bool,
                 help=option.help + " Repeatable." * option.repeatable + default,
             )
     return list(flags.values())

@@ -6,7 +6,7 @@ import click
 
 from geokrig import options
 from geokrig.cli import flags
-from geokrig.cli.map import MAP_SECTIONS
+from geokrig.cli.map import MAP_SECTIONS, map_dataset
 from geokrig.cli.result import Result
 from geokrig.errors import InputError
 
@@ -42,16 +42,10 @@ def check_grid_or_points(at: str | None, keywords: dict[str, Any]) -> None:
 
 
 def _on_grid(model: str, out: str, mapping: options.MapOptions, overwrite: bool) -> Result:
-    from geokrig.api.maps import check_map_outputs, write_map
     from geokrig.api.storage import load_fit
-    from geokrig.api.tiling import plan_map
-    from geokrig.executor import running
 
     fit = load_fit(model)
-    outputs = check_map_outputs(out, mapping, overwrite, [model, *fit.inputs])
-    with running(mapping), plan_map(fit.dataset, mapping) as plan:
-        remarks = write_map(fit, plan, out, mapping, overwrite)
-    return Result.of(fit, remarks, outputs).with_grid(plan.output_grid, plan.bands.names)
+    return map_dataset(fit.dataset, lambda: fit, out, mapping, overwrite, [model, *fit.inputs])
 
 
 def _at_points(

@@ -36,7 +36,8 @@ class Result:
         return cls(remarks, list(outputs), summary.describe(fit), tables, summary.as_json(fit))
 
     def with_grid(self, grid: Grid, bands: list[str]) -> Result:
-        self.lines |= {"Grid": grid.description, "Bands": ", ".join(bands)}
+        shown = bands if len(bands) <= 12 else [*bands[:4], "...", bands[-1]]
+        self.lines |= {"Grid": grid.description, "Bands": ", ".join(shown)}
         self.document["bands"] = bands
         self.document["grid"] = {
             "crs": grid.crs.to_string() if grid.crs else "none",

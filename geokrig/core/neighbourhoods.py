@@ -144,3 +144,16 @@ def _sum(weights: Floats, neighbours: Integers, columns: Floats, sums: Floats) -
                 for i in range(size):  # An empty slot has a weight of nothing.
                     total += weights[place, layer, i] * columns[neighbours[place, i], column]
                 sums[place, layer, column] = total
+
+
+@compiled
+def draw_in_turn(
+    places: Integers, neighbours: Integers, weights: Floats, steps: Floats, field: Floats
+) -> None:
+    """Set the field at each place, in order, to its kriged value plus a random step."""
+    for i in range(len(places)):
+        for column in range(field.shape[1]):
+            total = steps[i, column]
+            for j in range(neighbours.shape[1]):
+                total += weights[i, 0, j] * field[neighbours[i, j], column]
+            field[places[i], column] = total

@@ -13,7 +13,7 @@ from geokrig.inference.thinning import thin
 
 # Operations in one evaluation. Costs are counted, not timed, so that a fit can be repeated.
 _CHEAP, _DEAR = 1e8, 4e9
-_MANY_SITES = 5000
+_MANY_SITES = 2500
 _SUBSET_SITES = 150
 
 

@@ -74,16 +74,22 @@ class LinearModel:
         nugget = Parameter("nugget", 0.1 * self.basis.variance, 1.8, power=1)
         return [*self.solver.parameters(self.basis.variance), nugget]
 
-    def prepare(self, targets: Places) -> Any:
-        intervals = targets.intervals if self.recipe.covariance.vertical else None
-        return self.solver.prepare(Places(targets.coordinates, intervals))
+    def as_targets(self, places: Places) -> Places:
+        """In no profile, and without depth if the field has none."""
+        intervals = places.intervals if self.recipe.covariance.vertical else None
+        return Places(places.coordinates, intervals)
+
+    def prepare(self, places: Places) -> Any:
+        return self.solver.prepare(self.as_targets(places))
 
     def update(self, values: Values) -> Update:
         noise, columns, within = self.replicates.reduce(values["nugget"])
         return self._combine(self.solver.evidence(values, noise, columns), within)
 
-    def condition(self, values: Values) -> tuple[Update, Kriger]:
-        noise, columns, within = self.replicates.reduce(values["nugget"])
+    def condition(self, values: Values, less: Floats | None = None) -> tuple[Update, Kriger]:
+        """On the data, or on the data less a simulation of them."""
+        replicates = self.replicates if less is None else self.replicates.less(less)
+        noise, columns, within = replicates.reduce(values["nugget"])
         between, krige = self.solver.condition(values, noise, columns)
         return self._combine(between, within), krige
 

@@ -42,6 +42,11 @@ class Replicates:
     def __init__(self, starts: Integers, columns: Floats, error_variances: Floats | None) -> None:
         self._starts, self._columns, self._errors = starts, columns, error_variances
 
+    def less(self, values: Floats) -> "Replicates":
+        columns = self._columns.copy()
+        columns[:, -1] -= values
+        return Replicates(self._starts, columns, self._errors)
+
     def reduce(self, nugget: float) -> tuple[Floats, Floats, Evidence]:
         """The noise and columns of the sites, and the evidence in the contrasts."""
         rows, width = self._columns.shape

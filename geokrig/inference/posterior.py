@@ -35,6 +35,10 @@ class Posterior:
     def chains(self) -> int:
         return CHAINS if self.method == "metropolis" else 1
 
+    def draw_at(self, level: float) -> dict[str, float]:
+        """The draw that lies this share of the way through them."""
+        return {name: float(d[int(level * len(d))]) for name, d in self.parameters.items()}
+
     def medians(self) -> dict[str, float]:
         return {name: float(np.median(draws)) for name, draws in self.parameters.items()}
 

@@ -22,9 +22,11 @@ class Member(NamedTuple):
 
 
 class ConditionedComponent:
-    def __init__(self, model: LinearModel, component: Component) -> None:
+    def __init__(
+        self, model: LinearModel, component: Component, less: Floats | None = None
+    ) -> None:
         self.component, self._basis = component, model.basis
-        self._update, self._krige = model.condition(component.values)
+        self._update, self._krige = model.condition(component.values, less)
 
     def moments(self, query: Any, whitened: Floats, target: str) -> tuple[Floats, Floats]:
         """The mean and variance at prepared targets, whose whitened design is given."""

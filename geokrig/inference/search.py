@@ -37,9 +37,10 @@ def locate_mode(model: LinearModel, settings: Settings) -> tuple[Density, Mode, 
     return density, mode, jitter
 
 
-def supports_anisotropy(model: LinearModel, settings: Settings) -> bool:
+def rough_mode(model: LinearModel, settings: Settings) -> dict[str, float]:
+    """The parameters at the mode; for a large data set, at that of a part of it."""
     pilot = _pilot(model)
-    return "ratio" in values_at(*_choose_shape(pilot, _with_jitter(pilot, settings)[0]))
+    return values_at(*_choose_shape(pilot, _with_jitter(pilot, settings)[0]))
 
 
 def _with_jitter(model: LinearModel, settings: Settings) -> tuple[Settings, float]:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 MEAN_COLOURS = "viridis"
 SD_COLOURS = "magma"
+ACCENT = "#1f6fb2"
 INK = "#222222"
 MUTED = "#666666"
 FRAME = "#bbbbbb"

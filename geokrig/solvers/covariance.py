@@ -8,7 +8,14 @@ from functools import cache
 import numpy as np
 
 from geokrig.arrays import Floats
-from geokrig.core.covariance import FAMILIES, FIRST_FEATURE, PROFILE, Field, covariance_matrix
+from geokrig.core.covariance import (
+    FAMILIES,
+    FIRST_FEATURE,
+    PROFILE,
+    Field,
+    covariance_matrix,
+    variances,
+)
 from geokrig.core.tree import in_three_dimensions
 from geokrig.solvers.depth import FIELD_KNOTS, vertical_root
 from geokrig.solvers.protocol import Parameter, Places, Values
@@ -102,6 +109,14 @@ class Covariance:
     def along_long_axis(self, values: Values, distances: Floats) -> Floats:
         """The horizontal covariance at these distances."""
         return _along_x(self.field(values)._replace(east=1.0, north=0.0, features=0), distances)
+
+    def semivariances(self, values: Values, origin: Places, offsets: Floats) -> Floats:
+        """Between the origin and another site at each offset from it, at the same depth."""
+        field, here = self.field(values), self.rows(origin, values)[0]
+        there = here.repeat(len(offsets), axis=0)
+        there[:, : offsets.shape[1]] += offsets
+        there[:, PROFILE : PROFILE + 1] += 1
+        return variances(field, here) - covariance_matrix(field, here, there)[0]
 
     def untapered_range(self, draws: Mapping[str, Floats]) -> Floats:
         """The longer term's practical range."""

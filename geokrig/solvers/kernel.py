@@ -6,7 +6,7 @@ By Woodbury's identity all the algebra is in the knots' weights, so the cost is 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from geokrig.core.covariance import FAMILIES, Field, covariance_matrix
 from geokrig.core.tree import in_three_dimensions, spatial_order
 from geokrig.parallel import chunks, parallel_map
 from geokrig.solvers.knots import Knots
-from geokrig.solvers.protocol import Evidence, Kriged, Kriger, Parameter, Places, Values
+from geokrig.solvers.protocol import Evidence, Kriged, Kriger, Parameter, Places, Sampler, Values
 
 
 class Kernel(NamedTuple):
@@ -69,8 +69,10 @@ class KernelSolver:
         return targets, list(self._patches_of(targets.coordinates))
 
     def condition(self, values: Values, noise: Floats, columns: Floats) -> tuple[Evidence, Kriger]:
-        evidence, root, whitened = self.weight_posterior(values, noise, columns)
-        means, covariance = root @ whitened.T, root @ root.T
+        evidence, factor, whitened, constrained = self._factorise(values, noise, columns)
+        root = np.triu(lapack.invert_factor(factor))
+        root -= (root @ constrained.T) @ constrained
+        means, covariance = root @ whitened.T, root @ root.T  # Of the weights.
 
         def krige(query: tuple[Places, list[_Patch]]) -> Kriged:
             targets, patches = query
@@ -85,13 +87,37 @@ class KernelSolver:
 
         return evidence, krige
 
-    def weight_posterior(
-        self, values: Values, noise: Floats, columns: Floats
-    ) -> tuple[Evidence, Floats, Floats]:
-        """R and V such that the weights have covariance R R' and, for each column, mean R V'."""
-        evidence, factor, whitened, constrained = self._factorise(values, noise, columns)
-        root = np.triu(lapack.invert_factor(factor))
-        return evidence, root - (root @ constrained.T) @ constrained, whitened
+    def sampler(self, targets: Places) -> Sampler:
+        patches = self._patches, list(self._patches_of(targets.coordinates))
+
+        def draw(values: Values, random: np.random.Generator) -> tuple[Floats, Floats]:
+            weights = self._prior_root(values) @ random.standard_normal(len(self.knots.points))
+            fields = np.empty((len(self.places), 1)), np.empty((len(targets), 1))
+            for field, own in zip(fields, patches, strict=True):
+                for patch in own:
+                    near, basis = self._basis(patch, values)
+                    field[patch.members, 0] = basis @ weights[near]
+            return fields
+
+        return draw
+
+    def semivariances(self, values: Values, offsets: Floats) -> Floats:
+        """For (lags, directions) offsets. It varies with place, so each direction has its own."""
+        sites = self.places.coordinates
+        starts = sites[np.linspace(0, len(sites) - 1, offsets.shape[1]).astype(int)]
+        inwards = np.where(np.vecdot(offsets, sites.mean(axis=0) - starts) < 0, -1, 1)[..., None]
+        points = np.vstack([starts, *(starts + inwards * offsets)])
+        everything = _Patch(np.arange(0), in_three_dimensions(points), 0 * self.knots.points[:, 0])
+        basis = self._basis(everything, values)[1].reshape(-1, len(starts), len(self.knots.points))
+        differences = (basis[1:] - basis[0]).reshape(-1, basis.shape[2])
+        return np.sum((differences @ self._prior_root(values)) ** 2, axis=1) / 2
+
+    def _prior_root(self, values: Values) -> Any:
+        if self.weights == "gmrf":
+            return self.knots.lattice_root / values["weight_precision"] ** 0.5
+        from scipy.sparse import eye_array
+
+        return eye_array(len(self.knots.points)) * values["weight_variance"] ** 0.5
 
     def _factorise(
         self, values: Values, noise: Floats, columns: Floats

@@ -78,6 +78,13 @@ class Knots:
         structure = np.diag(adjacent.sum(axis=1)) - adjacent + constraints.T @ constraints
         return structure, constraints, float(np.linalg.slogdet(structure)[1])
 
+    @cached_property
+    def lattice_root(self) -> Floats:
+        """R such that R R' is the pseudo-inverse of W."""
+        structure, constraints, _ = self.lattice
+        root = np.linalg.inv(np.linalg.cholesky(structure)).T
+        return root - constraints.T @ (constraints @ root)
+
 
 def check_knot_count(count: float) -> None:
     if count > MOST_KNOTS:

@@ -33,7 +33,7 @@ class Neighbours:
     @cached_property
     def earlier(self) -> Integers:
         """The rows on which each row is conditioned."""
-        points, ranks = self._points, self._ranks
+        points, ranks = self._points, self.ranks
         tree, sites = build_tree(points, ranks), np.empty((len(points), self.count), np.int32)
 
         def search(chunk: slice) -> None:
@@ -68,7 +68,7 @@ class Neighbours:
         return stretched(self.places.coordinates[self._starts[:-1]], *self.metric)
 
     @cached_property
-    def _ranks(self) -> Integers:
+    def ranks(self) -> Integers:
         return spread_ranks(self._points)
 
     @cached_property
@@ -79,4 +79,4 @@ class Neighbours:
     def _surroundings(self) -> Surroundings:
         share = min(1.0, 1.6 * len(self._points) / len(self.places))
         counts = np.maximum(np.multiply(PREDICTION_NEIGHBOURS, share).round(), _FEWEST_PROFILES)
-        return Surroundings(self._points, self._ranks, counts.astype(int).tolist())
+        return Surroundings(self._points, self.ranks, counts.astype(int).tolist())

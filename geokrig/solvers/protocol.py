@@ -45,7 +45,7 @@ class Places:
 def site_starts(coordinates: Floats) -> Integers:
     """The first row of each run of rows at one place."""
     moved = (np.diff(coordinates, axis=0) != 0).any(axis=1)
-    return np.flatnonzero(np.concatenate([[True], moved]))
+    return np.flatnonzero(np.concatenate([[True], moved])[: len(coordinates)])
 
 
 def site_numbers(coordinates: Floats) -> Integers:
@@ -73,6 +73,8 @@ class Kriged(NamedTuple):
 
 
 Kriger = Callable[[Any], Kriged]
+# An unconditional draw of the field at the sites and at the targets, each (places, layers).
+Sampler = Callable[[Values, np.random.Generator], tuple[Floats, Floats]]
 
 
 class Solver(Protocol):

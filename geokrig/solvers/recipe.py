@@ -8,7 +8,8 @@ from geokrig.solvers.kernel import KernelSolver
 from geokrig.solvers.knots import Knots
 from geokrig.solvers.nearest import NearestSolver
 from geokrig.solvers.neighbours import Neighbours
-from geokrig.solvers.protocol import Places, Solver, Values
+from geokrig.solvers.protocol import Places, Sampler, Solver, Values
+from geokrig.solvers.sampling import StationarySampler
 from geokrig.solvers.tapered import TaperedSolver
 
 
@@ -38,6 +39,11 @@ class Recipe:
         if self.solver == "kernel" and self.knots:
             return KernelSolver(places, self.knots, self.kernel, self.weights)
         return ExactSolver(places, self.covariance)
+
+    def sampler(self, sites: Places, targets: Places) -> Sampler:
+        if self.knots:
+            return KernelSolver(sites, self.knots, self.kernel, self.weights).sampler(targets)
+        return StationarySampler(self.covariance, sites, targets, self.metric)
 
     def aligned(self, values: Values) -> "Recipe":
         """With neighbours judged by the anisotropy in `values`."""

@@ -7,6 +7,7 @@ import geokrig
 from geokrig.api import folds
 from geokrig.api.scoring import score_rows, total_scores
 from geokrig.inference.mixture import Mixture
+from geokrig.inference.transforms import Transform
 from tests import oracles
 
 HELD = {"partial_sill": 1, "range": 0.2, "nugget": 0.1}
@@ -30,7 +31,7 @@ def test_leave_one_out_equals_leaving_each_site_out(model):
 def test_scores_of_a_normal_match_their_formulas():
     z = np.random.default_rng(0).normal(size=500)
     mixture = Mixture(np.ones(1), np.full((1, 500), 3.0), np.full((1, 500), 4.0), np.zeros(1))
-    scores = total_scores(score_rows(mixture, 3 + 2 * z))
+    scores = total_scores(score_rows(mixture, 3 + 2 * z, Transform()))
     crps = z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5
     edge = stats.norm.ppf(0.975)
     assert scores["crps"] == pytest.approx(2 * crps.mean(), rel=1e-3)

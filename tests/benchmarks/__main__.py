@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from tests.benchmarks import large_models, meta_study, ozone_study, satellite, soil
+from tests.benchmarks import diagnostics, large_models, meta_study, ozone_study, satellite, soil
 
 SUITE = [
     satellite.likelihood,
@@ -12,6 +12,8 @@ SUITE = [
     large_models.tapered_and_kernel,
     large_models.satellite_by_model,
     ozone_study.ozone_study,
+    diagnostics.variogram,
+    diagnostics.simulation,
     soil.soil_accuracy,
     soil.africa_map,
     meta_study.meta_at_scale,

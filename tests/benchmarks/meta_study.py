@@ -36,7 +36,7 @@ def trial(train, test, **options):
 
 
 def meta_trials(train, test, **options):
-    """Median, then pooled and predicting from all, which reuse its subset fits and are not timed."""
+    """The median; then pooled and from all, which reuse its subset fits and are not timed."""
     fit_subset, fitted = meta._fit_subset, {}
 
     def remembered(job, task):

@@ -1,0 +1,39 @@
+"""Variograms and simulation."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from tests.benchmarks.harness import isolated, rscript, show, timed
+from tests.benchmarks.large_models import scattered
+
+
+def variogram(data):
+    """15 bins of 20,000 points, against gstat."""
+    import geokrig
+
+    table = scattered(20_000)
+    bins, ours = timed(lambda: geokrig.variogram(table, "value", crs="none"), 3)
+    with tempfile.TemporaryDirectory() as folder:
+        table.to_csv(path := Path(folder, "points.csv"))
+        theirs, *expected = rscript("variogram.R", path)
+    np.testing.assert_allclose([*bins["pairs"], *bins["semivariance"]], expected, rtol=1e-7)
+    show("geokrig", seconds=ours, ratio=theirs / ours)
+    show("gstat", seconds=theirs)
+
+
+def realisations(count):
+    import geokrig
+
+    fitted = geokrig.fit(scattered(count), "value", crs="none")
+    with tempfile.TemporaryDirectory() as folder:
+        grid = {"bounds": (0, 0, 1, 1), "resolution": 0.001}
+        return timed(lambda: fitted.simulate_to_geotiff(Path(folder, "a.tif"), draws=10, **grid))[1]
+
+
+def simulation(data):
+    """Ten conditional realisations of a million cells."""
+    for count in (150, 20_000):
+        seconds, _, peak = isolated(realisations, count)
+        show(f"{count:,} points", seconds=seconds, megabytes=peak)
