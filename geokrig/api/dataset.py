@@ -173,11 +173,13 @@ def _check_variation(dataset: Dataset) -> None:
     check_design(data.design, dataset.schema.coefficient_names)
 
 
-def describe_rows(dataset: Dataset) -> str:
+def describe_rows(dataset: Dataset, with_dropped: bool = True) -> str:
     rows, sites = len(dataset.rows), dataset.site_count
     text = f"{counted(rows, 'row')} of {dataset.value}"
     if (profiles := dataset.observations.places.profiles) is not None:
         text += f" in {counted(len(np.unique(profiles)), 'profile')} at {counted(sites, 'site')}"
     elif sites < rows:
         text += f" at {counted(sites, 'site')} ({counted(rows - sites, 'replicate')})"
-    return text + (f"; dropped: {listed(dataset.dropped)}" if dataset.dropped else "")
+    return text + (
+        f"; dropped: {listed(dataset.dropped)}" if with_dropped and dataset.dropped else ""
+    )

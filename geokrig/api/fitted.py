@@ -10,9 +10,11 @@ import pandas as pd
 
 from geokrig.api.at_points import predict_points
 from geokrig.api.dataset import read_dataset
+from geokrig.api.draws import draw_table, draws_for_arviz
 from geokrig.api.fit import Fit
 from geokrig.api.fitting import fit_dataset
 from geokrig.api.maps import check_map_outputs, write_map
+from geokrig.api.report import write_report
 from geokrig.api.series import check_series_outputs, series_steps, write_series
 from geokrig.api.simulation import Conditional, simulate_at, simulate_map
 from geokrig.api.storage import check_model_output, load_fit, save_fit
@@ -88,6 +90,14 @@ class FittedModel:
         """Each parameter's posterior mean, SD, quantiles and, where chains ran, diagnostics."""
         return summary_table(self._fit)
 
+    def draws(self) -> pd.DataFrame:
+        """Posterior draws, indexed by `chain` and `draw`, with a column for each parameter."""
+        return draw_table(self._fit)
+
+    def to_arviz(self) -> Any:
+        """The draws of all but held parameters, as an `xarray.Dataset` that ArviZ reads."""
+        return draws_for_arviz(self._fit)
+
     def predict(self, points: pd.DataFrame | FilePath, **options: Any) -> gpd.GeoDataFrame:
         """The points, in their order and with their columns, plus `mean`, `sd` and any extras.
 
@@ -147,6 +157,13 @@ class FittedModel:
             write_series(
                 self._fit, series_steps(dataset, settings), outputs, settings, overwrite
             ).warn()
+        return Path(path)
+
+    def report(self, path: FilePath, overwrite: bool = False, **options: Any) -> Path:
+        """Write one self-contained HTML page, with the keywords of `geokrig report`."""
+        settings = MapOptions.of(options)
+        with running(settings):
+            write_report(self._fit, Path(path), settings, overwrite).warn()
         return Path(path)
 
     def save(self, path: FilePath, *, overwrite: bool = False) -> Path:

@@ -8,23 +8,24 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pyproj import CRS
 from rasterio.windows import Window
 
 from geokrig.api.dataset import Dataset
 from geokrig.api.fit import Fit
 from geokrig.api.inputs import named_files
 from geokrig.api.ledger import Remarks
+from geokrig.api.schema import Schema
 from geokrig.api.tiling import MapPlan, predict_tiles
 from geokrig.arrays import Floats
 from geokrig.errors import InputError
 from geokrig.geo.crs import full_turn, transform_xy
-from geokrig.geo.grid import Grid
 from geokrig.io.geotiff import geotiff_writer
 from geokrig.io.raster_sources import parse_covariate
 from geokrig.io.staging import check_output, staged
 from geokrig.options import MapOptions
-from geokrig.plots.quick_look import Panel, plot_quick_look
-from geokrig.plots.style import check_figure_output
+from geokrig.plots.quick_look import Panel, draw_quick_look
+from geokrig.plots.style import check_figure_output, save_figure
 from geokrig.solvers.protocol import site_starts
 from geokrig.version import __version__
 
@@ -56,7 +57,7 @@ def write_map(
     is_sd = np.array([name.split("_")[0] == "sd" for name in names])
     files = {path: ~is_sd, options.sd_out: is_sd} if options.sd_out else {path: is_sd | True}
     remarks = Remarks()
-    preview = _Preview(plan.grid, len(names)) if options.plot else None
+    preview = Preview(plan) if options.plot else None
     with ExitStack() as stack:
         writers = []
         for file, chosen in files.items():
@@ -70,7 +71,8 @@ def write_map(
             if preview:
                 preview.add(window, bands)
         if preview and options.plot:
-            _plot(stack.enter_context(staged(options.plot, overwrite)), fit.dataset, plan, preview)
+            draft = stack.enter_context(staged(options.plot, overwrite))
+            save_figure(preview.figure(fit.dataset), draft)
     return remarks
 
 
@@ -89,10 +91,11 @@ def map_tags(fit: Fit, options: MapOptions, path: str | Path) -> dict[str, str]:
     }
 
 
-class _Preview:
+class Preview:
     """Every few cells of each band: all that a picture can show."""
 
-    def __init__(self, grid: Grid, bands: int) -> None:
+    def __init__(self, plan: MapPlan) -> None:
+        self._plan, grid, bands = plan, plan.grid, len(plan.bands.names)
         self._step = step = -(-max(grid.width, grid.height) // _PREVIEW_SIDE)
         shape = bands, -(-grid.height // step), -(-grid.width // step)
         self.cells = np.full(shape, np.nan, np.float32)
@@ -103,17 +106,21 @@ class _Preview:
         top, left = -(-window.row_off // step), -(-window.col_off // step)
         self.cells[:, top : top + kept.shape[1], left : left + kept.shape[2]] = kept
 
+    def figure(self, dataset: Dataset) -> Any:
+        plan, crs = self._plan, self._plan.crs
+        labels, target = plan.bands.layer_labels, plan.bands.target
+        layers = self.cells.reshape(len(labels), -1, *self.cells.shape[1:])
+        panels = [Panel(label, *layer[:2]) for label, layer in zip(labels, layers, strict=True)]
+        points = transform_xy(dataset.xy[site_starts(dataset.xy)], dataset.schema.crs, crs)
+        title = dataset.value + ("" if target == "measurement" else f", {target}")
+        axes, geographic = axis_labels(dataset.schema, crs), full_turn(crs) is not None
+        return draw_quick_look(panels, plan.grid.bounds, points, title, axes, geographic)
 
-def _plot(path: Path, dataset: Dataset, plan: MapPlan, preview: _Preview) -> None:
-    crs = plan.crs
-    geographic = full_turn(crs) is not None
-    unit = f" ({crs.axis_info[0].unit_name})" if crs and not geographic else ""
-    axes = ("longitude", "latitude") if geographic else ("x" + unit, "y" + unit)
-    if dataset.schema.crs is None:
-        axes = dataset.schema.x or "x", dataset.schema.y or "y"
-    labels = plan.bands.layer_labels
-    layers = preview.cells.reshape(len(labels), -1, *preview.cells.shape[1:])
-    panels = [Panel(label, *layer[:2]) for label, layer in zip(labels, layers, strict=True)]
-    points = transform_xy(dataset.xy[site_starts(dataset.xy)], dataset.schema.crs, crs)
-    title = dataset.value + ("" if plan.bands.target == "measurement" else f", {plan.bands.target}")
-    plot_quick_look(path, panels, plan.grid.bounds, points, title, axes, geographic)
+
+def axis_labels(schema: Schema, crs: CRS | None) -> tuple[str, str]:
+    if schema.crs is None or crs is None:
+        return schema.x or "x", schema.y or "y"
+    if full_turn(crs):
+        return "longitude", "latitude"
+    unit = crs.axis_info[0].unit_name
+    return f"x ({unit})", f"y ({unit})"

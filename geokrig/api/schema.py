@@ -147,9 +147,14 @@ class Schema:
             return wrap_longitudes(values, self.west, turn)
         return values
 
-    def sources(self, given: Iterable[str], table: pd.DataFrame | None = None) -> dict[str, str]:
-        """The raster for each variable that the table lacks: as given now, else as in the fit."""
-        variables = [term.variable for term in self.terms if term.source == "column"]
+    @property
+    def variables(self) -> list[str]:
+        """What the trend needs beside the coordinates."""
+        return [term.variable for term in self.terms if term.source == "column"]
+
+    def known_rasters(self, given: Iterable[str]) -> dict[str, str]:
+        """As given now, else as in the fit."""
+        variables = self.variables
         # A saved model may name a raster, but only the user may name a remote one.
         known = {n: s for n, s in self.covariates.items() if os.path.isfile(split_source(s)[0])}  # noqa: PTH113
         for name, source in map(parse_covariate, given):
@@ -159,7 +164,12 @@ class Schema:
                     f"{', '.join(variables) or 'no covariate'}. Leave it out, or fit with it."
                 )
             known[variable] = source
-        lacking = [v for v in variables if table is None or match_column(table, v) is None]
+        return known
+
+    def sources(self, given: Iterable[str], table: pd.DataFrame | None = None) -> dict[str, str]:
+        """The raster for each variable that the table lacks."""
+        known = self.known_rasters(given)
+        lacking = [v for v in self.variables if table is None or match_column(table, v) is None]
         for name in (name for name in lacking if name not in known):
             where = "in every cell of the map" if table is None else "at the points"
             raise InputError(

@@ -42,7 +42,7 @@ def named_draws(fit: Fit) -> dict[str, Floats]:
     order = [name for name in first if name in parameters]
     order += sorted(parameters.keys() - set(first), key=lambda name: (name == "nugget", name))
     names = fit.dataset.schema.coefficient_names
-    taken = {*parameters, "intercept"}
+    taken = {*parameters, "intercept", "chain", "draw"}
     names[1:] = [f"{name} (trend)" if name in taken else name for name in names[1:]]
     coefficients = dict(zip(names, fit.posterior.coefficients.T, strict=True))
     return coefficients | {name: parameters[name] for name in order}
@@ -134,6 +134,11 @@ def _solver_settings(recipe: Recipe) -> dict[str, Any]:
             "weights": recipe.weights,
         }
     return {"covariance": recipe.family} | ({"taper": recipe.taper} if recipe.taper else {})
+
+
+def figure(number: float) -> str:
+    """Four significant figures, but no exponent for a range in metres."""
+    return f"{number:.0f}" if 1e3 <= abs(number) < 1e9 else f"{number:.4g}"
 
 
 def table_as_json(table: pd.DataFrame) -> dict[str, dict[str, Any]]:

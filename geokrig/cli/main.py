@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import click
 
-from geokrig.cli import compare, fit, map, predict, simulate, validate, variogram
+from geokrig.cli import compare, fit, map, predict, report, simulate, validate, variogram
 from geokrig.errors import GeokrigError, InputError
 from geokrig.version import __version__
 
@@ -23,7 +23,7 @@ def geokrig() -> None:
     """
 
 
-for module in (map, fit, predict, variogram, validate, compare, simulate):
+for module in (map, fit, predict, variogram, validate, compare, simulate, report):
     geokrig.add_command(module.command)
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -55,6 +54,8 @@ class Result:
             closing = {"notes": notes, "warnings": warnings, "outputs": self.outputs}
             click.echo(json.dumps(self.document | closing, allow_nan=False))
             return
+        from geokrig.api.summary import figure
+
         for topic, text in [*self.lines.items(), *(("Note", note) for note in notes)]:
             click.echo(f"{topic:<10} {text}")
         for heading, table in self.tables.items():
@@ -64,14 +65,7 @@ class Result:
             click.echo(
                 f"\n{heading}"
                 + "\n" * bool(heading)
-                + shown.to_string(float_format=_figure, na_rep="")
+                + shown.to_string(float_format=figure, na_rep="")
             )
         if self.outputs:
             click.echo(f"\nWrote {', '.join(self.outputs)}")
-
-
-def _figure(number: float) -> str:
-    """Four significant figures, but no exponent for a range in metres."""
-    return (
-        f"{number:.0f}" if 1e3 <= abs(number) < 1e9 and math.isfinite(number) else f"{number:.4g}"
-    )

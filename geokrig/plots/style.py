@@ -7,6 +7,8 @@ are checked at start-up.
 
 from __future__ import annotations
 
+import base64
+import io
 import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -67,7 +69,17 @@ def check_figure_output(path: str | Path) -> None:
 def save_figure(figure: Figure, path: str | Path) -> None:
     """Write the figure, trimmed to its content, in the format that the suffix names."""
     check_figure_output(path)
-    figure.savefig(path, dpi=DOTS_PER_INCH, bbox_inches="tight", pad_inches=0.15)
+    _save(figure, path)
+
+
+def as_data_url(figure: Figure) -> str:
+    """The figure as a PNG that a page can hold inline."""
+    _save(figure, buffer := io.BytesIO(), format="png")
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _save(figure: Figure, target: Any, **settings: Any) -> None:
+    figure.savefig(target, dpi=DOTS_PER_INCH, bbox_inches="tight", pad_inches=0.15, **settings)
 
 
 def _wrap(text: str, width: int) -> str:
