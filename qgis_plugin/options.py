@@ -1,0 +1,151 @@
+"""The command line's options as parameters, in its groups. A test holds the two together."""
+
+from .parameters import DepthField, Field, Lines, Number, Switch, Text, choice
+from .spatial import Covariates, Extent, Features, Hull, OutputCrs, Raster
+
+COVARIATE = Covariates(
+    "COVARIATE",
+    "Covariate rasters",
+    "Rasters, in any CRS, that help to explain the value. Each is known by its layer's name, or by "
+    "its bands' names if it has several. With a saved model, they replace those of the same name.",
+)
+CRS = Text(
+    "CRS",
+    "CRS of the points",
+    "Overrides the layer's, as in EPSG:4326. Type none for plain planar numbers.",
+)
+COVARIANCE = Text(
+    "COVARIANCE",
+    "Covariance",
+    "exponential, matern32, matern52, gaussian or spherical; a sum, as in matern32+exponential; "
+    "or auto.",
+    "exponential",
+)
+FIX = Text("FIX", "Parameters to hold", "As in range=300,partial_sill=0.6,nugget=0.05.")
+
+DATA = (
+    Field("VALUE", "Field to predict", "The measured quantity.", required=True),
+    COVARIATE,
+    Text(
+        "TREND",
+        "Trend terms",
+        "Fields or covariates, as in log(elevation), category(soil), x, x^2. Put a name that holds "
+        "a comma or a bracket in double quotes.",
+    ),
+    Text(
+        "TRANSFORM",
+        "Transform (none, log, sqrt or logit:LOW,HIGH)",
+        "Fit on this scale; log suits concentrations. Outputs are on the original scale.",
+        "none",
+    ),
+    Number("SCALE", "Multiply the value by", "As from ppm to ppb.", 1.0, whole=False),
+    Field("ERROR", "Field of measurement SD", "Each row's known SD, added to the nugget."),
+    Lines("WHERE", "Keep rows where", "One condition a line: FIELD=A|B, or !=, >, >=, < or <=."),
+    Features("JOIN", "Sites to join", "A layer or table with a row a site.", kind="TypeVector"),
+    Text("ON", "Key of the join", "Field names. Found when it is unambiguous."),
+    CRS,
+)
+TABLE = (
+    Text("X", "Field of x or longitude", "For a table without geometry. Found by its name."),
+    Text("Y", "Field of y or latitude", "For a table without geometry. Found by its name."),
+)
+DEPTH = (
+    DepthField("DEPTH", "Field of top depth", "Positive down. Alone, it is a sample's depth."),
+    DepthField("DEPTH_BOTTOM", "Field of bottom depth", "Positive down.", option="--depth"),
+    choice("DEPTH_UNIT", "Depth unit", "auto is cm, but refuses likely metres.", "auto cm m mm in"),
+    Field("PROFILE", "Field of profile id", "By default the join's key, else rows at one place."),
+)
+VERTICAL = choice(
+    "VERTICAL",
+    "Variation with depth",
+    "A field that changes down the profile (correlated), or one effect a site (shared).",
+    "auto correlated shared",
+)
+DEPTHS = Text("DEPTHS", "Depth layers in cm", "As in 0-30,30-100. By default six, from 0 to 200.")
+
+MODEL = choice(
+    "MODEL",
+    "Model",
+    "auto is exact for few sites and nearest for many.",
+    "auto exact nearest tapered kernel meta",
+)
+INFERENCE = (
+    FIX,
+    Lines("PRIOR", "Priors", "One a line, as in nugget=invgamma(2,1)."),
+    choice("INFERENCE", "Inference", "bayes puts all uncertainty into the SD.", "bayes plugin"),
+)
+SHAPE = (
+    COVARIANCE,
+    choice("ANISOTROPY", "Anisotropy", "auto keeps it where the data support it.", "auto on off"),
+)
+NEIGHBOURS = Number("NEIGHBOURS", "Neighbours", "For the nearest model.", limits=(1, 1000))
+TAPER = Text("TAPER", "Taper distance, as in 2km", "Correlation ends here. Chosen when left empty.")
+KERNEL = (
+    choice("KERNEL", "Kernel", "auto picks the best fit.", "bezier gaussian matern spherical auto"),
+    Text("KNOTS", "Knot spacing, as in 2km", "Of the kernels' lattice. Chosen when left empty."),
+    Features("KNOTS_LAYER", "Knots", "Points in place of a lattice.", option="--knots"),
+    choice("WEIGHTS", "Kernel weights", "Independent, or tied to their neighbours.", "iid gmrf"),
+)
+META = (
+    Number("SUBSETS", "Number of subsets", "Chosen when left unset.", limits=(1, 1000)),
+    choice("PARTITION", "Partition", "How to split the points.", "random kmeans blocks"),
+    choice("COMBINE", "Combination", "The geometric median, or equal weights.", "median pooled"),
+    choice("SUBSET_MODEL", "Subset model", "Fitted to each.", "auto exact nearest tapered kernel"),
+    choice(
+        "PREDICT_FROM",
+        "Predict from",
+        "Mix the subsets' predictions, or use nearest neighbours in all the data.",
+        "subsets all",
+    ),
+)
+ANY_MODEL = (MODEL, *SHAPE, *INFERENCE, NEIGHBOURS, TAPER, *KERNEL, *META)
+
+TARGET = choice(
+    "TARGET",
+    "What to predict",
+    "A new measurement, the noise-free surface, or the trend alone.",
+    "measurement surface trend",
+)
+BANDS = (
+    TARGET,
+    Text("QUANTILES", "Quantiles", "Add these, as in 0.05,0.95."),
+    Text("EXCEED", "Thresholds", "Add the probability of exceeding each, as in 70,85."),
+)
+GRID = (
+    Text("RESOLUTION", "Cell size, as in 50m or 2km", "A bare number is in metres."),
+    Features("MASK", "Mask layer", "No-data outside these polygons.", kind="TypeVectorPolygon"),
+    Hull("MASK_HULL", "Mask by the points' outline", "In place of a mask layer.", option="--mask"),
+    Extent("BOUNDS", "Extent", "By default that of the mask, the covariates or the points."),
+    OutputCrs("TO_CRS", "Output CRS", "By default the extent's, or one that suits the points."),
+    Raster("LIKE", "Copy the grid of", "In place of a cell size, an extent and a CRS."),
+)
+RUNNING = (
+    Number("SEED", "Random seed", "The same seed gives the same result.", 0, limits=(0, 2**31 - 1)),
+    Number("JOBS", "Threads", "By default, one a core.", limits=(1, 1024)),
+    Text("SCHEDULER", "Dask scheduler", "A cluster's address. Needs Dask beside geokrig."),
+)
+
+VARIOGRAM = (
+    Text("CUTOFF", "Longest distance, as in 2km", "By default a third of the diagonal."),
+    Number("BINS", "Number of bins", "Of equal width.", 15, limits=(1, 1000)),
+    Text("DIRECTIONS", "Directions", "Degrees clockwise from north, as in 0,45,90,135."),
+    Number("TOLERANCE", "Tolerance", "Degrees about a direction.", limits=(0, 90), whole=False),
+    choice("ESTIMATOR", "Estimator", "robust resists outliers.", "classical robust"),
+    Switch("CLOUD", "List every pair", "The variogram cloud, in place of bins."),
+)
+VALIDATION = (
+    choice("SCHEME", "Hold out", "Scattered sites, blocks, or one at a time.", "kfold blocks loo"),
+    Number("FOLDS", "Number of folds", "Or of blocks.", 10, limits=(2, 1000)),
+    Features("TEST", "Test points", "Score on these instead.", kind="TypeVector"),
+    Lines("TEST_WHERE", "Keep test rows where", "One condition a line."),
+)
+SIMULATION = (
+    Number("DRAWS", "Number of realisations", "Each is equally likely.", 1, limits=(1, 60_000)),
+    TARGET,
+    DEPTHS,
+    COVARIATE,
+    COVARIANCE,
+    FIX,
+    Number("MEAN", "Mean", "Of a field simulated without a model.", 0.0, whole=False),
+    CRS,
+)

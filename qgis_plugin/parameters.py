@@ -1,0 +1,207 @@
+"""Plain kinds of parameter: each defines its widget and turns its value into arguments."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from qgis import core
+
+from .workspace import Workspace
+
+
+@dataclass
+class Call:
+    """One run of an algorithm."""
+
+    algorithm: Any
+    values: dict[str, Any]
+    context: Any
+    feedback: Any
+    workspace: Workspace
+    outputs: dict[str, str] = field(default_factory=dict)
+
+    def read(self, kind: str, name: str, *more: Any) -> Any:
+        """`read("String", name)` is QGIS's `parameterAsString`."""
+        return getattr(self.algorithm, f"parameterAs{kind}")(self.values, name, self.context, *more)
+
+    def text(self, name: str) -> str:
+        """Empty when the value is unset, or the algorithm has no such parameter."""
+        return self.read("String", name) if self.algorithm.parameterDefinition(name) else ""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """Its name is the command line's option in upper case, unless `option` says otherwise."""
+
+    name: str
+    label: str
+    help: str
+    default: Any = None
+    required: bool = False
+    option: str = ""
+
+    @property
+    def flag(self) -> str:
+        return self.option or "--" + self.name.lower().replace("_", "-")
+
+    def widget(self) -> Any:
+        raise NotImplementedError
+
+    def read(self, call: Call) -> list[Any]:
+        raise NotImplementedError
+
+    def arguments(self, call: Call) -> list[str]:
+        """Joined by "=", so that a value may start with a dash. Defaults are left to geokrig."""
+        given = [value for value in self.read(call) if value not in ("", self.default)]
+        return [f"{self.flag}={value}" for value in given]
+
+    def _optional(self) -> bool:
+        return not self.required and self.default is None
+
+
+class Text(Parameter):
+    def widget(self) -> Any:
+        return core.QgsProcessingParameterString(
+            self.name, self.label, self.default, optional=self._optional()
+        )
+
+    def read(self, call: Call) -> list[Any]:
+        return [call.text(self.name).strip()]
+
+
+class Lines(Parameter):
+    """A repeatable option, one value a line."""
+
+    def widget(self) -> Any:
+        return core.QgsProcessingParameterString(
+            self.name, self.label, multiLine=True, optional=True
+        )
+
+    def read(self, call: Call) -> list[Any]:
+        return [line.strip() for line in call.text(self.name).splitlines()]
+
+
+@dataclass(frozen=True)
+class Choice(Parameter):
+    """Chosen by name, not by position, so that saved models outlive a change to the list."""
+
+    choices: tuple[str, ...] = ()
+
+    def widget(self) -> Any:
+        return core.QgsProcessingParameterEnum(
+            self.name, self.label, self.choices, defaultValue=self.default, usesStaticStrings=True
+        )
+
+    def read(self, call: Call) -> list[Any]:
+        return [call.read("EnumString", self.name)]
+
+
+def choice(name: str, label: str, help: str, choices: str) -> Choice:
+    """The first of the choices is the default."""
+    return Choice(name, label, help, choices.split()[0], choices=tuple(choices.split()))
+
+
+@dataclass(frozen=True)
+class Number(Parameter):
+    limits: tuple[float, float] | None = None
+    whole: bool = True
+
+    def widget(self) -> Any:
+        kinds = core.QgsProcessingParameterNumber.Type
+        kind = kinds.Integer if self.whole else kinds.Double
+        widget = core.QgsProcessingParameterNumber(
+            self.name, self.label, kind, self.default, self._optional()
+        )
+        if self.limits:
+            widget.setMinimum(self.limits[0])
+            widget.setMaximum(self.limits[1])
+        return widget
+
+    def read(self, call: Call) -> list[Any]:
+        if not call.text(self.name):
+            return []
+        return [call.read("Int" if self.whole else "Double", self.name)]
+
+
+class Switch(Parameter):
+    def widget(self) -> Any:
+        return core.QgsProcessingParameterBoolean(self.name, self.label, False)
+
+    def arguments(self, call: Call) -> list[str]:
+        return [self.flag] if call.read("Boolean", self.name) else []
+
+
+class Field(Parameter):
+    """Of any type, since geokrig reads numbers that are stored as text."""
+
+    def widget(self) -> Any:
+        return core.QgsProcessingParameterField(
+            self.name, self.label, parentLayerParameterName="POINTS", optional=not self.required
+        )
+
+    def read(self, call: Call) -> list[Any]:
+        return [call.text(self.name)]
+
+
+class DepthField(Field):
+    """DEPTH and DEPTH_BOTTOM make one list, which DEPTH passes on."""
+
+    def read(self, call: Call) -> list[Any]:
+        top, bottom = call.text("DEPTH"), call.text("DEPTH_BOTTOM")
+        if bottom and not top:
+            raise core.QgsProcessingException("A bottom depth needs a top depth. Choose its field.")
+        quoted = ['"' + name.replace('"', '""') + '"' for name in (top, bottom) if name]
+        return [",".join(quoted)] if self.name == "DEPTH" else []
+
+
+class ModelFile(Parameter):
+    def widget(self) -> Any:
+        return core.QgsProcessingParameterFile(
+            self.name, self.label, optional=not self.required, fileFilter="geokrig models (*.gkm)"
+        )
+
+    def read(self, call: Call) -> list[Any]:
+        path = call.read("File", self.name)
+        return [call.workspace.protect(path)] if path else []
+
+
+class ModelFiles(Parameter):
+    def widget(self) -> Any:
+        files = core.QgsProcessing.SourceType.TypeFile
+        return core.QgsProcessingParameterMultipleLayers(self.name, self.label, files)
+
+    def read(self, call: Call) -> list[Any]:
+        return [call.workspace.protect(path) for path in call.read("FileList", self.name)]
+
+
+@dataclass(frozen=True)
+class Output(Parameter):
+    """`kind` is "raster", "points", or the filter of a file dialog."""
+
+    kind: str = "raster"
+    by_default: bool = True
+
+    def widget(self) -> Any:
+        settings = {"optional": not self.required, "createByDefault": self.by_default}
+        if self.kind == "raster":
+            return core.QgsProcessingParameterRasterDestination(self.name, self.label, **settings)
+        if self.kind == "points":
+            points = core.QgsProcessing.SourceType.TypeVectorPoint
+            return core.QgsProcessingParameterVectorDestination(
+                self.name, self.label, points, **settings
+            )
+        return core.QgsProcessingParameterFileDestination(
+            self.name, self.label, self.kind, **settings
+        )
+
+    def read(self, call: Call) -> list[Any]:
+        if not call.values.get(self.name):
+            return []
+        is_layer = self.kind in ("raster", "points")
+        path = call.read("OutputLayer" if is_layer else "FileOutput", self.name)
+        if not path:
+            return []
+        call.outputs[self.name] = path
+        return [call.workspace.draft(Path(path).absolute())]

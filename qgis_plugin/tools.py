@@ -1,0 +1,248 @@
+"""The algorithms: what each is called, which command it runs, and with which parameters.
+
+Their ids and their parameters' names are public: users' models and scripts depend on them.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from . import options
+from .parameters import ModelFile, ModelFiles, Output, Parameter
+from .spatial import Features
+
+
+@dataclass(frozen=True)
+class Tool:
+    id: str
+    title: str
+    group: str
+    help: str
+    command: str
+    subject: Parameter  # The command's positional argument.
+    options: tuple[Parameter, ...]
+    first_screen: str  # Names, in order. The other inputs are advanced.
+    model: str = ""  # A fixed --model.
+
+
+_PICTURES = "PNG (*.png);;SVG (*.svg);;PDF (*.pdf)"
+_POINTS = Features("POINTS", "Points", "The measurements.", required=True)
+_ROWS = replace(_POINTS, help="Points, or a table joined to its sites.", kind="TypeVector")
+_MODEL = ModelFile("MODEL", "Fitted model", "As saved by a kriging algorithm.", required=True)
+_AT = Features("AT", "Points", "Their fields are kept.", required=True)
+_PLOT = Output("PLOT", "Picture", "A quick look.", kind=_PICTURES, by_default=False)
+MODEL_OUT = Output(
+    "MODEL_OUT",
+    "Fitted model",
+    "For predicting, comparing, simulating and reporting.",
+    option="--out",
+    kind="geokrig models (*.gkm)",
+    by_default=False,
+)
+DRAWS_OUT = Output(
+    "DRAWS_OUT", "Posterior draws", "Of the parameters.", kind="CSV (*.csv)", by_default=False
+)
+# What a map passes to `predict` when it is made in two steps, to keep the model.
+MAPPING = (
+    *options.BANDS,
+    options.DEPTHS,
+    *options.GRID,
+    Output("OUT", "Mean", "With any quantiles and probabilities as more bands.", required=True),
+    Output("SD_OUT", "SD", "The uncertainty. When skipped, it is a band beside the mean."),
+    _PLOT,
+)
+_FLAT_MAPPING = tuple(each for each in MAPPING if each is not options.DEPTHS)
+_SAVING = (*options.RUNNING, MODEL_OUT, DRAWS_OUT)
+_MAP_HELP = (
+    "\n\nThe result is a raster of the predicted mean, and one of its standard deviation (SD), "
+    "which includes the uncertainty of every parameter. The log states each choice made for you."
+)
+_SIMULATION_HELP = (
+    "Draws equally likely surfaces that honour a fitted model's data and vary as much as the real "
+    "one does. Without a model, give the covariance and the parameters to hold."
+)
+
+
+def _kriging(
+    id: str, title: str, help: str, model: str, own: tuple[Parameter, ...], shown: str
+) -> Tool:
+    parameters = (*options.DATA, *own, *_FLAT_MAPPING, *_SAVING)
+    first = f"VALUE {shown} COVARIATE RESOLUTION MASK"
+    return Tool(id, title, "Kriging", help + _MAP_HELP, "map", _POINTS, parameters, first, model)
+
+
+TOOLS = (
+    _kriging(
+        "kriging",
+        "Automatic kriging",
+        "Start here: choose points and a field, and press Run. There is nothing to tune.",
+        "",
+        options.ANY_MODEL,
+        "",
+    ),
+    _kriging(
+        "taperedkriging",
+        "Tapered kriging",
+        "For many points: correlation is cut off at a distance, which makes the work sparse.",
+        "tapered",
+        (*options.SHAPE, *options.INFERENCE, options.TAPER),
+        "TAPER",
+    ),
+    _kriging(
+        "kernelkriging",
+        "Kernel kriging",
+        "For smooth surfaces: a weighted sum of kernels, centred on knots.",
+        "kernel",
+        (*options.KERNEL, *options.INFERENCE),
+        "KERNEL KNOTS",
+    ),
+    _kriging(
+        "metakriging",
+        "Meta-kriging",
+        "For very many points: fits subsets apart, and combines their posteriors.",
+        "meta",
+        tuple(each for each in options.ANY_MODEL if each is not options.MODEL),
+        "SUBSETS PARTITION",
+    ),
+    Tool(
+        "soilprofiles",
+        "Multilevel soil profiles",
+        "Kriging",
+        "Maps a soil property layer by layer, from horizons of any thickness. Choose points with "
+        "a row a horizon, or a table of horizons and the sites to join it to." + _MAP_HELP,
+        "map",
+        replace(_ROWS, label="Horizons"),
+        (
+            *options.DATA,
+            *options.TABLE,
+            *(replace(each, required=each.name == "DEPTH") for each in options.DEPTH),
+            options.VERTICAL,
+            *options.ANY_MODEL,
+            *MAPPING,
+            *_SAVING,
+        ),
+        "VALUE DEPTH DEPTH_BOTTOM JOIN DEPTHS COVARIATE RESOLUTION MASK",
+    ),
+    Tool(
+        "predictraster",
+        "Predict a raster",
+        "Fitted models",
+        "Maps a fitted model on any grid, without fitting it again." + _MAP_HELP,
+        "predict",
+        _MODEL,
+        (options.COVARIATE, *MAPPING, *options.RUNNING),
+        "RESOLUTION MASK BOUNDS TO_CRS",
+    ),
+    Tool(
+        "predictpoints",
+        "Predict at points",
+        "Fitted models",
+        "Copies a point layer, and adds a fitted model's mean and SD as fields.",
+        "predict",
+        _MODEL,
+        (
+            _AT,
+            *options.BANDS,
+            options.DEPTHS,
+            options.COVARIATE,
+            options.CRS,
+            *options.RUNNING,
+            Output("OUT", "Predictions", "With mean and sd.", required=True, kind="points"),
+        ),
+        "AT",
+    ),
+    Tool(
+        "simulateraster",
+        "Simulate rasters",
+        "Fitted models",
+        _SIMULATION_HELP,
+        "simulate",
+        replace(_MODEL, required=False),
+        (
+            *options.SIMULATION,
+            *options.GRID,
+            *options.RUNNING,
+            Output("OUT", "Realisations", "A band each.", required=True),
+        ),
+        "DRAWS RESOLUTION MASK",
+    ),
+    Tool(
+        "simulatepoints",
+        "Simulate at points",
+        "Fitted models",
+        _SIMULATION_HELP,
+        "simulate",
+        replace(_MODEL, required=False),
+        (
+            _AT,
+            *options.SIMULATION,
+            *options.RUNNING,
+            Output("OUT", "Realisations", "A field each.", required=True, kind="points"),
+        ),
+        "AT DRAWS",
+    ),
+    Tool(
+        "variogram",
+        "Variogram",
+        "Diagnostics",
+        "Shows how differences grow with distance, once the trend is removed.",
+        "variogram",
+        _ROWS,
+        (
+            *options.DATA,
+            *options.TABLE,
+            *options.DEPTH,
+            *options.VARIOGRAM,
+            ModelFile("FITTED", "Fitted model", "Add its curve and posterior band."),
+            *options.RUNNING,
+            Output("OUT", "Table", "A row a bin.", kind="CSV (*.csv)"),
+            replace(_PLOT, by_default=True),
+        ),
+        "VALUE DIRECTIONS FITTED",
+    ),
+    Tool(
+        "validate",
+        "Validate",
+        "Diagnostics",
+        "Scores a model on points that it has not seen. Lower scores are better, and the coverage "
+        "of the 95% intervals should be near 0.95.",
+        "validate",
+        _ROWS,
+        (
+            *options.DATA,
+            *options.VALIDATION,
+            *options.ANY_MODEL,
+            *options.TABLE,
+            *options.DEPTH,
+            options.VERTICAL,
+            *options.RUNNING,
+            Output("OUT", "Residuals", "At the held-out points.", kind="points"),
+            _PLOT,
+        ),
+        "VALUE COVARIATE SCHEME TEST",
+    ),
+    Tool(
+        "compare",
+        "Compare models",
+        "Diagnostics",
+        "Puts the held-out scores of models of the same data side by side, in the log. Lower "
+        "scores are better.",
+        "compare",
+        ModelFiles("MODELS", "Fitted models", "Two or more .gkm files.", required=True),
+        options.RUNNING,
+        "",
+    ),
+    Tool(
+        "report",
+        "Report",
+        "Diagnostics",
+        "Describes a fitted model, its data and its checks on one self-contained page.",
+        "report",
+        _MODEL,
+        (
+            *options.RUNNING,
+            Output("OUT", "Report", "One page.", required=True, kind="HTML files (*.html)"),
+        ),
+        "",
+    ),
+)
