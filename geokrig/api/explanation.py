@@ -1,10 +1,13 @@
 """A fit in plain words, for a reader who did not make it."""
 
+import math
+
 import numpy as np
 
 from geokrig.api.dataset import describe_rows
 from geokrig.api.fit import Fit
 from geokrig.api.summary import describe, figure
+from geokrig.inference.priors import parse_priors
 
 _SOLVERS = {
     "exact": "A Gaussian process, computed from all pairs of sites.",
@@ -59,4 +62,17 @@ def explain_model(fit: Fit) -> dict[str, str]:
         if options.inference == "plugin"
         else "The SD includes the uncertainty of every parameter that is not held."
     )
+    return words
+
+
+def explain_priors(fit: Fit) -> dict[str, str]:
+    words = {"trend": "flat"} | fit.priors
+    for name, text in fit.priors.items():
+        if text.startswith("lognormal"):
+            centre, spread = parse_priors([f"{name}={text}"])[name].arguments
+            low, high = (figure(math.exp(min(centre + z * spread, 700))) for z in (-1.96, 1.96))
+            words[name] += f": 95% between {low} and {high}"
+    shaped = "ratio" in fit.posterior.parameters and np.ptp(fit.posterior.parameters["ratio"]) > 0
+    if shaped and "ratio" not in fit.priors:
+        words["azimuth, ratio"] = "any direction alike, with mild stretching favoured"
     return words

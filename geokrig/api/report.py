@@ -10,7 +10,7 @@ import pandas as pd
 
 from geokrig.api import series, summary
 from geokrig.api.draws import draw_table, varying
-from geokrig.api.explanation import explain_data, explain_model
+from geokrig.api.explanation import explain_data, explain_model, explain_priors
 from geokrig.api.fit import Fit
 from geokrig.api.inputs import named_files
 from geokrig.api.ledger import Remarks
@@ -142,7 +142,7 @@ def _posterior(fit: Fit) -> dict[str, Any]:
     return {
         "method": summary.describe(fit)["Posterior"],
         "parameters": summary.summary_table(fit).dropna(axis="columns", how="all"),
-        "priors": fit.priors,
+        "priors": explain_priors(fit),
         "densities": Picture(as_data_url(draw_posterior(varying(draw_table(fit)))), caption),
     }
 

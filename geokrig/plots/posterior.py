@@ -25,7 +25,8 @@ def draw_posterior(draws: pd.DataFrame) -> Any:
         if traced:
             figure.add_subplot(next(cells)).plot(values.unstack("chain"), linewidth=0.4, alpha=0.7)
     for axes in figure.axes:
-        axes.locator_params("x", nbins=3)
+        axes.locator_params("x", nbins=2)
+        axes.ticklabel_format(scilimits=(-4, 8), useOffset=False)
         soften_frame(axes)
     return figure
 

@@ -23,14 +23,15 @@ def draw_variogram(table: pd.DataFrame, curves: pd.DataFrame | None, title: str,
         own = frame if direction is None else frame[frame["direction"] == direction]
         return own.assign(distance=own["distance"] / (1000 if in_km else 1))
 
-    for axes, direction in zip(panels, directions, strict=False):
+    for cell, (axes, direction) in enumerate(zip(panels, directions, strict=False)):
         _draw_pairs(axes, part(table, direction))
         if curves is not None:
             _draw_curve(axes, part(curves, direction))
         heading = "" if direction is None else f"Azimuth {direction:g}°"
-        label_axes(axes, title=heading, x=label, y="Semivariance")
+        lowest, leftmost = cell + columns >= len(directions), cell % columns == 0
+        label_axes(axes, title=heading, x=label * lowest, y="Semivariance" * leftmost)
+        axes.tick_params(labelbottom=lowest)
         soften_frame(axes)
-        axes.label_outer()
     for axes in panels[len(directions) :]:
         axes.set_visible(False)
     panels[0].set(xlim=(0, None), ylim=(0, None))

@@ -43,7 +43,7 @@ def test_log_kriged_zinc_matches_a_monte_carlo_back_transform(samples):
     fitted = geokrig.fit(points, "zinc", transform="log", anisotropy="off")
     xy, random = points.get_coordinates().to_numpy(), np.random.default_rng(0)
     targets, ones, draws = xy[::13] + 90, np.ones((len(xy), 1)), []
-    for values in pd.DataFrame(fitted._fit.posterior.parameters).to_dict("records"):
+    for values in fitted.draws().to_dict("records"):
         among = oracles.covariance(xy, xy, values) + values["nugget"] * np.eye(len(xy))
         across, prior = (
             oracles.covariance(targets, xy, values),

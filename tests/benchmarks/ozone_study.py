@@ -30,8 +30,6 @@ QUADRATURE = {
 
 def ozone_study(data):
     """The largest gap to the quadrature reference, in posterior SDs, over five seeds."""
-    from geokrig.api.summary import named_draws
-
     folder = data / "ozone_epa"
     for weights, reference in QUADRATURE.items():
         mean, sd = zip(*reference, strict=True)
@@ -51,7 +49,7 @@ def ozone_study(data):
                 prior=["nugget=invgamma(2,1)", "smoothness=invgamma(2,1)", PRIORS[weights]],
                 seed=seed,
             )
-            draws = pd.DataFrame(named_draws(fitted._fit))
+            draws = fitted.draws()
             variance = draws.weight_variance if weights == "iid" else 1 / draws.weight_precision
             draws = draws.iloc[:, :3].join(draws[["smoothness", "nugget"]]).assign(weights=variance)
             gaps.append(
