@@ -3,7 +3,15 @@
 import argparse
 from pathlib import Path
 
-from tests.benchmarks import diagnostics, large_models, meta_study, ozone_study, satellite, soil
+from tests.benchmarks import (
+    diagnostics,
+    large_models,
+    meta_study,
+    ozone_study,
+    pm25_jags,
+    satellite,
+    soil,
+)
 
 SUITE = [
     satellite.likelihood,
@@ -12,6 +20,7 @@ SUITE = [
     large_models.tapered_and_kernel,
     large_models.satellite_by_model,
     ozone_study.ozone_study,
+    pm25_jags.pm25_jags,
     diagnostics.variogram,
     diagnostics.simulation,
     soil.soil_accuracy,
