@@ -1,14 +1,16 @@
 """Kriging weights in many small neighbourhoods, with one neighbourhood in each lane."""
 
+from typing import Any
+
 import numpy as np
 
 from geokrig.arrays import Floats, Integers
 from geokrig.core.compiling import compiled, inlined
 from geokrig.core.covariance import Field, covariance, variances
-from geokrig.core.lanes import WIDTH, aligned_zeros, load, splat, sqrt, store
+from geokrig.core.lanes import WIDTH, Lanes, aligned_zeros, load, splat, sqrt, store
 
 _IGNORED = 1e60  # The noise, in sills, of a slot that holds no neighbour.
-_BLOCK = 4  # Matrix rows updated together, to reuse each load and hide the latency of the sums.
+_BLOCK = 4
 _NO_FADING = np.empty((0, 0))
 
 
@@ -29,9 +31,10 @@ def neighbour_weights(
     places, layers, length = targets.shape
     size = neighbours.shape[1]
     weights, explained = np.zeros((places, layers, size)), np.empty((places, layers))
+    size += size % 2
     panel = aligned_zeros(size + layers, length)
     # An odd stride keeps the rows of the matrix from competing for the same cache sets.
-    matrix = aligned_zeros(size + layers + _BLOCK, (size + 1) | 1)
+    matrix = aligned_zeros(size + layers + _BLOCK, size + 1)
     targets = np.ascontiguousarray(targets)
     _solve(field, rows, noise, targets, neighbours, fading, panel, matrix, weights, explained)
     return weights, variances(field, targets) - explained
@@ -54,19 +57,20 @@ def _solve(
     sill = field.sill + field.second_sill
     for start in range(0, places, WIDTH):
         lanes = min(WIDTH, places - start)
-        size = 0
+        used = 0
         for place in range(start, start + lanes):
-            while size < neighbours.shape[1] and neighbours[place, size] >= 0:
-                size += 1
+            while used < neighbours.shape[1] and neighbours[place, used] >= 0:
+                used += 1
+        size = used + used % 2
 
         for lane in range(WIDTH):
             place = min(start + lane, places - 1)
             for i in range(size):
-                row = max(neighbours[place, i], 0)
+                row, extra = 0, _IGNORED
+                if i < used and neighbours[place, i] >= 0:
+                    row, extra = neighbours[place, i], fading[place, i] if fading.size else 0.0
                 for k in range(length):
                     panel[i, k, lane] = rows[row, k]
-                extra = fading[place, i] if fading.size else 0.0
-                extra = extra if neighbours[place, i] >= 0 else _IGNORED
                 matrix[i, i, lane] = noise[row] + sill * extra
             for layer in range(layers):
                 for k in range(length):
@@ -84,33 +88,62 @@ def _solve(
             _back_substitute(matrix, size, size + layer)
             for lane in range(lanes):
                 explained[start + lane, layer] = matrix[size + layer, size, lane]
-                for j in range(size):
+                for j in range(used):
                     weights[start + lane, layer, j] = matrix[size + layer, j, lane]
 
 
 @inlined
+def _four_rows(matrix: Floats, i: int, j: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    return (
+        load(matrix, i, j),
+        load(matrix, i + 1, j),
+        load(matrix, i + 2, j),
+        load(matrix, i + 3, j),
+    )
+
+
+@inlined
+def _less(sums: Any, rows: Any, factor: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    (a, b, c, d), (p, q, r, s) = sums, rows
+    return a - p * factor, b - q * factor, c - r * factor, d - s * factor
+
+
+@inlined
+def _store_scaled(matrix: Floats, i: int, j: int, sums: Any, scale: Lanes) -> None:
+    store(matrix, i, j, sums[0] * scale)
+    store(matrix, i + 1, j, sums[1] * scale)
+    store(matrix, i + 2, j, sums[2] * scale)
+    store(matrix, i + 3, j, sums[3] * scale)
+
+
+@inlined
 def _factorise(matrix: Floats, size: int, height: int) -> None:
-    """Cholesky, leaving reciprocals on the diagonal. Rows past `size` are solved on the way."""
-    for j in range(size):
-        scale = splat(0.0)
+    """Cholesky, leaving reciprocals on the diagonal. Rows past `size`, which is even, are solved.
+
+    Four rows of two columns are updated together, to reuse each load and hide the sums' latency.
+    """
+    for j in range(0, size, 2):
+        first_scale = second_scale = link = splat(0.0)
         for i in range(j, height, _BLOCK):
-            a, b = load(matrix, i, j), load(matrix, i + 1, j)
-            c, d = load(matrix, i + 2, j), load(matrix, i + 3, j)
+            first, second = _four_rows(matrix, i, j), _four_rows(matrix, i, j + 1)
             for k in range(j):
-                pivot_row = load(matrix, j, k)
-                a -= load(matrix, i, k) * pivot_row
-                b -= load(matrix, i + 1, k) * pivot_row
-                c -= load(matrix, i + 2, k) * pivot_row
-                d -= load(matrix, i + 3, k) * pivot_row
+                rows = _four_rows(matrix, i, k)
+                first = _less(first, rows, load(matrix, j, k))
+                second = _less(second, rows, load(matrix, j + 1, k))
             if i == j:
-                scale = 1.0 / sqrt(a)
-            store(matrix, i, j, a * scale)
-            store(matrix, i + 1, j, b * scale)
-            store(matrix, i + 2, j, c * scale)
-            store(matrix, i + 3, j, d * scale)
-        store(matrix, j, j, scale)
-        for spare in range(height, height + _BLOCK):  # Or they would overflow, batch by batch.
+                first_scale = 1.0 / sqrt(first[0])
+                link = first[1] * first_scale * first_scale
+            second = _less(second, first, link)
+            if i == j:
+                second_scale = 1.0 / sqrt(second[1])
+            _store_scaled(matrix, i, j, first, first_scale)
+            _store_scaled(matrix, i, j + 1, second, second_scale)
+        store(matrix, j, j, first_scale)
+        store(matrix, j + 1, j + 1, second_scale)
+        store(matrix, j, j + 1, splat(0.0))  # Scratch, which would overflow batch by batch.
+        for spare in range(height, height + _BLOCK):
             store(matrix, spare, j, splat(0.0))
+            store(matrix, spare, j + 1, splat(0.0))
 
 
 @inlined

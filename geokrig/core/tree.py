@@ -19,6 +19,7 @@ class Tree(NamedTuple):
     ranks: Integers
     boxes: Floats  # (nodes, lower and upper, 3)
     lowest_ranks: Integers
+    slots: Integers  # Where each point of the input is.
 
 
 def in_three_dimensions(points: Floats) -> Floats:
@@ -51,7 +52,10 @@ def build_tree(points: Floats, ranks: Integers | None = None) -> Tree:
     while len(levels[0]) > 1:
         levels.insert(0, levels[0].reshape(-1, 2).min(axis=1))
     lowest = np.concatenate([[0], *levels])
-    return Tree(axes.T.copy(), indices.astype(np.int32), ranked.astype(np.int32), boxes, lowest)
+    places = np.empty(len(slots), np.int32)
+    places[slots] = np.arange(len(slots))
+    indices, ranked = indices.astype(np.int32), ranked.astype(np.int32)
+    return Tree(axes.T.copy(), indices, ranked, boxes, lowest, places[:count])
 
 
 @inlined
@@ -85,20 +89,39 @@ def nearest(
     return found, np.sqrt(gaps, out=gaps)
 
 
+@inlined
+def _precedes(gap: float, index: int, other_gap: float, other_index: int) -> bool:
+    return gap < other_gap or (gap == other_gap and index < other_index)
+
+
+@inlined
+def _insert(found: Integers, gaps: Floats, query: int, slot: int, index: int, gap: float) -> None:
+    """Into a sorted list, in place of what is at `slot`."""
+    while slot and _precedes(gap, index, gaps[query, slot - 1], found[query, slot - 1]):
+        gaps[query, slot], found[query, slot] = gaps[query, slot - 1], found[query, slot - 1]
+        slot -= 1
+    gaps[query, slot], found[query, slot] = gap, index
+
+
 @compiled
 def _search(
     tree: Tree, queries: Floats, limits: Integers, found: Integers, gaps: Floats, stack: Integers
 ) -> None:
-    points, indices, ranks, boxes, lowest_ranks = tree
+    points, indices, ranks, boxes, lowest_ranks, slots = tree
     leaves = len(boxes) // 2
     leaf_size, last = len(points) // leaves, found.shape[1] - 1
     for query in range(len(queries)):
         x, y, z, limit = queries[query, 0], queries[query, 1], queries[query, 2], limits[query]
-        reach = np.inf
-        if query > 0 and limit >= limits[query - 1]:  # The previous answer bounds this one.
-            step = np.sqrt(_gap(queries, query - 1, x, y, z))
-            reach = (np.sqrt(gaps[query - 1, last]) + step) ** 2 * (1 + 1e-9)
-        stack[0], depth, filled = 1, 1, 0
+        previous, filled = max(query - 1, 0), 0
+        px, py, pz = queries[previous, 0], queries[previous, 1], queries[previous, 2]
+        edge, edge_index = gaps[previous, last], found[previous, last]
+        # The next cell of a map has nearly the same neighbours, in nearly the same order.
+        inherited = query > 0 and limit == limits[previous] and edge_index >= 0
+        while inherited and filled <= last:
+            index = found[previous, filled]
+            _insert(found, gaps, query, filled, index, _gap(points, slots[index], x, y, z))
+            filled += 1
+        stack[0], depth, reach = 1, 1, gaps[query, last]
         while depth:
             depth -= 1
             node = stack[depth]
@@ -112,33 +135,26 @@ def _search(
                 continue
             for i in range((node - leaves) * leaf_size, (node - leaves + 1) * leaf_size):
                 gap, index = _gap(points, i, x, y, z), indices[i]
-                if gap > reach or ranks[i] >= limit:
+                known = inherited & (_gap(points, i, px, py, pz) < edge)
+                if (gap > reach) | (ranks[i] >= limit) | known:
                     continue
-                if gap == gaps[query, last] and index > found[query, last]:
-                    continue
-                slot = min(filled, last)
-                while slot and (
-                    gaps[query, slot - 1] > gap
-                    or (gaps[query, slot - 1] == gap and found[query, slot - 1] > index)
+                if inherited and not _precedes(
+                    edge, edge_index, _gap(points, i, px, py, pz), index
                 ):
-                    gaps[query, slot] = gaps[query, slot - 1]
-                    found[query, slot] = found[query, slot - 1]
-                    slot -= 1
-                gaps[query, slot], found[query, slot] = gap, index
-                filled += 1
-                reach = min(reach, gaps[query, last])
+                    continue
+                if _precedes(gap, index, reach, found[query, last]):
+                    _insert(found, gaps, query, min(filled, last), index, gap)
+                    filled, reach = filled + 1, gaps[query, last]
 
 
 def spread_ranks(points: Floats) -> Integers:
     """An order close to max-min: every leading part of it covers the region evenly."""
     tree = build_tree(points)
     visits = np.random.default_rng(0).permutation(len(points))
-    slots = np.empty(len(points), np.int64)
-    slots[tree.indices[tree.ranks == 0]] = np.flatnonzero(tree.ranks == 0)
     ranks = np.full(len(tree.points), -1, np.int32)
     gaps = np.full(len(tree.points), np.inf)
-    _thin(tree, slots[visits], ranks, gaps, np.empty(128, np.int64))
-    return ranks[slots]
+    _thin(tree, tree.slots[visits], ranks, gaps, np.empty(128, np.int64))
+    return ranks[tree.slots]
 
 
 @compiled
@@ -180,5 +196,4 @@ def spatial_order(points: Floats) -> Integers:
     """An order in which runs of points lie close together."""
     if not len(points):
         return np.arange(0)
-    tree = build_tree(points)
-    return tree.indices[tree.ranks == 0]
+    return np.argsort(build_tree(points).slots)

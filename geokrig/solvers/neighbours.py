@@ -15,8 +15,9 @@ from geokrig.solvers.depth import vertical_position
 from geokrig.solvers.protocol import Places, site_starts
 
 FITTING_NEIGHBOURS = 30
-PREDICTION_NEIGHBOURS = (40, 16, 12, 10)  # At each scale, finest first.
-_FEWEST_PROFILES = (14, 5, 4, 3)
+PREDICTION_NEIGHBOURS = (36, 20, 14, 10)  # At each scale, finest first.
+_EXTRA_IN_GAPS = 120
+_FEWEST_PROFILES = (20, 8, 6, 4)
 _MOST_HORIZONS = 400
 
 
@@ -36,8 +37,11 @@ class Neighbours:
         points, ranks = self._points, self.ranks
         tree, sites = build_tree(points, ranks), np.empty((len(points), self.count), np.int32)
 
+        order = np.argsort(tree.slots)
+
         def search(chunk: slice) -> None:
-            sites[chunk] = nearest(tree, points[chunk], self.count, before=ranks[chunk])[0]
+            own = order[chunk]
+            sites[own] = nearest(tree, points[own], self.count, before=ranks[own])[0]
 
         list(parallel_map(search, chunks(len(points), 4096)))
         if self.places.intervals is None:
@@ -79,4 +83,5 @@ class Neighbours:
     def _surroundings(self) -> Surroundings:
         share = min(1.0, 1.6 * len(self._points) / len(self.places))
         counts = np.maximum(np.multiply(PREDICTION_NEIGHBOURS, share).round(), _FEWEST_PROFILES)
-        return Surroundings(self._points, self.ranks, counts.astype(int).tolist())
+        extra = _EXTRA_IN_GAPS if self.places.intervals is None else 0
+        return Surroundings(self._points, self.ranks, counts.astype(int).tolist(), extra)

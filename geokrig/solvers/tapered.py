@@ -73,10 +73,9 @@ class TaperedSolver:
 
     def condition(self, values: Values, noise: Floats, columns: Floats) -> tuple[Evidence, Kriger]:
         if len(self.places) <= DENSE_PREDICTION:
-            evidence, dense = ExactSolver(self.places, self.covariance).condition(
-                values, noise, columns
-            )
-            return evidence, lambda query: dense(query.targets)
+            exact = ExactSolver(self.places, self.covariance)
+            evidence, dense = exact.condition(values, noise, columns)
+            return evidence, lambda query: dense(exact.prepare(query.targets))
         field, rows = self.covariance.field(values), self.covariance.rows(self.places, values)[:, 0]
         probes, count = self._probes(values), columns.shape[1]
         extended = np.hstack([columns, covariance_matrix(field, rows, probes)])

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import geokrig
+from geokrig.solvers.far_field import FarField
 from geokrig.solvers.protocol import Places
 from geokrig.solvers.recipe import Recipe
 from tests import oracles
@@ -82,3 +83,36 @@ def test_default_neighbours_leave_no_seams(gappy):
         return np.abs(np.diff(gappy(**options).predict(line)["mean"])).max()
 
     assert largest_step(model="nearest") < 0.002 < largest_step(neighbours=30)
+
+
+@pytest.mark.parametrize(
+    ("family", "nugget", "interpolates"),
+    [("exponential", 0.0, True), ("matern32", 0.1, True), ("gaussian", 1e-6, False)],
+)
+def test_a_map_by_interpolating_far_points_equals_a_dense_solve(
+    family, nugget, interpolates, monkeypatch
+):
+    interpolated, outcomes = FarField.interpolated, []
+
+    def watched(self, targets):
+        outcomes.append(interpolated(self, targets))
+        return outcomes[-1]
+
+    monkeypatch.setattr(FarField, "interpolated", watched)
+    random = np.random.default_rng(0)
+    xy, cells = random.random((700, 2)), np.indices((90, 90)).reshape(2, -1).T / 300 + 0.4
+    values = VALUES | {"range": 0.25 if interpolates else 0.05}
+    among = oracles.covariance(xy, xy, values, family) + nugget * np.eye(700)
+    columns = np.linalg.cholesky(among) @ random.normal(size=(700, 2))
+    solver = Recipe("exact", family).build(Places(xy))
+    kriged = solver.condition(values, np.full(700, nugget), columns)[1](
+        solver.prepare(Places(cells))
+    )
+
+    across = oracles.covariance(cells, xy, values, family)
+    weights = np.linalg.solve(among, across.T).T
+    sd = np.sqrt(1.3 - (weights * across).sum(axis=1))
+    assert all(outcomes) == interpolates
+    assert outcomes
+    assert np.sqrt(kriged.variance[:, 0]) == pytest.approx(sd, rel=1e-4)
+    assert (np.abs(kriged.columns[:, 0] - weights @ columns) < 1e-4 * sd[:, None]).all()
