@@ -22,8 +22,7 @@ class Inference:
     model: LinearModel
     posterior: Posterior
     priors: dict[str, Prior]
-    log_evidence: float
-    evaluations: int
+    evaluations: int  # Factorisations, in all.
     jitter: float  # The nugget used where the one held made the covariance singular, else 0.
 
 
@@ -37,10 +36,10 @@ def infer(model: LinearModel, settings: Settings) -> Inference:
     else:
         draws, candidates = (1200, 160) if cost < _CHEAP else (600, 40)
         posterior = by_sampling(density, mode, draws, candidates, random)
+    weighed = 0 if settings.plugin else len(posterior.components)
     if settings.plugin:
         components = [Component(1.0, posterior.medians())]
     else:
         components = thin(model, posterior.components, random, min(settings.subsets, 5) ** 0.5)
     posterior = replace(posterior, components=components)
-    priors, evidence = density.space.priors, mode.log_evidence
-    return Inference(model, posterior, priors, evidence, density.evaluations, jitter)
+    return Inference(model, posterior, density.space.priors, density.evaluations + weighed, jitter)

@@ -3,7 +3,6 @@
 Proposals do not depend on the chain's state, so they are all evaluated side by side.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,32 +12,16 @@ from geokrig.arrays import Floats
 from geokrig.inference.density import Density, Evaluation
 from geokrig.inference.diagnostics import diagnose
 from geokrig.inference.mode import Mode
+from geokrig.inference.proposal import Proposal
 from geokrig.parallel import chunks
 
 CHAINS = 4
-_FREEDOM = 7  # Tails heavier than the posterior's keep the chains from sticking.
 _WANTED_SHARE = 0.2  # Of the first run's draws that must be effective, or it runs again, longer.
 _MOST_RUNS = 3
 
 
-@dataclass(frozen=True)
-class _StudentT:
-    centre: Floats
-    axes: Floats
-
-    def draw(self, count: int, random: np.random.Generator) -> Floats:
-        normal = random.standard_normal((count, len(self.centre)))
-        spread = np.sqrt(_FREEDOM / random.chisquare(_FREEDOM, (count, 1)))
-        return self.centre + (normal * spread) @ self.axes.T
-
-    def log_density(self, points: Floats) -> Floats:
-        squares = np.sum(np.linalg.solve(self.axes, (points - self.centre).T) ** 2, axis=0)
-        power = (_FREEDOM + len(self.centre)) / 2
-        return -power * np.log1p(squares / _FREEDOM) - np.linalg.slogdet(self.axes)[1]
-
-
 class _Run(NamedTuple):
-    proposal: _StudentT
+    proposal: Proposal
     evaluations: list[Evaluation]
 
 
@@ -46,7 +29,7 @@ def sample(
     density: Density, mode: Mode, draws: int, random: np.random.Generator
 ) -> list[Evaluation]:
     """At least `draws` states, chain after chain."""
-    pilot = _StudentT(mode.best.point, 1.2 * mode.axes)
+    pilot = Proposal.around(mode.best.point, 1.35 * mode.axes)
     runs = [_run(density, pilot, max(draws // 6, 25 * len(mode.axes)), random, "Tuning")]
     for attempt in range(_MOST_RUNS):
         runs.append(_run(density, _refit(runs), draws * 2**attempt, random, "Sampling"))
@@ -58,7 +41,7 @@ def sample(
 
 
 def _run(
-    density: Density, proposal: _StudentT, count: int, random: np.random.Generator, stage: str
+    density: Density, proposal: Proposal, count: int, random: np.random.Generator, stage: str
 ) -> _Run:
     points, batches = proposal.draw(count, random), chunks(count, 40)
     tracked = progress.tracked(batches, stage, len(batches))
@@ -70,20 +53,14 @@ def _unpack(evaluations: list[Evaluation]) -> tuple[Floats, Floats]:
     return points, np.array([each.log_density for each in evaluations])
 
 
-def _refit(runs: list[_Run]) -> _StudentT:
+def _refit(runs: list[_Run]) -> Proposal:
     """Match the posterior's moments, estimated by importance weighting of all runs so far."""
     points, logs = _unpack([each for run in runs for each in run.evaluations])
     proposed = [run.proposal.log_density(points) + np.log(len(run.evaluations)) for run in runs]
     logs -= np.logaddexp.reduce(proposed)
     weights = np.exp(logs - logs.max())
     weights = np.minimum(weights, weights.mean() * np.sqrt(len(weights)))  # Tame the largest.
-    weights /= weights.sum()
-    centre = weights @ points
-    covariance = (points - centre).T @ ((points - centre) * weights[:, None])
-    trust = 1 / (1 + len(centre) * (weights @ weights))
-    previous = runs[-1].proposal.axes
-    covariance = trust * covariance + (1 - trust) * previous @ previous.T
-    return _StudentT(centre, np.linalg.cholesky(covariance))
+    return runs[-1].proposal.refitted(points, weights / weights.sum())
 
 
 def _accept(run: _Run, random: np.random.Generator) -> list[Evaluation]:

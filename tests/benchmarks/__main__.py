@@ -4,9 +4,12 @@ import argparse
 from pathlib import Path
 
 from tests.benchmarks import (
+    accuracy,
     diagnostics,
     large_models,
+    maps,
     meta_study,
+    overheads,
     ozone_study,
     pm25_jags,
     satellite,
@@ -14,6 +17,12 @@ from tests.benchmarks import (
 )
 
 SUITE = [
+    maps.exact_map,
+    maps.local_map,
+    overheads.sampling,
+    overheads.start_up,
+    overheads.scaling,
+    accuracy.accuracy,
     satellite.likelihood,
     satellite.satellite,
     large_models.spam,

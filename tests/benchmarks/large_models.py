@@ -24,7 +24,7 @@ def fit_and_map(table, side=1000, **options):
 
     fitted, fitting = timed(lambda: geokrig.fit(table, "value", crs="none", **options))
     with tempfile.TemporaryDirectory() as folder:
-        grid = {"bounds": (0, 0, 1, 1), "resolution": 1 / side}
+        grid = {"bounds": (0, 0, 1, 1), "resolution": 1 / side, "jobs": options.get("jobs")}
         return fitting, timed(lambda: fitted.to_geotiff(Path(folder, "map.tif"), **grid))[1]
 
 

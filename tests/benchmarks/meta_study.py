@@ -1,5 +1,8 @@
 """Meta-kriging beside the full models, on fields with correlation exp(-6 h) and nugget 0.1."""
 
+import multiprocessing
+import warnings
+from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 from pathlib import Path
 from unittest import mock
@@ -9,6 +12,7 @@ import pandas as pd
 
 import geokrig
 from geokrig.api import meta
+from geokrig.parallel import threads
 from tests.benchmarks.harness import isolated, show, timed
 from tests.benchmarks.large_models import fit_and_map, scattered
 from tests.benchmarks.satellite import geokrig_scores
@@ -72,9 +76,15 @@ def summarised(rows):
 
 def meta_study(data, fields=25):
     """3,500 locations with 500 held out; means over 25 fields. Also draws the docs' figure."""
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        draw(summarised([row for rows in pool.map(study_field, range(fields)) for row in rows]))
+
+
+def study_field(seed):
+    """On one thread, as two fields run at a time."""
     design = ["exact", "tapered", "kernel", "nearest"], (3, 6, 10), PARTITIONS, ("exact", "tapered")
-    tables = (simulate(3500, seed, **TRUTH) for seed in range(fields))
-    draw(summarised([row for table in tables for row in one_field(table, 500, *design)]))
+    with threads(1), warnings.catch_warnings(action="ignore"):
+        return list(one_field(simulate(3500, seed, **TRUTH), 500, *design))
 
 
 def meta_41000(data):

@@ -50,7 +50,36 @@ def likelihood(data):
     show("GPBoost", seconds=theirs, negative_log_likelihood=f"{expected:.0f}")
 
 
+def gpboost_predictions(train, test, covariates=(), neighbours=30):
+    """Maximum likelihood with an exponential covariance; exact where the points are few."""
+    import gpboost
+
+    def parts(table):
+        centred = table[list(covariates)] - train[list(covariates)].mean()
+        return table[["x", "y"]].to_numpy(), np.column_stack([np.ones(len(table)), centred])
+
+    (xy, design), (targets, target_design) = parts(train), parts(test)
+    model = (
+        gpboost_model(xy, neighbours)
+        if len(xy) > 1000
+        else gpboost.GPModel(gp_coords=xy, cov_function="exponential")
+    )
+    model.fit(y=train["value"].to_numpy(), X=design)
+    predicted = model.predict(gp_coords_pred=targets, X_pred=target_design, predict_var=True)
+    return predicted["mu"], np.sqrt(predicted["var"])
+
+
 def satellite(data):
     """Fit and predict the satellite data."""
-    (figures, _), seconds, megabytes = isolated(geokrig_scores, data)
-    show("geokrig, defaults", seconds=seconds, megabytes=megabytes, **figures)
+    runs = [{}, {"trend": "x, y"}, {"trend": "x, y", "covariance": "matern32+exponential"}]
+    for options in runs:
+        (figures, _), seconds, megabytes = isolated(geokrig_scores, data, **options)
+        show(f"geokrig {options}", seconds=seconds, megabytes=megabytes, **figures)
+    train, test = read(data)
+    predicted, seconds, megabytes = isolated(gpboost_predictions, train, test, ("x", "y"))
+    show(
+        "GPBoost, trend x, y",
+        seconds=seconds,
+        megabytes=megabytes,
+        **scores(test["value"], *predicted),
+    )

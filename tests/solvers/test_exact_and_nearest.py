@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import geokrig
+from geokrig.solvers import far_field
 from geokrig.solvers.far_field import FarField
 from geokrig.solvers.protocol import Places
 from geokrig.solvers.recipe import Recipe
@@ -87,7 +88,7 @@ def test_default_neighbours_leave_no_seams(gappy):
 
 @pytest.mark.parametrize(
     ("family", "nugget", "interpolates"),
-    [("exponential", 0.0, True), ("matern32", 0.1, True), ("gaussian", 1e-6, False)],
+    [("exponential", 0.0, True), ("matern32", 0.1, True), ("matern32", 0.1, False)],
 )
 def test_a_map_by_interpolating_far_points_equals_a_dense_solve(
     family, nugget, interpolates, monkeypatch
@@ -101,15 +102,17 @@ def test_a_map_by_interpolating_far_points_equals_a_dense_solve(
     monkeypatch.setattr(FarField, "interpolated", watched)
     random = np.random.default_rng(0)
     xy, cells = random.random((700, 2)), np.indices((90, 90)).reshape(2, -1).T / 300 + 0.4
-    values = VALUES | {"range": 0.25 if interpolates else 0.05}
-    among = oracles.covariance(xy, xy, values, family) + nugget * np.eye(700)
+    if not interpolates:  # Too few nodes, which the check must notice.
+        monkeypatch.setattr(far_field, "_ORDER", 2)
+        monkeypatch.setattr(far_field, "_FINER_ORDER", 3)
+    among = oracles.covariance(xy, xy, VALUES, family) + nugget * np.eye(700)
     columns = np.linalg.cholesky(among) @ random.normal(size=(700, 2))
     solver = Recipe("exact", family).build(Places(xy))
-    kriged = solver.condition(values, np.full(700, nugget), columns)[1](
+    kriged = solver.condition(VALUES, np.full(700, nugget), columns)[1](
         solver.prepare(Places(cells))
     )
 
-    across = oracles.covariance(cells, xy, values, family)
+    across = oracles.covariance(cells, xy, VALUES, family)
     weights = np.linalg.solve(among, across.T).T
     sd = np.sqrt(1.3 - (weights * across).sum(axis=1))
     assert all(outcomes) == interpolates
