@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+import shlex
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from .child import Finished, run_python
 from .layers import load_bands
 from .log import Log
 from .parameters import Call, Output, Parameter
-from .tools import DRAWS_OUT, MAPPING, MODEL_OUT, Tool
+from .tools import DRAWS_OUT, JSON, MAPPING, MODEL_OUT, Tool
 from .workspace import Workspace
 
 _SCORES = ("mae", "rmse", "crps", "interval_score", "coverage")
@@ -50,7 +51,7 @@ class Algorithm(core.QgsProcessingAlgorithm):
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         first = [self.tool.subject.name, *self.tool.first_screen.split()]
-        by_name = {each.name: each for each in (self.tool.subject, *self.tool.options)}
+        by_name = {each.name: each for each in (self.tool.subject, *self.tool.options, JSON)}
         for name in dict.fromkeys([*first, *by_name]):
             widget = by_name[name].widget()
             widget.setHelp(by_name[name].help)
@@ -58,7 +59,6 @@ class Algorithm(core.QgsProcessingAlgorithm):
                 advanced = core.QgsProcessingParameterDefinition.Flag.FlagAdvanced
                 widget.setFlags(widget.flags() | advanced)
             self.addParameter(widget)
-        self.addOutput(core.QgsProcessingOutputString("JSON", "The whole result, as JSON"))
         for score in _SCORES if self.tool.command == "validate" else ():
             self.addOutput(core.QgsProcessingOutputNumber(score.upper(), score.replace("_", " ")))
 
@@ -67,21 +67,26 @@ class Algorithm(core.QgsProcessingAlgorithm):
         with closing(Workspace()) as workspace:
             call = Call(self, parameters, context, feedback, workspace)
             commands = _commands(self.tool, call)
+            documents = JSON.read(call)
             workspace.check()
             for command in commands:
-                words = ["-m", "geokrig", *command, "--json", "--progress=json"]
-                feedback.pushCommandInfo(" ".join(["geokrig", *command]))
-                finished = run_python(python, words, feedback, log.hear, workspace.working_folder)
-                if finished.status:
-                    raise _failure(finished, python, self.tool)
+                result = self._run(python, command, call, log)
+            result["outputs"] = list(call.outputs.values())
+            for draft in documents:
+                (workspace.working_folder / draft).write_text(json.dumps(result), encoding="utf-8")
             workspace.publish()
-        result = json.loads(finished.out)
-        result["outputs"] = list(call.outputs.values())
         log.summarise(result)
         self._rasters = _rasters(call, result.get("bands", []))
         scores = _SCORES if self.tool.command == "validate" else ()
-        numbers = {score.upper(): result["scores"][score] for score in scores}
-        return {**call.outputs, **numbers, "JSON": json.dumps(result)}
+        return {**call.outputs, **{score.upper(): result["scores"][score] for score in scores}}
+
+    def _run(self, python: Path, command: list[str], call: Call, log: Log) -> dict[str, Any]:
+        call.feedback.pushCommandInfo(shlex.join(["geokrig", *command]))
+        words = ["-m", "geokrig", *command, "--json", "--progress=json"]
+        finished = run_python(python, words, call.feedback, log.hear, call.workspace.working_folder)
+        if finished.status:
+            raise _failure(finished, python, self.tool)
+        return json.loads(finished.out)
 
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
         for path, subject, bands in self._rasters:
@@ -103,14 +108,15 @@ def _commands(tool: Tool, call: Call) -> list[list[str]]:
     saving = given.setdefault(MODEL_OUT, [f"--out={call.workspace.scratch / 'model.gkm'}"])
     model = call.workspace.working_folder / saving[0].partition("=")[2]
     fitting = {each: words for each, words in given.items() if each not in MAPPING}
-    mapping = {each: words for each, words in given.items() if each in MAPPING + options.RUNNING}
+    shared = options.RUNNING
+    mapping = {each: words for each, words in given.items() if each in MAPPING or each in shared}
     return [
         ["fit", *subject, *fixed, *_joined(fitting)],
         ["predict", str(model), *_joined(mapping)],
     ]
 
 
-def _joined(given: dict[Parameter, list[str]]) -> list[str]:
+def _joined(given: dict[Any, list[str]]) -> list[str]:
     return [word for words in given.values() for word in words]
 
 

@@ -58,7 +58,7 @@ def find_python(feedback: Any) -> Path:
     for python, version in versions.items():
         if version:
             raise QgsProcessingException(
-                f"{python} has geokrig {version}, and this plugin needs {plugin_version()}. {SET_UP}"
+                f"{python} has geokrig {version}; this plugin needs {plugin_version()}. {SET_UP}"
             )
     if configured or private_folder().exists():
         raise broken(Path(configured or private_python()))

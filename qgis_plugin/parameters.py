@@ -53,9 +53,12 @@ class Parameter:
         raise NotImplementedError
 
     def arguments(self, call: Call) -> list[str]:
-        """Joined by "=", so that a value may start with a dash. Defaults are left to geokrig."""
+        """Defaults are left to geokrig."""
         given = [value for value in self.read(call) if value not in ("", self.default)]
-        return [f"{self.flag}={value}" for value in given]
+        # A space, which geokrig ignores, keeps a leading dash from being read as an option.
+        return [
+            f"{self.flag}={value}".replace(f"{self.flag}=-", f"{self.flag}= -") for value in given
+        ]
 
     def _optional(self) -> bool:
         return not self.required and self.default is None
@@ -197,7 +200,11 @@ class Output(Parameter):
         )
 
     def read(self, call: Call) -> list[Any]:
-        if not call.values.get(self.name):
+        value = call.values.get(self.name)
+        if isinstance(value, core.QgsProcessingOutputLayerDefinition):
+            # As from an empty cell in batch mode. Reading it would ask QGIS to load "".
+            value = value.sink.valueAsString(call.context.expressionContext())[0]
+        if not value:
             return []
         is_layer = self.kind in ("raster", "points")
         path = call.read("OutputLayer" if is_layer else "FileOutput", self.name)

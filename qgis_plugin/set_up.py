@@ -44,8 +44,12 @@ class SetUp(QgsProcessingAlgorithm):
         return (super().flags() | hidden) & ~QgsProcessingAlgorithm.Flag.FlagSupportsBatch
 
     def initAlgorithm(self, configuration: Any = None) -> None:
+        # The default filter, *.*, refuses a name without a dot, such as python3.
         base = QgsProcessingParameterFile(
-            "BASE_PYTHON", "Python 3.11 or later (found when left empty)", optional=True
+            "BASE_PYTHON",
+            "Python 3.11 or later (found when left empty)",
+            optional=True,
+            fileFilter="Programs (*)",
         )
         base.setHelp("The environment is made from this Python, which is not changed.")
         self.addParameter(base)

@@ -54,8 +54,10 @@ def _write_features(source: Any, path: Path, call: Call) -> None:
         str(path), *shape, call.context.transformContext(), options
     )
     unchecked = core.QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+    count = 0
     try:
         for feature in source.getFeatures(core.QgsFeatureRequest(), unchecked):
+            count += 1
             check_cancelled(call.feedback)
             if writer.hasError() or not writer.addFeature(feature):
                 raise core.QgsProcessingException(
@@ -63,6 +65,11 @@ def _write_features(source: Any, path: Path, call: Call) -> None:
                 )
     finally:
         del writer  # The only way to close the file.
+    if not count:
+        raise core.QgsProcessingException(
+            f"No features could be read from the layer {source.sourceName()}. Check its selection "
+            "and filter, or load it again."
+        )
 
 
 class Hull(Switch):
@@ -98,7 +105,7 @@ class Covariates(Parameter):
 
 
 def _named_bands(layer: Any, trend: str) -> dict[str, int]:
-    """One band takes the layer's name. Of several, those that the trend names; failing that, all."""
+    """One band takes the layer's name. Of several, those that the trend names, or else all."""
     if layer.bandCount() == 1:
         return {layer.name(): 1}
     bands = {

@@ -42,6 +42,9 @@ MODEL_OUT = Output(
 DRAWS_OUT = Output(
     "DRAWS_OUT", "Posterior draws", "Of the parameters.", kind="CSV (*.csv)", by_default=False
 )
+JSON = Output(
+    "JSON", "Summary", "All that the log states, as data.", kind="JSON (*.json)", by_default=False
+)
 # What a map passes to `predict` when it is made in two steps, to keep the model.
 MAPPING = (
     *options.BANDS,
@@ -240,9 +243,13 @@ TOOLS = (
         "report",
         _MODEL,
         (
+            options.TARGET,
+            options.DEPTHS,
+            options.COVARIATE,
+            *options.GRID,
             *options.RUNNING,
             Output("OUT", "Report", "One page.", required=True, kind="HTML files (*.html)"),
         ),
-        "",
+        "MASK",
     ),
 )

@@ -35,7 +35,7 @@ class Workspace:
         return str(path.absolute())
 
     def draft(self, output: Path) -> str:
-        """Where geokrig should write. A bare name where possible, as maps record their command."""
+        """Where geokrig should write. Relative where possible, as maps record their command."""
         if output in self._outputs:
             raise QgsProcessingException(f"Two outputs are both {output}. Give each its own file.")
         self._outputs.append(output)
@@ -47,7 +47,7 @@ class Workspace:
                 raise _unwritable(output, error) from error
             self._draft_folders[output.parent] = Path(made)
         folder = self._draft_folders[output.parent]
-        return output.name if folder == self.working_folder else str(folder / output.name)
+        return f"./{output.name}" if folder == self.working_folder else str(folder / output.name)
 
     def check(self) -> None:
         for output in filter(Path.exists, self._outputs):

@@ -1,0 +1,103 @@
+"""One real QGIS a test process, with the built zip in an empty profile."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from zipfile import ZipFile
+
+import pytest
+
+SYSTEM_PYTHON = "/usr/bin/python3"
+collect_ignore = ["inside_qgis.py"]  # The search for doctests would import it.
+
+
+class Qgis:
+    """Calls the functions of inside_qgis.py."""
+
+    def __init__(self, home, archive):
+        self.profile = home / "profiles" / "default"
+        plugins = self.profile / "python" / "plugins"
+        ZipFile(archive).extractall(plugins)
+        self.temporary = home / "temporary"
+        self.temporary.mkdir(mode=0o700)
+        self.variables = {
+            "PATH": "/usr/bin:/bin",  # A virtual environment here would disable QGIS's Python.
+            "LANG": "C.UTF-8",
+            "QT_QPA_PLATFORM": "offscreen",
+            "QGIS_CUSTOM_CONFIG_PATH": str(home),
+            "HOME": str(home),
+            "XDG_RUNTIME_DIR": str(self.temporary),
+            "TMPDIR": str(self.temporary),
+        }
+        # The same arithmetic as in this process, so that rasters are equal to the last bit.
+        tuning = ("OPENBLAS_", "NUMBA_", "NPY_")
+        self.variables |= {k: v for k, v in os.environ.items() if k.startswith(tuning)}
+        self.process = subprocess.Popen(
+            [SYSTEM_PYTHON, Path(__file__).with_name("inside_qgis.py"), plugins],
+            env=self.variables,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+
+    def call(self, name, *arguments, **keywords):
+        print(json.dumps([name, arguments, keywords], default=str), file=self.process.stdin)
+        self.process.stdin.flush()
+        line = next((line for line in self.process.stdout if line.startswith("REPLY ")), None)
+        assert line, "QGIS stopped"
+        reply = json.loads(line.removeprefix("REPLY "))
+        assert "crash" not in reply, reply["crash"]
+        return reply["value"]
+
+    def attempt(self, algorithm, parameters, **settings):
+        return self.call("run", algorithm, parameters, **settings)
+
+    def run(self, algorithm, parameters, **settings):
+        answer = self.attempt(algorithm, parameters, **settings)
+        assert answer["error"] is None, answer["error"]
+        return answer
+
+
+@pytest.fixture(scope="session")
+def samples(samples, tmp_path_factory):
+    """A copy, since QGIS writes to a GeoPackage that it opens."""
+    return shutil.copytree(samples, tmp_path_factory.mktemp("data") / "samples")
+
+
+@pytest.fixture(scope="session")
+def plugin_zip(tmp_path_factory):
+    from qgis_plugin.make_zip import make_zip
+
+    return make_zip(tmp_path_factory.mktemp("zip"))
+
+
+@pytest.fixture(scope="session")
+def running_qgis(tmp_path_factory, plugin_zip):
+    probe = [SYSTEM_PYTHON, "-c", "import importlib.util as u; exit(not u.find_spec('qgis'))"]
+    if not shutil.which(SYSTEM_PYTHON) or subprocess.run(probe).returncode:
+        stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+        stop(f"{SYSTEM_PYTHON} has no QGIS. Install qgis, python3-qgis and qgis-providers.")
+    qgis = Qgis(tmp_path_factory.mktemp("qgis"), plugin_zip)
+    yield qgis
+    qgis.process.communicate()
+
+
+@pytest.fixture
+def qgis(running_qgis):
+    running_qgis.call("set_python", sys.executable)
+    return running_qgis
+
+
+@pytest.fixture
+def zinc(samples, tmp_path):
+    """Parameters for a quick map."""
+    return {
+        "POINTS": samples / "meuse.gpkg",
+        "VALUE": "zinc",
+        "FIX": "range=400,partial_sill=150000,nugget=10000",
+        "RESOLUTION": "200m",
+        "OUT": tmp_path / "mean.tif",
+    }

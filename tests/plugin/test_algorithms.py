@@ -1,0 +1,189 @@
+"""Every algorithm, in real QGIS, against the command line."""
+
+import json
+import shutil
+import subprocess
+import sys
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import rasterio
+
+HELD = "--fix=range=400,partial_sill=150000,nugget=10000"
+QUICK = ("--value=zinc", HELD, "--resolution=200m", "--out=expected.tif")
+
+
+def assert_same_raster(found, expected="expected.tif"):
+    with rasterio.open(found) as ours, rasterio.open(expected) as theirs:
+        assert (ours.crs, ours.transform) == (theirs.crs, theirs.transform)
+        assert ours.descriptions == theirs.descriptions
+        np.testing.assert_array_equal(ours.read(), theirs.read())
+
+
+@pytest.fixture
+def model(cli, samples, tmp_path):
+    assert cli("fit", samples / "meuse.gpkg", "--value=zinc", HELD, "--out=zinc.gkm").status == 0
+    return tmp_path / "zinc.gkm"
+
+
+def test_kriging_loads_styled_layers_whatever_qgis_sets(qgis, cli, zinc, samples, tmp_path):
+    folder = tmp_path / "données d'été"
+    folder.mkdir()
+    points = shutil.copy(samples / "meuse.gpkg", folder / "métaux lourds.gpkg")
+    mean, sd, mask = folder / "-moyenne é.tif", tmp_path / "sd.tif", samples / "meuse_area.shp"
+    (tmp_path / "click.py").write_text("raise ImportError")
+    hostile = ["PYTHONHOME", "PYTHONPATH", "PYTHONEXECUTABLE", "PROJ_LIB", "PROJ_DATA", "GDAL_DATA"]
+    answer = qgis.run(
+        "kriging",
+        zinc | {"POINTS": points, "MASK": mask, "EXCEED": "500", "OUT": mean, "SD_OUT": sd},
+        load=True,
+        variables=dict.fromkeys(hostile, tmp_path),
+    )
+    cli("map", points, *QUICK, "--mask", mask, "--exceed=500", "--sd-out=expected_sd.tif")
+    assert_same_raster(mean)
+    assert_same_raster(sd, "expected_sd.tif")
+    layers = answer["layers"]
+    assert set(layers) == {"zinc mean", "zinc SD", "zinc probability above 500"}
+    assert len({layer["colour"] for layer in layers.values()}) == 3
+    with rasterio.open(mean) as raster:
+        cells = raster.read(1, masked=True)
+    assert layers["zinc mean"]["limits"] == pytest.approx([cells.min(), cells.max()])
+    assert "Mapping" in answer["stages"]
+    assert set(folder.iterdir()) == {points, mean}
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "own"),
+    [
+        ("tapered", {"TAPER": "900m"}),
+        ("kernel", {"KNOTS": "500m", "KERNEL": "gaussian", "FIX": "", "INFERENCE": "plugin"}),
+        ("meta", {"SUBSETS": 2, "PARTITION": "blocks", "SEED": 3}),
+    ],
+)
+def test_other_models_with_optional_outputs_unset(qgis, cli, zinc, algorithm, own):
+    given = zinc | own
+    results = qgis.run(f"{algorithm}kriging", given)["results"]
+    assert set(results) == {"OUT"}
+    flags = [f"--{k.lower()}={v}" for k, v in given.items() if v and k not in ("POINTS", "OUT")]
+    cli("map", zinc["POINTS"], *flags, "--model", algorithm, "--out=expected.tif")
+    assert_same_raster(zinc["OUT"])
+
+
+def test_soil_layers_are_named_by_depth(qgis, cli, samples, tmp_path):
+    table = pd.read_csv(samples / "soil_horizons.csv").head(120)
+    table.rename(columns={"top": "top, cm"}).to_csv("horizons.csv", index=False)
+    sites = {"path": samples / "soil_sites.csv"}
+    given = {"POINTS": tmp_path / "horizons.csv", "JOIN": sites, "CRS": "EPSG:28992", "VALUE": "ph"}
+    given |= {"DEPTH": "top, cm", "DEPTH_BOTTOM": "bottom", "DEPTHS": "0-30,30-100"}
+    given |= {"INFERENCE": "plugin", "RESOLUTION": "400m", "OUT": tmp_path / "ph.tif"}
+    layers = qgis.run("soilprofiles", given, load=True)["layers"]
+    assert {name: layer["band"] for name, layer in layers.items()} == {
+        "ph mean 0-30 cm": 1,
+        "ph SD 0-30 cm": 2,
+        "ph mean 30-100 cm": 3,
+        "ph SD 30-100 cm": 4,
+    }
+    flags = "--crs=EPSG:28992 --value=ph --depths=0-30,30-100 --inference=plugin --resolution=400m"
+    depth = '--depth="top, cm",bottom'
+    cli("map", "horizons.csv", "--join", sites["path"], depth, *flags.split(), "--out=expected.tif")
+    assert_same_raster(given["OUT"])
+
+
+def test_selection_filter_chosen_crs_and_awkward_field(qgis, cli, zinc):
+    name = "-zinc, mg/kg"
+    layer = {"path": zinc["POINTS"], "subset": "lime = 0", "select": "copper > 20", "memory": True}
+    layer |= {"rename": {"zinc": name}, "crs": "EPSG:32631"}
+    qgis.run("kriging", zinc | {"POINTS": layer, "VALUE": name})
+    points = gpd.read_file(zinc["POINTS"]).query("lime == 0 and copper > 20")
+    points.set_crs(32631, allow_override=True).to_file("part.gpkg")
+    cli("map", "part.gpkg", *QUICK)
+    assert_same_raster(zinc["OUT"])
+
+
+def test_covariates_extent_and_the_saved_model(qgis, cli, zinc, samples, tmp_path):
+    covariates = samples / "meuse_covariates.tif"
+    given = {"COVARIATE": [covariates], "TREND": "sqrt(dist)", "MODEL_OUT": tmp_path / "m.gkm"}
+    given |= {"BOUNDS": "5.73,5.76,50.96,50.99 [EPSG:4326]", "DRAWS_OUT": tmp_path / "draws.csv"}
+    qgis.run("kriging", zinc | given)
+    grid = "--bounds=5.73,50.96,5.76,50.99", "--to-crs=EPSG:4326"
+    trend = "--trend=sqrt(dist)", f"--covariate=dist={covariates}"
+    cli("map", zinc["POINTS"], *QUICK, *grid, *trend)
+    assert_same_raster(zinc["OUT"])
+    cli("predict", "m.gkm", *grid, "--resolution=200m", "--out=again.tif")
+    assert_same_raster("again.tif")
+    assert "sqrt(dist)" in pd.read_csv("draws.csv")
+
+
+def test_an_extent_with_negative_edges_in_a_custom_crs(qgis, zinc):
+    given = {"TO_CRS": "PROJ:+proj=laea +lat_0=51 +lon_0=6 +datum=WGS84"}
+    qgis.run("kriging", zinc | given | {"BOUNDS": "-19000,-17000,-4000,-1000"})
+    with rasterio.open(zinc["OUT"]) as raster:
+        assert raster.bounds == (-19000, -4000, -17000, -1000)
+
+
+def test_a_designed_model_hands_the_fit_on(qgis, cli, zinc):
+    out = zinc.pop("OUT")
+    answer = qgis.call("run_chain", zinc, out)
+    assert answer["error"] is None
+    assert {layer["band"] for layer in answer["layers"].values()} == {1, 2}
+    cli("map", zinc["POINTS"], *QUICK)
+    assert_same_raster(out)
+
+
+def test_simulated_raster(qgis, cli, model, tmp_path):
+    given = {"MODEL": model, "DRAWS": 2, "RESOLUTION": "300m", "MASK_HULL": True}
+    qgis.run("simulateraster", given | {"OUT": tmp_path / "draws.tif"})
+    cli("simulate", model, "--draws=2", "--resolution=300m", "--mask=hull", "--out=expected.tif")
+    assert_same_raster("draws.tif")
+
+
+@pytest.mark.parametrize("command", ["predict", "simulate"])
+def test_at_points(qgis, cli, model, samples, tmp_path, command):
+    at = samples / "meuse_points.shp"
+    qgis.run(f"{command}points", {"MODEL": model, "AT": at, "OUT": tmp_path / "found.shp"})
+    cli(command, model, "--at", at, "--out=expected.shp")
+    pd.testing.assert_frame_equal(gpd.read_file("found.shp"), gpd.read_file("expected.shp"))
+
+
+def test_variogram(qgis, cli, zinc, tmp_path):
+    given = {"POINTS": zinc["POINTS"], "VALUE": "zinc", "BINS": 6, "OUT": tmp_path / "found.csv"}
+    qgis.run("variogram", given)
+    cli("variogram", zinc["POINTS"], "--value=zinc", "--bins=6", "--out=expected.csv")
+    pd.testing.assert_frame_equal(pd.read_csv("found.csv"), pd.read_csv("expected.csv"))
+
+
+def test_validate_with_no_outputs(qgis, cli, zinc):
+    given = {name: zinc[name] for name in ("POINTS", "VALUE", "FIX")}
+    results = qgis.run("validate", given | {"FOLDS": 3})["results"]
+    expected = cli("validate", zinc["POINTS"], "--value=zinc", HELD, "--folds=3", "--json").json
+    assert results["RMSE"] == expected["scores"]["rmse"]
+
+
+def test_compare(qgis, cli, model, samples):
+    other = model.with_name("other.gkm")
+    cli("fit", samples / "meuse.gpkg", "--value=zinc", HELD, "--trend=dist", "--out", other)
+    summary = model.with_name("summary.json")
+    qgis.run("compare", {"MODELS": [model, other], "JSON": summary})
+    found = json.loads(summary.read_text())
+    assert found["scores"] == cli("compare", model, other, "--json").json["scores"]
+
+
+def test_report(qgis, model, tmp_path):
+    qgis.run("report", {"MODEL": model, "RESOLUTION": "300m", "OUT": tmp_path / "zinc.html"})
+    assert "partial_sill" in (tmp_path / "zinc.html").read_text()
+
+
+def test_qgis_process_finds_an_existing_install(qgis, cli, zinc, tmp_path):
+    # Debian's wrapper passes an option that the program rejects.
+    program = shutil.which("qgis_process.bin") or "qgis_process"
+    (tmp_path / "bin").mkdir()
+    (tmp_path / "bin/geokrig").symlink_to(shutil.which("geokrig", path=sys.prefix + "/bin"))
+    qgis.call("set_python", "")
+    variables = qgis.variables | {"PATH": f"/usr/bin:/bin:{tmp_path / 'bin'}"}
+    running = ["run", "geokrig:kriging", "--", *(f"{k}={v}" for k, v in zinc.items())]
+    for words in (["plugins", "enable", "geokrig_qgis"], running):
+        subprocess.run([program, *words], env=variables, check=True)
+    cli("map", zinc["POINTS"], *QUICK)
+    assert_same_raster(zinc["OUT"])

@@ -1,0 +1,110 @@
+"""Cancelling, bad input, and an environment that is missing, broken or of another version."""
+
+import site
+import subprocess
+import sys
+from pathlib import Path
+from zipfile import ZipFile
+
+import pytest
+
+from geokrig.version import __version__
+
+INSTRUCTION = 'Run "Set up geokrig"'
+LACKS_NUMBA = f"""import sys
+print("geokrig {__version__}")
+if "--version" not in sys.argv:
+    import numba
+"""
+
+
+def test_cancelling_leaves_no_process_and_no_file(qgis, zinc, tmp_path):
+    zinc["OUT"].write_text("an earlier map")
+    endless = {"RESOLUTION": "0.2m", "SD_OUT": tmp_path / "sd.tif"}
+    answer = qgis.attempt("kriging", zinc | endless, cancel_at="Mapping")
+    assert "Cancelled" in answer["error"]
+    assert (len(answer["killed"]), answer["alive"]) == (1, [])
+    assert list(tmp_path.iterdir()) == [zinc["OUT"]]
+    assert zinc["OUT"].read_text() == "an earlier map"
+    assert not list(qgis.temporary.glob("geokrig-*"))
+
+
+def test_geokrigs_message_is_passed_on(qgis, zinc, refused, tmp_path):
+    message = refused("map", zinc["POINTS"], "--value=zinc", "--resolution=wide", "--out=a.tif")
+    error = qgis.attempt("kriging", zinc | {"RESOLUTION": "wide"})["error"]
+    assert message.removeprefix("Error: ") + '--resolution is "Cell size' in error
+    assert not list(tmp_path.iterdir())
+
+
+def test_inputs_that_the_plugin_refuses(qgis, zinc, samples):
+    def error(**changes):
+        return qgis.attempt("kriging", zinc | changes)["error"]
+
+    assert "has no CRS" in error(POINTS={"path": zinc["POINTS"], "crs": ""})
+    assert "No features" in error(POINTS={"path": zinc["POINTS"], "subset": "zinc < 0"})
+    assert "not both" in error(MASK=samples / "meuse_area.shp", MASK_HULL=True)
+    assert "Two outputs" in error(SD_OUT=zinc["OUT"])
+    zinc["OUT"].write_bytes((samples / "terrain.tif").read_bytes())
+    assert "would replace an input" in error(LIKE=zinc["OUT"])
+
+
+def test_a_styling_failure_keeps_the_raster_and_warnings_are_logged(qgis, zinc):
+    far = {"BOUNDS": "186000,187000,330000,331000 [EPSG:28992]", "TREND": "x"}
+    answer = qgis.run("kriging", zinc | far, load=True, break_styling=True)
+    assert list(answer["layers"].values()) == [None]
+    assert answer["warnings"][0].startswith("Warning: ")
+    assert "could not be styled" in answer["warnings"][-1]
+
+
+@pytest.mark.parametrize(
+    ("main", "expected"),
+    [
+        (None, "does not start"),
+        ("print('geokrig 0.0.1')", f"has geokrig 0.0.1; this plugin needs {__version__}"),
+        (
+            LACKS_NUMBA,
+            "does not start",
+        ),
+    ],
+)
+def test_an_unfit_environment_gets_one_instruction(qgis, zinc, tmp_path, main, expected):
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "env"], check=True)
+    if main:
+        (next(tmp_path.glob("env/lib/*/site-packages")) / "geokrig.py").write_text(main)
+    qgis.call("set_python", tmp_path / "env/bin/python")
+    error = qgis.attempt("kriging", zinc)["error"]
+    assert expected in error
+    assert error.count(INSTRUCTION) == 1
+
+
+def test_set_up_installs_the_zips_wheel_and_survives_a_failure(qgis, zinc, tmp_path):
+    """pip is kept offline; a wheel of one .pth file lends the libraries of this environment."""
+    lender = tmp_path / "lender-1-py3-none-any.whl"
+    with ZipFile(lender, "w") as wheel:
+        wheel.writestr("lender.pth", "\n".join(site.getsitepackages()))
+        wheel.writestr("lender-1.dist-info/METADATA", "Name: lender\nVersion: 1\n")
+        wheel.writestr("lender-1.dist-info/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\n")
+        wheel.writestr("lender-1.dist-info/RECORD", "")
+    (tmp_path / "lend.txt").write_text(lender.as_uri())
+    offline = {"PIP_NO_INDEX": "1", "PIP_CONFIG_FILE": "/dev/null"}
+    lending = offline | {"PIP_NO_DEPS": "1", "PIP_REQUIREMENT": tmp_path / "lend.txt"}
+    base = {"BASE_PYTHON": sys.executable}
+
+    (tmp_path / "python").touch()
+    qgis.call("set_python", tmp_path / "python")
+    (tmp_path / "python").unlink()
+    assert INSTRUCTION in qgis.attempt("kriging", zinc)["error"]
+    python = Path(qgis.run("setup", base, variables=lending)["results"]["PYTHON"])
+    assert python.is_relative_to(qgis.profile)
+    (origin,) = python.parents[1].glob("lib/*/site-packages/geokrig-*/direct_url.json")
+    assert "geokrig_qgis/geokrig-" in origin.read_text()
+
+    assert "Check the network" in qgis.attempt("setup", base, variables=offline)["error"]
+    # Only a geokrig that runs can give this message.
+    assert "nowhere" in qgis.attempt("kriging", zinc | {"VALUE": "nowhere"})["error"]
+    python.parents[1].rename(tmp_path / "removed")
+
+
+def test_set_up_refuses_what_is_not_python(qgis):
+    error = qgis.attempt("setup", {"BASE_PYTHON": "/bin/false"})["error"]
+    assert "/bin/false is not Python 3.11" in error
