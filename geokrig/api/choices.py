@@ -1,7 +1,7 @@
 """From the model options to a solver's recipe and the engine's settings."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,18 +12,19 @@ from geokrig.api.dataset import Dataset
 from geokrig.errors import InputError
 from geokrig.geo.distances import parse_distance, split_quantity
 from geokrig.inference.observations import Observations
-from geokrig.inference.priors import assignments, parse_priors
+from geokrig.inference.priors import Prior, assignments, parse_priors
 from geokrig.inference.settings import Settings
 from geokrig.inference.space import ANISOTROPY
 from geokrig.io.tables import read_table
 from geokrig.options import COVARIANCES, FitOptions, PlaceOptions
 from geokrig.solvers.knots import Knots
-from geokrig.solvers.protocol import Parameter, site_starts
+from geokrig.solvers.protocol import Parameter, Values, site_starts
 from geokrig.solvers.recipe import Recipe
 from geokrig.solvers.tapered import default_taper
 
 AUTO_EXACT_SITES = 1000
 MOST_EXACT_SITES = 15_000
+_HELD_DIGITS, _PRIOR_DIGITS = 12, 20  # Powers of ten from the scale of the data.
 _DISTANCES = ("range", "range_2", "radius")
 _OWNERS = {
     "neighbours": "nearest",
@@ -146,8 +147,30 @@ def choose_settings(
     _check_names(priors, names, "--prior")
     for name in fixed.keys() & priors.keys():
         raise InputError(f"{name} is in both --fix and --prior. Hold it or give it a prior.")
+    _check_sizes(parameters, fixed, priors, float(dataset.observations.values.var()))
     plugin = options.inference == "plugin"
     return Settings(fixed, priors, anisotropy, plugin, options.seed, parameters)
+
+
+def _check_sizes(
+    parameters: Sequence[Parameter], fixed: Values, priors: Mapping[str, Prior], variance: float
+) -> None:
+    """So far from the scale of the data, rounding errors would be the result."""
+    for parameter in parameters:
+        name, power = parameter.name, parameter.power
+        if power and name in fixed and fixed[name] > 0:
+            excess = power * math.log10(fixed[name]) - math.log10(variance)
+            if excess > _HELD_DIGITS:
+                raise InputError(
+                    f"--fix {name}={fixed[name]:g} is out of all proportion to the values, whose "
+                    f"variance is {variance:.3g}. Check its unit, --scale and --transform."
+                )
+        centre = priors[name].centre if name in priors else 0
+        if centre > 0 and abs(math.log10(centre / parameter.typical)) > _PRIOR_DIGITS:
+            raise InputError(
+                f"--prior {name}={priors[name]} is out of all proportion to these data, for "
+                f"which {parameter.typical:.3g} would be typical. Check its unit."
+            )
 
 
 def held_values(texts: Iterable[str], names: list[str], planar: bool) -> dict[str, float]:

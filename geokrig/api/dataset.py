@@ -21,10 +21,14 @@ from geokrig.inference.observations import Observations
 from geokrig.inference.transforms import parse_transform
 from geokrig.io.columns import find_column
 from geokrig.io.coordinates import Located, locate
+from geokrig.io.guesses import blaming_code_page
 from geokrig.io.selection import select_rows
 from geokrig.io.tables import read_table
 from geokrig.options import DataOptions
 from geokrig.solvers.protocol import site_starts
+
+_SMALLEST, _LARGEST = 1e-35, 1e35
+_FINEST_SPREAD = 1e-5  # About 100 steps of single precision.
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,12 @@ class Dataset:
 
 def read_dataset(points: Any, options: DataOptions) -> Dataset:
     table = read_table(points, options.layer)
+    source = os.fspath(points) if isinstance(points, str | os.PathLike) else None
+    with blaming_code_page(table):
+        return _from_table(table, source, options)
+
+
+def _from_table(table: pd.DataFrame, source: str | None, options: DataOptions) -> Dataset:
     chosen = select_rows(
         table, where=options.where, join=options.join, on=options.on, value=options.value
     )
@@ -90,7 +100,6 @@ def read_dataset(points: Any, options: DataOptions) -> Dataset:
     everything = Observations(places, values, batch.design[:, 0], errors)
     rows = np.flatnonzero(ledger.usable)
     rows = rows[everything[rows].canonical_order()]
-    source = os.fspath(points) if isinstance(points, str | os.PathLike) else None
     dataset = Dataset(
         source,
         value,
@@ -117,7 +126,9 @@ def read_values(
         parse_transform(options.transform),
         find_column(table, options.value, "--value"),
     )
-    values = options.scale * ledger.read(table, value, "value", remarks)
+    values = ledger.read(table, value, "value", remarks)
+    _check_magnitude(value, values[ledger.usable], options.scale, remarks)
+    values = options.scale * values
     if (refused := ledger.usable & ~transform.allows(values)).any():
         first = int(refused.argmax())
         raise InputError(
@@ -139,6 +150,23 @@ def read_values(
         transform.forward(values),
         transform.error(values, abs(options.scale) * errors) ** 2,
     )
+
+
+def _check_magnitude(column: str, values: Floats, scale: float, remarks: Remarks) -> None:
+    """Maps are in single precision."""
+    if not values.any():
+        return
+    peak = float(np.abs(values).max())
+    if not _SMALLEST <= peak * abs(scale) <= _LARGEST:
+        raise InputError(
+            f"The values of {column!r} reach {peak * abs(scale):.3g}, and a map holds sizes from "
+            f"{_SMALLEST:g} to {_LARGEST:g}. Bring them into that range with --scale."
+        )
+    if 0 < np.ptp(values) < _FINEST_SPREAD * peak:
+        remarks.warnings.append(
+            f"{column!r} varies by only {np.ptp(values):.3g} around {peak:.7g}, and a GeoTIFF "
+            "keeps 7 digits, so its mean will show steps. Subtract a constant from the column."
+        )
 
 
 def _read_depth(

@@ -21,6 +21,7 @@ CENTIMETRES = {"cm": 1.0, "m": 100.0, "mm": 0.1, "in": 2.54}
 STANDARD_LAYERS = "0-5,5-15,15-30,30-60,60-100,100-200"
 MOST_LAYERS = 100
 _LOOKS_LIKE_METRES = 3.0
+_NUMBER = r"[0-9]+(?:\.[0-9]+)?|\.[0-9]+"
 _CURVES = ((3, 4), (3, 3), (3, 2), (2, 2), (1, 2))  # Degree and knots, richest first.
 
 
@@ -112,7 +113,7 @@ def parse_layers(text: str) -> Floats:
     """
     layers = []
     for part in split_list(STANDARD_LAYERS if text.strip().lower() == "standard" else text):
-        match = re.fullmatch(r"([0-9]*\.?[0-9]+)(?:\s*-\s*([0-9]*\.?[0-9]+))?\s*(?:cm)?", part)
+        match = re.fullmatch(rf"({_NUMBER})(?:\s*-\s*({_NUMBER}))?\s*(?:cm)?", part)
         top, bottom = (float(match[1]), float(match[2] or match[1])) if match else (1.0, 0.0)
         if not top <= bottom < math.inf:
             raise InputError(f"--depths {part!r} is not TOP-BOTTOM in cm. Write it as 0-30,30-100.")

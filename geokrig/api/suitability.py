@@ -31,8 +31,17 @@ def doubts(result: Inference, planar: bool) -> list[str]:
         found.append(
             "The fit found no spatial structure: independent noise explains the data as well, "
             "so the map is little more than the trend. Closer samples or covariates would help."
+            + _finer_structure(result.model.recipe, planar)
         )
     return found + _sampling_doubts(result.posterior)
+
+
+def _finer_structure(recipe: Recipe, planar: bool) -> str:
+    """One far point is enough to spread the default knots too thinly to see a cluster."""
+    if recipe.knots is None:
+        return ""
+    spacing = format_distance(recipe.knots.spacing, planar)
+    return f" Knots {spacing} apart cannot show finer structure: try --model nearest."
 
 
 def _gain_over_noise(result: Inference) -> float:

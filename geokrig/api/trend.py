@@ -69,11 +69,18 @@ def _parse_term(text: str) -> Term:
 
 
 def labels(cells: pd.Series) -> pd.Series:
-    """Cells as class labels, so that 2, 2.0 and "2" are one class. Blanks stay missing."""
+    """Cells as class labels. Blanks stay missing.
+
+    A class is the same whether its cells are stored as numbers, truth values, dates or text.
+
+    >>> labels(pd.Series([2.0, "2", True, "TRUE", pd.Timestamp("2020-07-01")])).tolist()
+    ['2', '2', 'True', 'True', '2020-07-01']
+    """
 
     def label(cell: object) -> str | None:
         whole = isinstance(cell, float | np.floating) and float(cell).is_integer()
-        return str(int(float(str(cell))) if whole else cell).strip() or None
+        text = str(int(float(str(cell))) if whole else cell).strip().removesuffix(" 00:00:00")
+        return text.title() if text.lower() in ("true", "false") else text or None
 
     return cells.astype(object).map({cell: label(cell) for cell in cells.dropna().unique()})
 

@@ -1,6 +1,7 @@
 """Names and units of coordinate reference systems, and transformations between them."""
 
 import math
+import re
 from functools import lru_cache
 
 import numpy as np
@@ -48,6 +49,16 @@ def crs_label(crs: CRS | None) -> str:
     if crs.name == "unknown" and crs.coordinate_operation:
         return f"custom {crs.coordinate_operation.method_name}"
     return crs.name
+
+
+def for_geotiff(crs: CRS | None) -> CRS | None:
+    """The same CRS, with kilometres spelled so that a GeoTIFF stores their size, not their code.
+
+    GDAL looks the code up in a database that rasterio's wheels hide from it, and prints an error.
+    """
+    if crs is None or crs.axis_info[0].unit_name != "kilometre":
+        return crs
+    return CRS(re.sub(r'"kilometre",1000(,ID\[[^]]*\])?', '"km",1000', crs.to_wkt()))
 
 
 def unit_size(crs: CRS | None) -> float:

@@ -12,7 +12,7 @@ from geokrig.arrays import Floats
 from geokrig.errors import InputError
 from geokrig.geo.borrowed import crop_if_far_larger, north_up
 from geokrig.geo.checks import looks_like_degrees
-from geokrig.geo.crs import crs_label, full_turn, parse_crs, unit_size
+from geokrig.geo.crs import crs_label, for_geotiff, full_turn, parse_crs, unit_size
 from geokrig.geo.distances import parse_distance, split_quantity
 from geokrig.geo.extent import extent_of, parse_bounds, snap_outwards
 from geokrig.geo.lattice import Bounds, Grid
@@ -204,7 +204,7 @@ def _stretch(edges: Bounds, cell: float, crs: CRS | None) -> Grid:
 
 def _checked(grid: Grid) -> Grid:
     _check_count(grid.width, grid.height, grid.cell_size[0])
-    return grid
+    return replace(grid, crs=for_geotiff(grid.crs))
 
 
 def _check_count(width: float, height: float, cell: float) -> None:

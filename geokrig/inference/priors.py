@@ -12,6 +12,8 @@ import numpy as np
 from geokrig.errors import InputError
 from geokrig.option_sets import split_list
 
+_NARROWEST = 1e-7  # A prior's width over its centre.
+
 
 class _Family(NamedTuple):
     arguments: tuple[str, ...]
@@ -114,4 +116,19 @@ def _parse_prior(name: str, text: str) -> Prior:
         if not math.isfinite(number) or not (signed or number > least):
             rule = "finite" if signed else f"finite and above {least:g}"
             raise InputError(f"--prior {name}={text}: {argument} must be {rule}. Change it.")
+    if not _is_computable(family, named):
+        raise InputError(
+            f"--prior {name}={text} is too narrow or too extreme to compute with. Widen it, or "
+            "hold the parameter with --fix."
+        )
     return Prior(family, numbers)
+
+
+def _is_computable(family: str, named: Mapping[str, float]) -> bool:
+    if any(number and not 1e-100 < abs(number) < 1e100 for number in named.values()):
+        return False
+    if family == "normal":  # Far below 0, nothing is left after the cut.
+        return -30 < named["mean"] / named["sd"] < 1 / _NARROWEST
+    if family == "uniform":
+        return named["high"] - named["low"] > _NARROWEST * abs(named["high"])
+    return named.get("shape", 1) < _NARROWEST**-2 and named.get("sdlog", 1) > _NARROWEST

@@ -12,18 +12,21 @@ import pyarrow as pa
 import pyarrow.csv
 
 from geokrig.errors import InputError
-from geokrig.io import layout
+from geokrig.io import layout, notation
 from geokrig.io.column_types import typed_frame
+from geokrig.io.columns import list_names
 from geokrig.io.decoding import to_utf8
+from geokrig.io.guesses import CODE_PAGE, DECIMAL_POINTS
 
 _BATCH_ROWS = 50_000
+_GROUPED = r"^[+-]?[1-9]\d{0,2}\.\d{3}$"
 # Words, with nothing that suggests cells split by another separator.
 _NOTE = re.compile(r"[ *(]*[^\W\d][^\t;| ]* [^\t;|]+")
 
 
 def read_delimited(path: Path) -> pd.DataFrame:
     """Read a text table, whatever its encoding, separator, decimal mark and title lines."""
-    text = to_utf8(path.read_bytes(), path.name)
+    text, guess = to_utf8(path.read_bytes(), path.name)
     lines = list(islice(_lines(text), layout.SAMPLE_ROWS)) or [""]
     try:
         separator = layout.find_separator(lines)
@@ -38,9 +41,25 @@ def read_delimited(path: Path) -> pd.DataFrame:
     line_count = text.count(b"\n", start) + (not text.endswith(b"\n"))
     del text
     frame = typed_frame(names, columns, points_may_group=separator != ",")
+    if separator == ";" and "decimal_mark" not in frame.attrs:
+        frame.attrs |= _doubt_points(path.name, names, columns)
+    if guess:
+        frame.attrs[CODE_PAGE] = guess
     if len(frame) == line_count:  # Otherwise rows and lines are out of step.
         frame.attrs["first_row"] = header_lines + 1
     return frame
+
+
+def _doubt_points(file: str, names: list[str], columns: list[pa.Array]) -> dict[str, str]:
+    """Where semicolons separate cells, 180.580 is often a whole number, unless others deny it."""
+    tidy = [notation.tidy(cells) for cells in columns]
+    doubtful = [n for n, c in zip(names, tidy, strict=True) if notation.matches(c, _GROUPED).any()]
+    if not doubtful or any("." in notation.proven_marks(cells) for cells in tidy):
+        return {}
+    return {
+        DECIMAL_POINTS: f"In {file}, the points in {list_names(doubtful)} were read as "
+        "decimal points. If they separate thousands, save the file without them."
+    }
 
 
 def _lines(text: bytes) -> Iterator[str]:

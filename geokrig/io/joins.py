@@ -1,6 +1,6 @@
 """Adding the columns of a site table to the rows that name a site."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import geopandas as gpd
 import numpy as np
@@ -13,6 +13,7 @@ from geokrig.io.columns import find_column, list_names, match_column
 from geokrig.io.coordinate_names import candidate_pairs
 from geokrig.io.coordinates import ORIGIN, has_geometry
 from geokrig.io.filters import cell_texts
+from geokrig.io.wide import lengthen
 from geokrig.option_sets import split_list, unquoted
 
 # A column of the main table, and its partner in the site table.
@@ -84,6 +85,10 @@ class Join:
 
 def plan_join(table: pd.DataFrame, other: pd.DataFrame, on: str | None, value: str | None) -> Join:
     """Settle the key, and which of the two tables holds the sites."""
+    for wide, sites in ((table, other), (other, table)) if on is None and value else ():
+        if found := lengthen(wide, sites, str(value)):
+            long, key, note = found
+            return replace(plan_join(long, sites, key, value), notes=[note])
     pairs = _find_key(table, other, value) if on is None else _parse_key(on, table, other)
     keys, other_keys = _keys(table, other, pairs)
     key = ", ".join(repr(a) if a == b else f"{a!r} = {b!r}" for a, b in pairs)

@@ -1,5 +1,6 @@
 """A column read as numbers, with the reason for each row that has none."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ _NO_DATA_CODES = (-999, -999.9, -999.25, -9999, -9999.9, -99999, -999999, -32767
 _DOUBTFUL_CODES = (-99, -99.9, 999, 999.9, 9999, 99999, 999999)
 # Fill values of netCDF and of float32 rasters are beyond this.
 _FILL_MAGNITUDE = 1e30
+_TRUTH = "(?i)^(true|false)$"
 _CENSORED = r"^[<>\x{2264}\x{2265}]=?\s*[-+]?[\d.,]|(?i)^(<.*|n\.?d\.?|bdl|b?lo[dq])$"
 
 
@@ -94,11 +96,23 @@ def _read_text(frame: pd.DataFrame, column: str) -> tuple[Floats, dict[str, Bool
     censored = notation.matches(texts, _CENSORED) & ~missing
     other = np.isnan(values) & ~missing & ~censored
     if other.any() and np.isnan(values).all():
-        raise InputError(
-            f"Column {column!r} holds text such as {_first(texts, other)!r}, and no numbers. "
-            "Choose another column, or write its cells as plain decimal numbers."
-        )
+        if notation.matches(texts, _TRUTH)[other].all():
+            values[other] = notation.matches(texts, "(?i)^true$")[other]
+            return values, {"missing": missing, "censored": censored}
+        raise _text_error(column, _first(texts, other))
     return values, {"missing": missing, "censored": censored, "not a number": other}
+
+
+def _text_error(column: str, cell: str) -> InputError:
+    if re.match(r"\d{4}-\d\d-\d\d", cell):
+        return InputError(
+            f"Column {column!r} holds dates such as {cell!r}, and no numbers. Use a column that "
+            "counts days from some start, or choose dates with --where."
+        )
+    return InputError(
+        f"Column {column!r} holds text such as {cell!r}, and no numbers. "
+        "Choose another column, or write its cells as plain decimal numbers."
+    )
 
 
 def _first(texts: pa.Array, rows: Booleans) -> str:
@@ -125,8 +139,8 @@ def _no_data(values: Floats) -> Booleans:
     # Rounded, because -999.9 may have passed through single precision.
     coded |= np.isin(np.where(coded, 0, values).round(3), _NO_DATA_CODES)
     others = values[~coded & ~np.isnan(values)]
-    if not others.size:
-        return coded
+    if not others.size:  # Many different huge numbers are measurements.
+        return coded & (len(np.unique(values[coded])) <= 2)
     floor = 0 if others.min() >= 0 else others.min() - np.ptp(others)
     return coded & ((values < floor) | (np.abs(values) > 1e6 * np.abs(others).max()))
 

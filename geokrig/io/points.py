@@ -12,6 +12,7 @@ from pyproj import CRS
 
 from geokrig.errors import GeokrigWarning
 from geokrig.io.coordinates import ORIGIN, Located, has_geometry, locate
+from geokrig.io.guesses import CODE_PAGE, guesses
 from geokrig.io.selection import select_rows
 from geokrig.io.tables import read_table
 
@@ -57,7 +58,7 @@ def read_points(
     ('POINT (5.7 50.9)', 4326)
     """
     selection = select_rows(read_table(source, layer), where=where or (), join=join, on=on)
-    for text in selection.warnings:
+    for text in selection.warnings + guesses(CODE_PAGE, selection.frame):
         warnings.warn(text, GeokrigWarning, stacklevel=2)
     points = as_points(locate(selection.frame, x, y, crs))
     if selection.dropped:  # Positions no longer tell the line in the file.

@@ -12,6 +12,7 @@ from geokrig.errors import InputError
 from geokrig.io import epa
 from geokrig.io.columns import list_names
 from geokrig.io.filters import Filter, parse_filter
+from geokrig.io.guesses import CODE_PAGE, DECIMAL_POINTS, guesses
 from geokrig.io.joins import Join, plan_join
 from geokrig.io.tables import read_table
 
@@ -45,15 +46,17 @@ def select_rows(
     [0, 2]
     """
     texts = [where] if isinstance(where, str) else list(where)
+    tables = [table] if join is None else [table, read_table(join)]
     if join is None:
         if on is not None:
             raise InputError(f"--on {on!r} names the key of a join. Give --join FILE as well.")
         filters = [parse_filter(text, list(table.columns)) for text in texts]
         selection = _filter(_whole(table), filters, table)
     else:
-        plan = plan_join(table, read_table(join), on, value)
+        plan = plan_join(table, tables[1], on, value)
         filters = [parse_filter(text, [*plan.main.columns, *plan.added_columns]) for text in texts]
         selection = _join(plan, filters)
+    selection = _remark(selection, guesses(CODE_PAGE, *tables), guesses(DECIMAL_POINTS, *tables))
     if filters:  # The frame is then a new one, so the caller's is not touched.
         named = {*table.attrs.get(_FILTERED, ()), *(condition.column for condition in filters)}
         selection.frame.attrs[_FILTERED] = sorted(named, key=str)
