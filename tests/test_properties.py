@@ -1,0 +1,186 @@
+"""What must hold for any data, and for any text typed into an option."""
+
+from contextlib import suppress
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from pyproj import CRS
+
+import geokrig
+from geokrig.api import tiling
+from geokrig.api.choices import held_values
+from geokrig.api.depth import parse_layers
+from geokrig.api.trend import parse_trend
+from geokrig.errors import InputError
+from geokrig.geo.distances import parse_distance
+from geokrig.geo.extent import parse_bounds
+from geokrig.inference.priors import parse_priors
+from geokrig.inference.transforms import parse_transform
+from geokrig.io.selection import select_rows
+from tests.pitfalls.support import SIDE, every_model, field, held, kriged, places
+
+few = settings(max_examples=3, derandomize=True, deadline=None, database=None)
+many = settings(few, max_examples=100)
+seeds = st.integers(0, 1000)
+factors = st.floats(-6, 6).map(lambda power: 10**power)
+TARGETS = places((0.3, 0.4), (0.9, 0.1), (1.2, 0.5))
+
+
+def planar(table, targets=TARGETS, **options):
+    return kriged(table, targets, crs="none", **options)
+
+
+@every_model
+@few
+@given(seed=seeds, order=st.permutations(range(40)))
+def test_row_order_does_not_matter(model, seed, order):
+    table = field(seed=seed)
+    table.loc[:3, ["x", "y"]] = table.loc[4, ["x", "y"]].to_numpy()
+    assert_array_equal(planar(table.iloc[order], **held(model)), planar(table, **held(model)))
+
+
+@every_model
+@few
+@given(seed=seeds, length=factors, size=factors)
+def test_units_do_not_matter(model, seed, length, size):
+    table = field(seed=seed)
+    scaled, targets = (t.assign(x=t.x * length, y=t.y * length) for t in (table, TARGETS))
+    found = planar(scaled, targets, scale=size, **held(model, SIDE * length, size**2))
+    assert_allclose(found / size, planar(table, **held(model)), rtol=1e-6)
+
+
+@every_model
+@few
+@given(seed=seeds, shift=st.tuples(*[st.integers(-5_000_000, 5_000_000)] * 3))
+def test_a_shift_does_not_matter(model, seed, shift):
+    table, (east, north, up) = field(seed=seed), shift
+    shifted, targets = (t.assign(x=t.x + east, y=t.y + north) for t in (table, TARGETS))
+    found = planar(shifted.assign(value=table.value + up), targets, **held(model))
+    assert_allclose(found - [up, 0], planar(table, **held(model)), rtol=1e-6)
+
+
+def test_estimated_parameters_follow_the_units_and_a_shift():
+    table, options = field(), {"anisotropy": "off"}
+    other, targets = (t.assign(x=t.x / 1000 + 5e6, y=t.y / 1000) for t in (table, TARGETS))
+    found = planar(other, targets, scale=1000, **options)
+    assert_allclose(found / 1000, planar(table, **options), atol=0.02)
+
+
+@every_model
+@few
+@given(seed=seeds, size=st.integers(7, 40))
+def test_tile_size_does_not_matter(model, seed, size):
+    pytest.importorskip("xarray")
+    fitted = geokrig.fit(field(seed=seed), "value", crs="none", **held(model))
+    options = {"resolution": 250} | ({"depths": "0-20"} if model == "depth" else {})
+    whole = fitted.to_xarray(**options).to_array()
+    with patch.object(tiling, "TASK_SIZE", size):
+        assert_allclose(fitted.to_xarray(**options).to_array(), whole, atol=1e-4)
+
+
+@every_model
+@settings(few, max_examples=6)
+@given(
+    seed=seeds,
+    reach=st.sampled_from([0.3, 1, 1000]),
+    nugget=st.sampled_from([0, 1e-9, 0.1, 1000]),
+    family=st.sampled_from(["exponential", "gaussian", "spherical"]),
+    target=st.sampled_from(["measurement", "surface", "trend"]),
+)
+def test_the_sd_is_finite_and_not_negative(model, seed, reach, nugget, family, target):
+    table, options = field(seed=seed), held(model, SIDE * reach, nugget=nugget)
+    options |= {} if model == "kernel" else {"covariance": family}
+    fitted = geokrig.fit(table, "value", crs="none", **options)
+    sd = fitted.predict(pd.concat([table, TARGETS]), target=target)["sd"]
+    assert (np.isfinite(sd) & (sd >= 0)).all()
+
+
+NUMBERS = st.sampled_from(["0", "1", "2.5", "-3", "1e308", "1e-320", "nan", "inf", "٣", "²", ""])
+NUMBERS |= st.floats().map(str) | st.just("9" * 5000)
+
+
+def texts(*forms):
+    """Anything at all, pieces of the grammar in any order, and its forms with any numbers."""
+    pieces = st.sampled_from([*forms, *'(),"=^|<>!:-e. \n\0']) | NUMBERS
+    filled = st.builds(str.format, st.sampled_from(forms), *[NUMBERS] * 4)
+    return st.text() | st.lists(pieces, max_size=6).map("".join) | filled
+
+
+@many
+@given(texts("log(a)", "a^{}", "category({})", "a,b"))
+def test_any_trend(text):
+    with suppress(InputError):
+        for term in parse_trend(text):
+            assert term.variable
+            assert not np.isinf(term.columns(np.array([0, -1, 1e300]))).any()
+
+
+@many
+@given(texts("a={}", "a>={}", "b!={}|{}", "day<{}", "day<2020-{}-{}", "day>9999-02-31"))
+def test_any_filter(text):
+    table = pd.DataFrame({"a": [1, 2.5], "b": ["x", None], "day": ["2020-01-01", ""]})
+    with suppress(InputError):
+        chosen = select_rows(table, where=[text])
+        assert len(chosen.rows) + sum(chosen.dropped.values()) == 2
+
+
+@many
+@given(
+    texts(
+        "range=halfcauchy({})",
+        *(
+            f"nugget={f}({{}},{{}})"
+            for f in ("gamma", "invgamma", "uniform", "normal", "lognormal")
+        ),
+    )
+)
+def test_any_prior(text):
+    with suppress(InputError):
+        for prior in parse_priors([text]).values():
+            assert np.isfinite(prior.centre)
+            assert not np.isnan(prior.log_density(np.float64(1)))
+
+
+@many
+@given(texts("range={}km", "nugget={}", "ratio={},azimuth={}"))
+def test_any_held_values(text):
+    with suppress(InputError):
+        values = held_values([text], ["range", "nugget", "ratio", "azimuth"], planar=False)
+        assert all(0 <= value < np.inf for value in values.values())
+
+
+@many
+@given(texts("{}", "{}km", "{} mi"), st.booleans())
+def test_any_distance(text, unitless):
+    with suppress(InputError):
+        assert 0 < parse_distance(text, "--taper", unitless) < np.inf
+
+
+@many
+@given(texts("standard", "{}-{}", "{}-{}cm,{}"))
+def test_any_layers(text):
+    with suppress(InputError):
+        top, bottom = parse_layers(text).T
+        assert ((top >= 0) & (top <= bottom) & np.isfinite(bottom)).all()
+
+
+@many
+@given(texts("{},{},{},{}", "0,0,{},{}"), st.sampled_from([None, CRS(4326)]))
+def test_any_bounds(text, crs):
+    with suppress(InputError):
+        edges = parse_bounds(text, crs)
+        assert -np.inf < edges.west < edges.east < np.inf
+        assert -np.inf < edges.south < edges.north < np.inf
+
+
+@many
+@given(texts("log", "sqrt", "logit", "logit:{},{}"))
+def test_any_transform(text):
+    with suppress(InputError):
+        low, high = parse_transform(text).inverse(np.array([0.0, 1.0]))
+        assert -np.inf < low <= high < np.inf
