@@ -14,6 +14,8 @@ from geokrig.inference.transforms import Prediction, Transform
 from geokrig.option_sets import split_list
 from geokrig.options import BandOptions
 
+MOST_BANDS = 1000
+
 
 @dataclass(frozen=True)
 class Bands:
@@ -35,7 +37,13 @@ class Bands:
             raise InputError("--depths needs a model with depth. Fit with --depth TOP,BOTTOM.")
         layered = schema.depth and not own_depths
         layers = parse_layers(options.depths or "standard") if layered else None
-        return cls(options.target, levels, thresholds, layers, schema.scale)
+        bands = cls(options.target, levels, thresholds, layers, schema.scale)
+        if (count := len(bands.statistics) * len(bands.layer_labels)) > MOST_BANDS:
+            raise InputError(
+                f"These options give {count:,} bands, and the limit is {MOST_BANDS:,}. Give fewer "
+                "--quantiles, --exceed or --depths."
+            )
+        return bands
 
     @property
     def statistics(self) -> list[str]:

@@ -1,8 +1,10 @@
 """A finished fit: all that a model file holds."""
 
+import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +12,9 @@ import numpy as np
 from geokrig.api.dataset import Dataset
 from geokrig.api.inputs import named_files
 from geokrig.api.ledger import Remarks
+from geokrig.api.memory import check_predicting
 from geokrig.arrays import Booleans, Integers
+from geokrig.errors import InputError
 from geokrig.executor import on_cluster
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior import Component, Posterior
@@ -36,6 +40,7 @@ class Fit:
     priors: dict[str, str]
     own_remarks: Remarks
     subsets: Sequence[Subset] = ()
+    folder: Path = field(default_factory=Path.cwd)  # Where the options' relative paths start.
 
     @property
     def remarks(self) -> Remarks:
@@ -48,7 +53,9 @@ class Fit:
     @property
     def inputs(self) -> list[Any]:
         rasters = [split_source(source)[0] for source in self.dataset.schema.covariates.values()]
-        return [self.dataset.source, *rasters, *named_files(self.options)]
+        named = [self.dataset.source, *rasters, *named_files(self.options)]
+        paths = [each for each in named if isinstance(each, str | os.PathLike)]
+        return [*paths, *(self.folder / path for path in paths)]
 
     def members(self, keep: Booleans | None = None) -> list[Member]:
         """What predicts: from all rows, or from those kept."""
@@ -65,7 +72,16 @@ class Fit:
 
     def predictor(self) -> Predictor:
         """On a cluster it is the workers that factorise."""
-        return self._predictor if on_cluster() else self._predictor.factorised()
+        if on_cluster():
+            return self._predictor
+        check_predicting(self._predictor.members)
+        try:
+            return self._predictor.factorised()
+        except np.linalg.LinAlgError as error:
+            raise InputError(
+                "The model's covariance is singular at its saved parameters. Fit it again, with "
+                "the nugget free."
+            ) from error
 
     @cached_property
     def _predictor(self) -> Predictor:

@@ -8,6 +8,7 @@ from geokrig.api.dataset import Dataset
 from geokrig.api.fit import Fit
 from geokrig.api.kernel_choice import settle_kernel
 from geokrig.api.ledger import Remarks
+from geokrig.api.memory import check_fitting
 from geokrig.api.meta import fit_meta
 from geokrig.api.suitability import doubts
 from geokrig.executor import running
@@ -32,6 +33,7 @@ def _fit_whole(dataset: Dataset, options: FitOptions) -> Fit:
     data, remarks = dataset.observations, Remarks()
     model = LinearModel(data, choose_recipe(dataset, options, data), dataset.basis)
     settings = choose_settings(dataset, options, model.parameters())
+    check_fitting(model, settings, options.jobs)
     if model.recipe.knots:
         model, settings = settle_kernel(model, settings, options.kernel == "auto", remarks)
     result = infer(model, settings)

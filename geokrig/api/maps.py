@@ -1,6 +1,7 @@
 """Write a map as GeoTIFFs, with a quick look."""
 
 import json
+import os
 import shlex
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -22,7 +23,7 @@ from geokrig.errors import InputError
 from geokrig.geo.crs import full_turn, transform_xy
 from geokrig.io.geotiff import geotiff_writer
 from geokrig.io.raster_sources import parse_covariate
-from geokrig.io.staging import check_output, staged
+from geokrig.io.staging import check_output, staged, together
 from geokrig.options import MapOptions
 from geokrig.plots.quick_look import Panel, draw_quick_look
 from geokrig.plots.style import check_figure_output, save_figure
@@ -42,7 +43,8 @@ def check_map_outputs(
     if options.plot:
         check_figure_output(options.plot)
     outputs = [str(each) for each in (path, options.sd_out, options.plot) if each]
-    if len({Path(each).resolve() for each in outputs}) < len(outputs):
+    # Windows and macOS ignore letter case.
+    if len({os.path.realpath(each).casefold() for each in outputs}) < len(outputs):
         raise InputError(f"--out and --sd-out are both {path}. Give each its own file.")
     inputs = [*inputs, *named_files(options)]
     for output in outputs:
@@ -58,7 +60,7 @@ def write_map(
     files = {path: ~is_sd, options.sd_out: is_sd} if options.sd_out else {path: is_sd | True}
     remarks = Remarks()
     preview = Preview(plan) if options.plot else None
-    with ExitStack() as stack:
+    with together(), ExitStack() as stack:
         writers = []
         for file, chosen in files.items():
             writer = geotiff_writer(
@@ -92,25 +94,25 @@ def map_tags(fit: Fit, options: MapOptions, path: str | Path) -> dict[str, str]:
 
 
 class Preview:
-    """Every few cells of each band: all that a picture can show."""
+    """Every few cells of each layer's mean and SD: all that a picture can show."""
 
     def __init__(self, plan: MapPlan) -> None:
-        self._plan, grid, bands = plan, plan.grid, len(plan.bands.names)
+        self._plan, grid, bands = plan, plan.grid, plan.bands
         self._step = step = -(-max(grid.width, grid.height) // _PREVIEW_SIDE)
-        shape = bands, -(-grid.height // step), -(-grid.width // step)
+        shape = len(bands.layer_labels), 2, -(-grid.height // step), -(-grid.width // step)
         self.cells = np.full(shape, np.nan, np.float32)
 
     def add(self, window: Window, bands: Floats) -> None:
         step = self._step
-        kept = bands[:, -window.row_off % step :: step, -window.col_off % step :: step]
+        layers = bands.reshape(len(self.cells), -1, *bands.shape[1:])
+        kept = layers[:, :2, -window.row_off % step :: step, -window.col_off % step :: step]
         top, left = -(-window.row_off // step), -(-window.col_off // step)
-        self.cells[:, top : top + kept.shape[1], left : left + kept.shape[2]] = kept
+        self.cells[..., top : top + kept.shape[2], left : left + kept.shape[3]] = kept
 
     def figure(self, dataset: Dataset) -> Any:
         plan, crs = self._plan, self._plan.crs
         labels, target = plan.bands.layer_labels, plan.bands.target
-        layers = self.cells.reshape(len(labels), -1, *self.cells.shape[1:])
-        panels = [Panel(label, *layer[:2]) for label, layer in zip(labels, layers, strict=True)]
+        panels = [Panel(label, *layer) for label, layer in zip(labels, self.cells, strict=True)]
         points = transform_xy(dataset.xy[site_starts(dataset.xy)], dataset.schema.crs, crs)
         title = dataset.value + ("" if target == "measurement" else f", {target}")
         axes, geographic = axis_labels(dataset.schema, crs), full_turn(crs) is not None

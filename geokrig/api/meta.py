@@ -13,10 +13,11 @@ from geokrig.api.dataset import Dataset
 from geokrig.api.fit import Fit, Subset
 from geokrig.api.kernel_choice import settle_kernel
 from geokrig.api.ledger import Remarks
+from geokrig.api.memory import check_fitting
 from geokrig.api.suitability import doubts
 from geokrig.arrays import Floats, Integers
 from geokrig.errors import InputError
-from geokrig.executor import distribute
+from geokrig.executor import distribute, on_cluster
 from geokrig.inference.engine import infer
 from geokrig.inference.linear import Basis, LinearModel
 from geokrig.inference.median import median_weights, mix
@@ -106,8 +107,10 @@ def _plan(dataset: Dataset, options: FitOptions, groups: list[Integers], remarks
         typical = np.median([residuals[rows].var() for rows in groups])
         basis = replace(basis, variance=float(max(typical, 1e-6 * basis.variance)))
     settings = choose_settings(dataset, options, LinearModel(data, recipe, basis).parameters())
+    trial = LinearModel(largest, recipe, basis)
+    if not on_cluster():
+        check_fitting(trial, settings, options.jobs)
     if recipe.knots:
-        trial = LinearModel(largest, recipe, basis)
         trial, settings = settle_kernel(trial, settings, options.kernel == "auto", remarks)
         recipe = trial.recipe
     if len(groups) > 1:

@@ -1,7 +1,6 @@
 """A 1-D series in place of a map: an evenly spaced table, and a plot of its median and band."""
 
 from collections.abc import Iterable
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ from geokrig.api.ledger import Remarks
 from geokrig.errors import InputError
 from geokrig.geo.distances import parse_distance
 from geokrig.io.point_output import write_points
-from geokrig.io.staging import check_output, staged
+from geokrig.io.staging import check_output, staged, together
 from geokrig.options import MapOptions, PointOptions
 from geokrig.plots.series import draw_series
 from geokrig.plots.style import FIGURE_SUFFIXES, check_figure_output, save_figure
@@ -77,11 +76,11 @@ def write_series(
     fit: Fit, steps: pd.DataFrame, outputs: list[str], options: MapOptions, overwrite: bool
 ) -> Remarks:
     table, remarks = predict_series(fit, steps, options)
-    with ExitStack() as stack:
+    with together():
         for output in outputs:
-            draft = stack.enter_context(staged(output, overwrite))
-            if draft.suffix.lower() == ".csv":
-                write_points(table, draft, overwrite)
+            if output.lower().endswith(".csv"):
+                write_points(table, output, overwrite)
             else:
-                save_figure(series_figure(fit.dataset, table), draft)
+                with staged(output, overwrite) as draft:
+                    save_figure(series_figure(fit.dataset, table), draft)
     return remarks

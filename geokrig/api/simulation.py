@@ -14,6 +14,7 @@ from geokrig.api.at_points import read_targets
 from geokrig.api.bands import Bands
 from geokrig.api.fit import Fit
 from geokrig.api.ledger import Remarks
+from geokrig.api.memory import check_memory
 from geokrig.api.schema import Batch, Schema
 from geokrig.api.tiling import MapPlan, spread
 from geokrig.arrays import Floats
@@ -88,13 +89,18 @@ def band_names(bands: Bands, draws: int) -> list[str]:
     return [f"sim_{number}{label}" for number in range(1, draws + 1) for label in labels]
 
 
-def check_size(places: int, bands: int) -> None:
+def check_size(places: int, bands: int, value_bytes: int) -> None:
     if places > MOST_PLACES or bands > MOST_BANDS or places * bands > MOST_VALUES:
         raise InputError(
             f"{bands:,} bands of {places:,} places are too many to simulate. The limits are "
             f"{MOST_PLACES:,} places, {MOST_BANDS:,} bands and {MOST_VALUES:,} values. Give fewer "
             "--draws, or a coarser --resolution."
         )
+    check_memory(
+        places * bands * value_bytes,
+        f"Simulating {bands:,} bands of {places:,} places",
+        "Give fewer --draws, or a coarser --resolution",
+    )
 
 
 def _draw(
@@ -116,7 +122,7 @@ def simulate_at(
 ) -> tuple[gpd.GeoDataFrame, Remarks]:
     targets = read_targets(source.schema, points, PointOptions.among(vars(options)))
     names = band_names(targets.bands, options.draws)
-    check_size(len(targets.rows), len(names))
+    check_size(len(targets.rows), len(names), 8)
     values = _draw(source, targets.batch, targets.bands, options, np.float64)
     return targets.with_columns(names, values), targets.remarks
 
@@ -126,7 +132,7 @@ def simulate_map(
 ) -> list[str]:
     """Returns the names of the bands."""
     names = band_names(plan.bands, options.draws)
-    check_size(plan.grid.width * plan.grid.height, len(names))
+    check_size(plan.grid.width * plan.grid.height, len(names), 4)
     flat = replace(plan, bands=replace(plan.bands, layers=None))
     tiles = list(parallel_map(flat.tile, plan.windows()))
     coordinates = np.vstack([tile.batch.places.coordinates for tile in tiles])

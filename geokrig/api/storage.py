@@ -1,16 +1,19 @@
 """A fit to and from a `.gkm` file. docs/model-file.md describes what is stored."""
 
 import os
-from dataclasses import asdict, replace
+from contextlib import suppress
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pyproj import CRS
 
+from geokrig.api.consistency import check_arrays, check_document, check_fit
 from geokrig.api.dataset import Dataset
 from geokrig.api.depth import Depth
 from geokrig.api.fit import Fit, Subset
+from geokrig.api.inputs import named_files
 from geokrig.api.ledger import Remarks
 from geokrig.api.schema import Schema
 from geokrig.api.trend import Term
@@ -21,6 +24,7 @@ from geokrig.inference.linear import LinearModel
 from geokrig.inference.observations import Observations
 from geokrig.inference.posterior import Component, Posterior
 from geokrig.io.model_file import Arrays, read_model_file, write_model_file
+from geokrig.io.raster_sources import split_source
 from geokrig.io.staging import check_output
 from geokrig.options import FitOptions
 from geokrig.parallel import single_threaded_blas
@@ -39,7 +43,8 @@ def save_fit(fit: Fit, path: str | os.PathLike[str], overwrite: bool) -> None:
     dataset, data, posterior = fit.dataset, fit.dataset.observations, fit.posterior
     recipe = fit.model.recipe
     document = {
-        "options": fit.options.given(),
+        "options": _options_as_json(fit.options),
+        "folder": _relative(fit.folder, Path(path).resolve().parent),
         "data": {
             "source": dataset.source,
             "value": dataset.value,
@@ -87,7 +92,11 @@ def save_fit(fit: Fit, path: str | os.PathLike[str], overwrite: bool) -> None:
 
 def load_fit(path: str | os.PathLike[str]) -> Fit:
     with read_model_file(path) as (document, arrays), single_threaded_blas:
-        dataset, stored = _dataset(document, arrays), document["posterior"]
+        check_document(document)
+        folder = Path(os.path.normpath(Path(path).resolve().parent / document["folder"]))
+        schema, stored = _schema(document["schema"], folder), document["posterior"]
+        check_arrays(arrays, schema, len(stored["parameters"]), len(document["subsets"]))
+        dataset = _dataset(document["data"], schema, arrays)
         posterior = Posterior(
             stored["method"],
             dict(zip(stored["parameters"], arrays["parameter_draws"], strict=True)),
@@ -107,8 +116,41 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
             )
             for number, subset in enumerate(document["subsets"])
         ]
-        options, remarks = FitOptions.of(document["options"]), Remarks(**document["remarks"])
-        return Fit(dataset, options, model, posterior, document["priors"], remarks, subsets)
+        options, remarks = _options(document["options"]), Remarks(**document["remarks"])
+        fit = Fit(dataset, options, model, posterior, document["priors"], remarks, subsets, folder)
+        check_fit(fit)
+        return fit
+
+
+def _options_as_json(options: FitOptions) -> dict[str, Any]:
+    """With the defaults, which a later release may change."""
+    defaults = {each.name: each.default for each in fields(options) if each.default is not None}
+    return defaults | options.given()
+
+
+def _options(stored: dict[str, Any]) -> FitOptions:
+    """They describe the fit and do not define it, so one that is not understood is left out."""
+    understood = {}
+    for name, value in stored.items():
+        with suppress(InputError):
+            named_files(FitOptions.of({name: value}))
+            if name not in ("jobs", "scheduler") and not isinstance(value, dict):
+                understood[name] = value
+    return FitOptions.of(understood)
+
+
+def _relative(folder: Path, start: Path) -> str:
+    try:
+        return Path(os.path.relpath(folder, start)).as_posix()
+    except ValueError:  # Another Windows drive.
+        return folder.as_posix()
+
+
+def _found_from(folder: Path, source: str) -> str:
+    """A raster is looked for where the fit found it, and then in the current folder."""
+    moved = str(folder / source)
+    found = folder != Path.cwd() and os.path.isfile(split_source(moved)[0])  # noqa: PTH113
+    return moved if found else source
 
 
 def _subset_labels(fit: Fit) -> Integers | None:
@@ -126,19 +168,11 @@ def _recipe(stored: dict[str, Any], knots: Knots | None) -> Recipe:
     return Recipe(**_with_tuples(stored), knots=knots)
 
 
-def _dataset(document: dict[str, Any], arrays: Arrays) -> Dataset:
+def _dataset(about: dict[str, Any], schema: Schema, arrays: Arrays) -> Dataset:
     places = Places(arrays["coordinates"], arrays.get("intervals"), arrays.get("profiles"))
     errors = arrays.get("error_variances")
     data = Observations(places, arrays["values"], arrays["design"], errors)
-    schema, xy, rows = _schema(document["schema"]), arrays["xy"], arrays["rows"]
-    # The compiled core trusts the lengths of its arrays.
-    columns = (xy, rows, places.coordinates, places.intervals, places.profiles, data.design, errors)
-    if any(column is not None and len(column) != len(data) for column in columns):
-        raise ValueError("the arrays differ in length")
-    if data.design.shape[1] != len(schema.coefficient_names):
-        raise ValueError("the design does not match the trend")
-    about = document["data"]
-    remarks = Remarks(**about["remarks"])
+    xy, rows, remarks = arrays["xy"], arrays["rows"], Remarks(**about["remarks"])
     return Dataset(
         about["source"], about["value"], schema, xy, rows, data, about["dropped"], remarks
     )
@@ -153,10 +187,11 @@ def _schema_as_json(schema: Schema) -> dict[str, Any]:
     }
 
 
-def _schema(stored: dict[str, Any]) -> Schema:
+def _schema(stored: dict[str, Any], folder: Path) -> Schema:
     built: dict[str, Any] = {
         "crs": CRS.from_wkt(stored["crs"]) if stored["crs"] else None,
         "plane": Plane.from_json(stored["plane"]),
+        "covariates": {name: _found_from(folder, s) for name, s in stored["covariates"].items()},
         "terms": tuple(Term(**_with_tuples(term)) for term in stored["terms"]),
         "depth": Depth(**_with_tuples(stored["depth"])) if stored["depth"] else None,
     }

@@ -7,6 +7,7 @@ from rasterio.windows import Window
 
 from geokrig.api.fit import Fit
 from geokrig.api.ledger import Remarks
+from geokrig.api.memory import check_memory
 from geokrig.api.tiling import MapPlan, predict_tiles
 from geokrig.errors import InputError
 
@@ -27,6 +28,7 @@ def as_xarray(fit: Fit, plan: MapPlan) -> tuple[Any, Remarks]:
             f"The map has {count:,} values, and to_xarray holds at most {MOST_CELLS_IN_MEMORY:,}. "
             "Use to_geotiff, or a coarser resolution."
         )
+    check_memory(4 * count, f"A map of {count:,} values", "Use to_geotiff")
     cells = np.empty((len(names), grid.height, grid.width), np.float32)
     for window, values in predict_tiles(fit, plan, remarks):
         cells[:, *window.toslices()] = values

@@ -11,6 +11,7 @@ from geokrig.api.comparison import Comparison, compare_fits
 from geokrig.api.dataset import read_dataset
 from geokrig.api.fit import Fit
 from geokrig.api.fitted import FilePath, FittedModel
+from geokrig.api.inputs import named_files
 from geokrig.api.simulation import simulate_at
 from geokrig.api.storage import load_fit
 from geokrig.api.unconditional import field_at
@@ -52,12 +53,14 @@ def variogram(
     """
     settings = VariogramOptions.among(options)
     reading = DataOptions.of(_without(VariogramOptions, options) | {"value": value})
+    fit = None if fitted is None else _fit_of(fitted)
     if plot:
         check_figure_output(str(plot))
-        check_output(plot, overwrite, [points])
+        inputs = [points, fitted, *named_files(reading), *(fit.inputs if fit else [])]
+        check_output(plot, overwrite, inputs)
     dataset = read_dataset(points, reading)
     with running(settings):
-        found = compute_variogram(dataset, settings, None if fitted is None else _fit_of(fitted))
+        found = compute_variogram(dataset, settings, fit)
     if plot:
         found.plot(str(plot), overwrite)
     dataset.remarks.warn()

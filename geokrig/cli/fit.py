@@ -32,7 +32,7 @@ def command(
     from geokrig.api.inputs import named_files
     from geokrig.api.storage import check_model_output, save_fit
     from geokrig.io.point_output import write_points
-    from geokrig.io.staging import check_output
+    from geokrig.io.staging import check_output, together
 
     inputs = [points, *named_files(options)]
     if out:
@@ -42,8 +42,9 @@ def command(
             raise InputError(f"--draws-out {draws_out} will be a table, so end its name with .csv.")
         check_output(draws_out, overwrite, inputs)
     fit = fit_dataset(read_dataset(points, options), options)
-    if out:
-        save_fit(fit, out, overwrite)
-    if draws_out:
-        write_points(draw_table(fit).reset_index(), draws_out, overwrite)
+    with together():
+        if out:
+            save_fit(fit, out, overwrite)
+        if draws_out:
+            write_points(draw_table(fit).reset_index(), draws_out, overwrite)
     return Result.of(fit, outputs=filter(None, (out, draws_out)))

@@ -1,5 +1,6 @@
 """The `geokrig` command, and its exit statuses."""
 
+import os
 import signal
 import sys
 import threading
@@ -9,7 +10,10 @@ import click
 
 from geokrig.cli import compare, fit, map, predict, report, simulate, validate, variogram
 from geokrig.errors import GeokrigError, InputError
+from geokrig.io.staging import discard_drafts
 from geokrig.version import __version__
+
+_GRACE_SECONDS = 1.5
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -30,8 +34,7 @@ for module in (map, fit, predict, variogram, validate, compare, simulate, report
 def main(arguments: Sequence[str] | None = None) -> int:
     """0 on success, 2 for a mistake in the call or the input, 1 for anything else."""
     if arguments is None and threading.current_thread() is threading.main_thread():
-        # Unwind as for Ctrl-C, so that unfinished outputs are removed.
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        _stop_on_signals()
         for stream in (sys.stdout, sys.stderr):  # A column's name may be beyond the terminal.
             if reconfigure := getattr(stream, "reconfigure", None):
                 reconfigure(errors="backslashreplace")
@@ -47,8 +50,32 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail(str(error), 2 if isinstance(error, InputError) else 1)
     except MemoryError:
         return _fail("Out of memory. Try fewer --jobs, or --model nearest.", 1)
+    except OSError as error:  # Such as a full disk under standard output or a temporary file.
+        return _fail(f"{error}. Check that the disk has room, and the file's permissions.", 1)
     except click.Abort:
         return _fail("Interrupted.", 1)
+
+
+def _stop_on_signals() -> None:
+    """Unwind, so that unfinished outputs are removed, but do not wait long for busy threads."""
+
+    def abandon() -> None:
+        try:
+            discard_drafts()
+            _fail("Interrupted.", 1)
+        finally:
+            os._exit(1)
+
+    def interrupt(*_: object) -> None:
+        timer = threading.Timer(_GRACE_SECONDS, abandon)
+        timer.daemon = True
+        timer.start()
+        raise KeyboardInterrupt
+
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) != signal.SIG_IGN:  # As under nohup.
+            signal.signal(number, interrupt)
 
 
 def _fail(message: str, status: int) -> int:

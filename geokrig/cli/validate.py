@@ -32,7 +32,7 @@ def command(
     from geokrig.api.validation import validate_dataset
     from geokrig.executor import running
     from geokrig.io.point_output import check_point_output, write_points
-    from geokrig.io.staging import check_output, staged
+    from geokrig.io.staging import check_output, staged, together
     from geokrig.plots.style import check_figure_output, save_figure
     from geokrig.plots.validation import draw_validation
 
@@ -42,13 +42,13 @@ def command(
             check_output(output, overwrite, [points, options.test, *named_files(fitting)])
     with running(options):
         fit, found, remarks = validate_dataset(read_dataset(points, fitting), fitting, options)
-    if out:
-        write_points(found.residuals, out, overwrite)
-    if plot:
-        with staged(plot, overwrite) as draft:
-            save_figure(
-                draw_validation(found.residuals, f"{fit.dataset.value}, {found.method}"), draft
-            )
+    with together():
+        if out:
+            write_points(found.residuals, out, overwrite)
+        if plot:
+            figure = draw_validation(found.residuals, f"{fit.dataset.value}, {found.method}")
+            with staged(plot, overwrite) as draft:
+                save_figure(figure, draft)
 
     result = Result.of(fit, remarks, filter(None, (out, plot)))
     result.lines["Held out"] = f"{len(found.residuals):,} rows, by {found.method}"

@@ -39,7 +39,7 @@ def command(
     from geokrig.api.variography import compute_variogram
     from geokrig.executor import running
     from geokrig.io.point_output import write_points
-    from geokrig.io.staging import check_output
+    from geokrig.io.staging import check_output, together
     from geokrig.plots.style import FIGURE_SUFFIXES, check_figure_output
 
     if out and Path(out).suffix.lower() not in (".csv", *FIGURE_SUFFIXES):
@@ -49,16 +49,19 @@ def command(
     if plot:
         check_figure_output(plot)
     outputs = list(dict.fromkeys(filter(None, (out, plot))))
+    fit = load_fit(fitted) if fitted else None
+    inputs = [points, fitted, *named_files(reading), *(fit.inputs if fit else [])]
     for output in outputs:
-        check_output(output, overwrite, [points, fitted, *named_files(reading)])
-    dataset, fit = read_dataset(points, reading), load_fit(fitted) if fitted else None
+        check_output(output, overwrite, inputs)
+    dataset = read_dataset(points, reading)
     with running(options):
         found = compute_variogram(dataset, options, fit)
-    for output in outputs:
-        if output.lower().endswith(".csv"):
-            write_points(found.table, output, overwrite)
-        else:
-            found.plot(output, overwrite)
+    with together():
+        for output in outputs:
+            if output.lower().endswith(".csv"):
+                write_points(found.table, output, overwrite)
+            else:
+                found.plot(output, overwrite)
 
     lines = {"Data": describe_rows(dataset), "CRS": dataset.schema.plane.description}
     document: dict[str, Any] = {"rows_used": len(dataset.rows), "rows_dropped": dataset.dropped}

@@ -4,9 +4,9 @@ import json
 import math
 import os
 import zipfile
-import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -43,20 +43,34 @@ def read_model_file(path: str | os.PathLike[str]) -> Iterator[tuple[dict[str, An
     """Yield the contents. Whatever the caller then finds missing is reported as damage."""
     if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises for overlong names)
         raise InputError(f"The model file {path} does not exist. Make one with geokrig fit.")
-    try:
-        with zipfile.ZipFile(path) as archive:
-            _check_size(archive, path)
+    with _reporting_damage(path):
+        archive = zipfile.ZipFile(path)
+    with archive:
+        _check_size(archive, path)
+        with _reporting_damage(path):
             document = json.loads(archive.read(_DOCUMENT))
-            _check_version(document, path)
+            version = _version(document)
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {version}, and geokrig {__version__} reads up to "
+                f"version {FORMAT_VERSION}. Upgrade geokrig to open it."
+            )
+        with _reporting_damage(path):
             members = [each for each in archive.infolist() if each.filename.endswith(".npy")]
             arrays = {m.filename[:-4]: _read_array(archive.open(m), m.file_size) for m in members}
+    with _reporting_damage(path):
         yield document, arrays
-    except InputError:
+
+
+@contextmanager
+def _reporting_damage(path: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except PermissionError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check who owns it.") from error
+    except MemoryError:
         raise
-    except (
-        *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError),
-        *(LookupError, ValueError, TypeError, AttributeError),
-    ) as error:
+    except Exception as error:  # Zip, JSON, NumPy and PROJ each have errors of their own.
         raise InputError(
             f"{path} is not a whole geokrig model file: it is truncated, damaged or of another "
             "kind. Copy it again, or make it again with geokrig fit."
@@ -65,23 +79,20 @@ def read_model_file(path: str | os.PathLike[str]) -> Iterator[tuple[dict[str, An
 
 def _check_size(archive: zipfile.ZipFile, path: str | os.PathLike[str]) -> None:
     unpacked = sum(member.file_size for member in archive.infolist())
-    packed = sum(member.compress_size for member in archive.infolist())
-    limit = min(MOST_UNPACKED_BYTES, max(_MOST_EXPANSION * packed, 2**26))
-    if unpacked > limit or archive.getinfo(_DOCUMENT).file_size > _MOST_DOCUMENT_BYTES:
+    document = sum(each.file_size for each in archive.infolist() if each.filename == _DOCUMENT)
+    limit = min(MOST_UNPACKED_BYTES, max(_MOST_EXPANSION * Path(path).stat().st_size, 2**26))
+    if unpacked > limit or document > _MOST_DOCUMENT_BYTES:
         raise InputError(
             f"{path} would unpack to {unpacked / 1e6:,.0f} MB, more than a model file of its size "
             "can hold. Make it again with geokrig fit."
         )
 
 
-def _check_version(document: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
-    if document["format"] != FORMAT:
+def _version(document: Mapping[str, Any]) -> int:
+    version = document["format_version"]
+    if document["format"] != FORMAT or type(version) is not int or version < 1:
         raise ValueError("another format")
-    if document["format_version"] > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {document['format_version']}, and geokrig {__version__} "
-            f"reads up to version {FORMAT_VERSION}. Upgrade geokrig to open it."
-        )
+    return version
 
 
 def _read_array(stream: IO[bytes], size: int) -> NDArray[Any]:
@@ -89,7 +100,11 @@ def _read_array(stream: IO[bytes], size: int) -> NDArray[Any]:
     with stream:
         np.lib.format.read_magic(stream)
         shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
-        if dtype.kind not in "fi" or math.prod(shape) * dtype.itemsize > size:
+        if dtype.str[1:] not in ("f8", "i4", "i8") or math.prod(shape) * dtype.itemsize > size:
             raise ValueError("not a plain array of the size stored")
         stream.seek(0)
-        return np.lib.format.read_array(stream, allow_pickle=False)
+        array = np.lib.format.read_array(stream, allow_pickle=False)
+        if stream.read(1):  # Reading to the end is also what checks the CRC.
+            raise ValueError("more data than the header describes")
+    # The compiled core takes only this machine's byte order, and rows that are contiguous.
+    return np.asarray(array, np.float64 if dtype.kind == "f" else np.int64, order="C")

@@ -1,22 +1,25 @@
 """The one writer of point files."""
 
-import warnings
+import struct
 from collections.abc import Callable, Iterable
 from itertools import count
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import pandas as pd
 import pyarrow as pa
 import pyogrio
 import shapely
+from pyogrio.errors import DataLayerError, DataSourceError
 
 from geokrig.errors import InputError
 from geokrig.io import notation
 from geokrig.io.coordinate_names import candidate_pairs
 from geokrig.io.coordinates import ORIGIN, columns_repeat, has_geometry, point_coordinates
-from geokrig.io.staging import staged
+from geokrig.io.quiet import ignoring
+from geokrig.io.staging import staged, write_failure
 
 # The GDAL in QGIS 3.22 warns about files of version 1.4, today's default.
 _GEOPACKAGE_VERSION = "1.2"
@@ -40,9 +43,22 @@ def write_points(frame: pd.DataFrame, path: str | PathLike[str], overwrite: bool
     suffix = target.suffix.lower()
     if suffix not in (".csv", ".parquet") and not has_geometry(frame):
         raise InputError(f"{target.name} needs points, and the table has none. Write a .csv file.")
-    with staged(target, overwrite) as draft, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "'crs' was not provided")  # As with --crs none.
-        _WRITERS[suffix](frame, draft)
+    with staged(target, overwrite) as draft:
+        try:
+            _WRITERS[suffix](frame, draft)
+        except (DataSourceError, DataLayerError) as error:
+            raise write_failure(target, "GDAL could not complete the file") from error
+
+
+def _write_with_gdal(frame: gpd.GeoDataFrame, path: Path, **settings: Any) -> None:
+    with ignoring("'crs' was not provided"):  # As with --crs none.
+        pyogrio.write_dataframe(frame, path, **settings)
+    # GDAL does not report a write that fails as it closes, so the file is read back.
+    stored = pyogrio.read_dataframe(path)
+    if (len(stored), stored.geometry.count()) != (len(frame), frame.geometry.count()):
+        raise DataLayerError("rows are missing")
+    if frame.crs and not stored.crs:
+        raise DataLayerError("the CRS is missing")
 
 
 def _write_csv(frame: pd.DataFrame, path: Path) -> None:
@@ -84,7 +100,7 @@ def _write_geopackage(frame: gpd.GeoDataFrame, path: Path) -> None:
     # The table's own two columns must not take the name of one of the user's.
     taken = {str(name).lower() for name in frame.columns}
     own = {"FID": _free_name("fid", taken), "GEOMETRY_NAME": _free_name("geom", taken)}
-    pyogrio.write_dataframe(
+    _write_with_gdal(
         frame,
         path,
         driver="GPKG",
@@ -92,13 +108,21 @@ def _write_geopackage(frame: gpd.GeoDataFrame, path: Path) -> None:
         dataset_options={"VERSION": _GEOPACKAGE_VERSION},
         layer_options=own,
     )
+    if not pyogrio.read_info(path)["capabilities"]["fast_spatial_filter"]:
+        raise DataLayerError("the spatial index, which is written last, is missing")
 
 
 def _write_shapefile(frame: gpd.GeoDataFrame, path: Path) -> None:
     frame = _with_field_names(frame, _SHAPEFILE_NAME_BYTES)
     for name in frame.select_dtypes(["datetime", "datetimetz"]):  # The format has no such type.
         frame[name] = frame[name].astype("string")
-    pyogrio.write_dataframe(frame, path, driver="ESRI Shapefile", encoding="UTF-8")
+    _write_with_gdal(frame, path, driver="ESRI Shapefile", encoding="UTF-8")
+    # GDAL reads a table that is cut short, or whose header is blank, without complaint.
+    table = next(file for file in path.parent.iterdir() if file.suffix.lower() == ".dbf")
+    with table.open("rb") as stream:
+        header_bytes, record_bytes = struct.unpack("<8xHH", stream.read(12))
+    if not record_bytes or table.stat().st_size < header_bytes + len(frame) * record_bytes:
+        raise DataLayerError("the table is cut short")
 
 
 def _write_geojson(frame: gpd.GeoDataFrame, path: Path) -> None:
@@ -107,7 +131,7 @@ def _write_geojson(frame: gpd.GeoDataFrame, path: Path) -> None:
             "GeoJSON holds longitude and latitude, and these points have no CRS. "
             "Give --out a .csv or .gpkg file."
         )
-    pyogrio.write_dataframe(_with_field_names(frame.to_crs(4326)), path, driver="GeoJSON")
+    _write_with_gdal(_with_field_names(frame.to_crs(4326)), path, driver="GeoJSON")
 
 
 def _write_parquet(frame: pd.DataFrame, path: Path) -> None:

@@ -4,14 +4,31 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
+from typing import NamedTuple
 
 from geokrig.errors import GeokrigError, InputError
 
 SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj")
 # Statistics, overviews, masks and journals that would describe the replaced file, not the new one.
 DERIVED_ENDINGS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", "-journal")
+
+
+class _Draft(NamedTuple):
+    folder: Path
+    target: Path
+    overwrite: bool
+
+
+class _Group(NamedTuple):
+    finished: list[_Draft]
+    cleanup: ExitStack
+
+
+_group: ContextVar[_Group | None] = ContextVar("group", default=None)
+_open_folders: set[Path] = set()
 
 
 def check_output(
@@ -28,19 +45,37 @@ def check_output(
 
 
 @contextmanager
+def together() -> Iterator[_Group]:
+    """The outputs staged within this appear at its end: all of them, or none."""
+    if enclosing := _group.get():
+        yield enclosing
+        return
+    with ExitStack() as cleanup:
+        group = _Group([], cleanup)
+        cleanup.callback(_group.reset, _group.set(group))
+        yield group
+        _publish(group.finished)
+
+
+@contextmanager
 def staged(path: str | os.PathLike[str], overwrite: bool) -> Iterator[Path]:
     """Yield a path to write to; what is written there and beside it moves to `path` on success."""
     target = Path(path)
     _check_free(target, overwrite)
-    folder = _make_staging_folder(target)
-    try:
-        yield folder / target.name
-        _check_free(target, overwrite)  # Another run may have finished in the meantime.
-        _publish(folder, target)
-    except OSError as error:
-        raise write_failure(target, error.strerror or str(error)) from error
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+    with together() as group:
+        folder = _make_staging_folder(target)
+        group.cleanup.callback(_discard, folder)
+        _open_folders.add(folder)
+        with _writing(target):
+            yield folder / target.name
+            _flush(folder, target)
+        group.finished.append(_Draft(folder, target, overwrite))
+
+
+def discard_drafts() -> None:
+    """For a process that is about to end without unwinding."""
+    for folder in list(_open_folders):
+        _discard(folder)
 
 
 def write_failure(target: str | os.PathLike[str], reason: str) -> GeokrigError:
@@ -51,6 +86,14 @@ def write_failure(target: str | os.PathLike[str], reason: str) -> GeokrigError:
     )
 
 
+@contextmanager
+def _writing(target: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise write_failure(target, error.strerror or str(error)) from error
+
+
 def _parts(path: Path) -> list[Path]:
     """The files that make up a dataset, the main one first."""
     if path.suffix.lower() != ".shp":
@@ -59,8 +102,13 @@ def _parts(path: Path) -> list[Path]:
     return [path, *(path.with_suffix(ending) for ending in endings)]
 
 
+def _footprint(target: Path) -> list[Path]:
+    """Every file that writing the target replaces or removes, the main one first."""
+    return [*_parts(target), *(target.with_name(target.name + end) for end in DERIVED_ENDINGS)]
+
+
 def _check_not_an_input(target: Path, inputs: Iterable[object]) -> None:
-    existing = [part for part in _parts(target) if part.exists()]
+    existing = [part for part in _footprint(target) if os.path.exists(part)]  # noqa: PTH110
     for source in inputs:
         if not isinstance(source, str | os.PathLike):
             continue
@@ -96,18 +144,59 @@ def _make_staging_folder(target: Path) -> Path:
         ) from error
 
 
-def _publish(folder: Path, target: Path) -> None:
-    main = folder / target.name
-    if not main.is_file():
+def _discard(folder: Path) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    _open_folders.discard(folder)
+
+
+def _flush(folder: Path, target: Path) -> None:
+    """Some file systems report a full disk only when the data are flushed."""
+    if not (folder / target.name).is_file():
         raise write_failure(target, "nothing was written")
-    written = sorted(folder.iterdir(), key=lambda file: file == main)
-    for file in written:
-        # Some file systems report a full disk only when the data are flushed.
+    for file in folder.iterdir():
         with file.open("rb+") as stream:
             os.fsync(stream.fileno())
-    derived = [target.with_name(target.name + ending) for ending in DERIVED_ENDINGS]
-    for stale in [*_parts(target)[1:], *derived]:
-        if not (folder / stale.name).exists():
-            stale.unlink(missing_ok=True)
-    for file in written:
-        file.replace(target.with_name(file.name))
+
+
+def _publish(drafts: list[_Draft]) -> None:
+    """The last rename commits. If anything fails before it, the earlier files are put back."""
+    moves = []
+    for folder, target, overwrite in drafts:
+        _check_free(target, overwrite)  # Another run may have finished in the meantime.
+        written = {file.name for file in folder.iterdir()}
+        stale = {part.name for part in _footprint(target) if os.path.lexists(part)}
+        names = [*sorted(stale - written), *sorted(written - {target.name}), target.name]
+        moves += [(folder / name, target.with_name(name)) for name in names]
+    with ExitStack() as undo:
+        try:
+            for draft, target in moves:
+                with _writing(target):
+                    if draft != moves[-1][0]:
+                        undo.callback(_restore, _keep(target, draft.parent), target)
+                    if draft.exists():
+                        draft.replace(target)
+                    else:
+                        target.unlink(missing_ok=True)
+        finally:
+            if moves and not moves[-1][0].exists():
+                undo.pop_all()
+
+
+def _keep(target: Path, folder: Path) -> Path | None:
+    """A second name for the earlier file, if there is one."""
+    if not os.path.lexists(target):
+        return None
+    kept = Path(tempfile.mkdtemp(dir=folder)) / target.name
+    try:
+        kept.hardlink_to(target)
+    except OSError:  # FAT and some shared drives have no links.
+        shutil.copy2(target, kept)
+    return kept
+
+
+def _restore(kept: Path | None, target: Path) -> None:
+    with suppress(OSError):
+        if kept:
+            kept.replace(target)
+        else:
+            target.unlink()

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -35,19 +34,6 @@ class Panel:
     label: str
     mean: Floats
     sd: Floats
-
-
-def plot_quick_look(
-    path: str | Path,
-    panels: Sequence[Panel],
-    bounds: Bounds,
-    points: Floats | None,
-    title: str,
-    axis_labels: tuple[str, str],
-    geographic: bool,
-) -> None:
-    """Save `draw_quick_look`'s figure as PNG, SVG or PDF, by the suffix of the path."""
-    style.save_figure(draw_quick_look(panels, bounds, points, title, axis_labels, geographic), path)
 
 
 def draw_quick_look(

@@ -9,8 +9,8 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from geokrig.errors import InputError
-from geokrig.plots.quick_look import Panel, draw_quick_look, plot_quick_look
-from geokrig.plots.style import check_figure_output
+from geokrig.plots.quick_look import Panel, draw_quick_look
+from geokrig.plots.style import check_figure_output, save_figure
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -111,7 +111,7 @@ def test_a_flat_or_empty_map_has_one_colour(value):
 def test_text_is_shown_as_typed(tmp_path, text):
     labels = {"panels": [Panel(text, RAMP, RAMP)], "title": text, "axis_labels": (text, text)}
     with matplotlib.rc_context({"svg.fonttype": "none"}):
-        plot_quick_look(tmp_path / "look.svg", **DEFAULTS | labels)
+        save_figure(draw(**labels), tmp_path / "look.svg")
     shown = [node.text for node in ElementTree.parse(tmp_path / "look.svg").iterfind(".//{*}text")]
     assert shown.count(text) == 4
     assert {f"Mean, {text}", f"SD, {text}"} <= set(shown)
@@ -121,7 +121,7 @@ def test_text_is_shown_as_typed(tmp_path, text):
     ("name", "start"), [("a.PNG", b"\x89PNG"), ("a.svg", b"<?xml"), ("l'été 2.pdf", b"%PDF")]
 )
 def test_the_suffix_sets_the_format(tmp_path, name, start):
-    plot_quick_look(tmp_path / name, **DEFAULTS)
+    save_figure(draw(), tmp_path / name)
     assert (tmp_path / name).read_bytes().startswith(start)
 
 
@@ -134,7 +134,7 @@ def test_other_suffixes_are_refused(name):
 def test_threads_draw_the_same_picture(tmp_path):
     paths = [tmp_path / f"{number}.png" for number in range(3)]
     with ThreadPoolExecutor(3) as pool:
-        list(pool.map(lambda path: plot_quick_look(path, **DEFAULTS), paths))
+        list(pool.map(lambda path: save_figure(draw(), path), paths))
     assert len({path.read_bytes() for path in paths}) == 1
 
 

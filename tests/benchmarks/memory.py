@@ -1,0 +1,25 @@
+"""Memory against the size of the map."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import geokrig
+from tests.benchmarks.harness import isolated, show
+
+
+def flat_memory(data):
+    """Peak memory for maps of 1, 10 and 100 million cells, from 20 simulated points."""
+    for side in (1000, 3163, 10_000):
+        measured = isolated(_map, side)
+        show(f"{side**2:,} cells", megabytes=measured.megabytes, seconds=measured.seconds)
+
+
+def _map(side):
+    points = pd.DataFrame(np.random.default_rng(0).uniform(0, side, (20, 3)), columns=[*"xyv"])
+    held = {"range": side / 4, "partial_sill": 1, "nugget": 0.1}
+    fitted = geokrig.fit(points, "v", crs="none", fix=held)
+    with tempfile.TemporaryDirectory() as folder:
+        fitted.to_geotiff(Path(folder) / "map.tif", resolution=1, bounds=(0, 0, side, side))
