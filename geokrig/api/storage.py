@@ -24,7 +24,7 @@ from geokrig.inference.linear import LinearModel
 from geokrig.inference.observations import Observations
 from geokrig.inference.posterior import Component, Posterior
 from geokrig.io.model_file import Arrays, read_model_file, write_model_file
-from geokrig.io.raster_sources import split_source
+from geokrig.io.raster_sources import parse_covariate, split_source
 from geokrig.io.staging import check_output
 from geokrig.options import FitOptions
 from geokrig.parallel import single_threaded_blas
@@ -51,7 +51,7 @@ def save_fit(fit: Fit, path: str | os.PathLike[str], overwrite: bool) -> None:
             "dropped": dataset.dropped,
             "remarks": asdict(dataset.remarks),
         },
-        "schema": _schema_as_json(dataset.schema),
+        "schema": _schema_as_json(dataset.schema, fit.options),
         "solver": _recipe_as_json(recipe),
         "prior_variance": fit.model.basis.variance,
         "subsets": [
@@ -149,7 +149,7 @@ def _relative(folder: Path, start: Path) -> str:
 def _found_from(folder: Path, source: str) -> str:
     """A raster is looked for where the fit found it, and then in the current folder."""
     moved = str(folder / source)
-    found = folder != Path.cwd() and os.path.isfile(split_source(moved)[0])  # noqa: PTH113
+    found = os.path.isfile(split_source(moved)[0])  # noqa: PTH113
     return moved if found else source
 
 
@@ -178,8 +178,10 @@ def _dataset(about: dict[str, Any], schema: Schema, arrays: Arrays) -> Dataset:
     )
 
 
-def _schema_as_json(schema: Schema) -> dict[str, Any]:
+def _schema_as_json(schema: Schema, options: FitOptions) -> dict[str, Any]:
+    typed = dict(map(parse_covariate, options.covariates))  # So a relative path stays relative.
     return vars(schema) | {
+        "covariates": {name: typed.get(name, s) for name, s in schema.covariates.items()},
         "crs": schema.crs.to_wkt() if schema.crs else None,
         "plane": schema.plane.to_json(),
         "terms": [asdict(term) for term in schema.terms],

@@ -77,8 +77,9 @@ def test_only_the_user_can_name_a_remote_raster(project, cli, refused, held, ser
     cli("fit", "points.csv", *held, "--covariate", "h=height.tif", "--out", "model.gkm")
     fit = load_fit("model.gkm")
     for remote in (f"{address}/h.tif", f"/vsicurl/{address}/h.tif"):
-        schema = replace(fit.dataset.schema, covariates={"h": remote})
-        save_fit(replace(fit, dataset=replace(fit.dataset, schema=schema)), "model.gkm", True)
+        options = replace(fit.options, covariates=(f"h={remote}",))
+        save_fit(replace(fit, options=options), "model.gkm", True)
+        assert remote.encode() in Path("model.gkm").read_bytes()
         assert "--covariate h=" in refused("predict", "model.gkm", "--out", "a.tif")
     assert requests == []
     in_a_child("-m", "geokrig", "predict", "model.gkm", f"--covariate=h={remote}", "--out=a.tif")

@@ -44,6 +44,7 @@ def test_a_model_knows_its_inputs_from_another_folder(project, monkeypatch):
         (project / name).mkdir()
     fitted = geokrig.fit("points.csv", "v", covariates={"h": "height.tif"}, inference="plugin")
     fitted.save("models/a.gkm")
+    assert project.name.encode() not in Path("models/a.gkm").read_bytes()
     monkeypatch.chdir("elsewhere")
     loaded = geokrig.load("../models/a.gkm")
     for model in (fitted, loaded):
