@@ -55,10 +55,7 @@ class Parameter:
     def arguments(self, call: Call) -> list[str]:
         """Defaults are left to geokrig."""
         given = [value for value in self.read(call) if value not in ("", self.default)]
-        # A space, which geokrig ignores, keeps a leading dash from being read as an option.
-        return [
-            f"{self.flag}={value}".replace(f"{self.flag}=-", f"{self.flag}= -") for value in given
-        ]
+        return [f"{self.flag}={value}" for value in given]
 
     def _optional(self) -> bool:
         return not self.required and self.default is None

@@ -1,6 +1,5 @@
 """How any place, in a table or on a grid, becomes coordinates and a row of the design."""
 
-import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -22,7 +21,7 @@ from geokrig.io.columns import match_column, match_name
 from geokrig.io.coordinate_names import are_geographic
 from geokrig.io.coordinates import Located, has_geometry, locate
 from geokrig.io.numbers import read_numbers
-from geokrig.io.raster_sources import parse_covariate, split_source
+from geokrig.io.raster_sources import holds_its_own_data, parse_covariate
 from geokrig.io.rasters import Raster
 from geokrig.options import PlaceOptions
 from geokrig.solvers.protocol import Places
@@ -156,7 +155,7 @@ class Schema:
         """As given now, else as in the fit."""
         variables = self.variables
         # A saved model may name a raster, but only the user may name a remote one.
-        known = {n: s for n, s in self.covariates.items() if os.path.isfile(split_source(s)[0])}  # noqa: PTH113
+        known = {n: s for n, s in self.covariates.items() if holds_its_own_data(s)}
         for name, source in map(parse_covariate, given):
             if (variable := match_name(variables, name)) is None:
                 raise InputError(

@@ -61,7 +61,7 @@ def _flags(option_sets: tuple[type[OptionSet], ...]) -> list[_Flag]:
                 section=option_set.__doc__ or "",
                 metavar=option.metavar or "|".join(option.choices),
                 multiple=option.repeatable,
-                is_flag=option.kind is bool,
+                is_flag=option.kind is bool or None,  # False would refuse a value like -91,38.
                 help=option.help + " Repeatable." * option.repeatable + default,
             )
     return list(flags.values())

@@ -1,5 +1,7 @@
 """The `geokrig` command, and its exit statuses."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -35,6 +37,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """0 on success, 2 for a mistake in the call or the input, 1 for anything else."""
     if arguments is None and threading.current_thread() is threading.main_thread():
         _stop_on_signals()
+        # Imports make millions of lasting objects, and scanning them takes a tenth of a small run.
+        gc.set_threshold(200_000, 20, 100)
+        atexit.register(gc.freeze)
         for stream in (sys.stdout, sys.stderr):  # A column's name may be beyond the terminal.
             if reconfigure := getattr(stream, "reconfigure", None):
                 reconfigure(errors="backslashreplace")

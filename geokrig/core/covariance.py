@@ -5,6 +5,8 @@ sets of depth features whose dot products are the vertical covariances. A *panel
 side by side, one in each lane, with shape (slots, row length, WIDTH).
 """
 
+import math
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +29,9 @@ from geokrig.core.lanes import (
 FAMILIES = ("exponential", "matern32", "matern52", "gaussian", "spherical")
 EXPONENTIAL, MATERN32, MATERN52, GAUSSIAN, SPHERICAL = range(len(FAMILIES))
 PROFILE, FIRST_FEATURE = 3, 4
+
+_scratch = threading.local()
+_MOST_REUSED = 4000**2
 
 
 @inlined
@@ -112,11 +117,26 @@ def as_panel(rows: Floats) -> Floats:
     return panel
 
 
-def covariance_matrix(field: Field, rows: Floats, others: Floats | None = None) -> Floats:
-    """Between rows and others; or among rows, in which case only the upper triangle is set."""
+def _reused(size: int) -> Floats:
+    """Fresh memory can cost as much to touch as the matrix in it costs to factorise."""
+    if size > _MOST_REUSED:
+        return np.empty(size)
+    if len(getattr(_scratch, "buffer", ())) < size:
+        _scratch.buffer = np.empty(size)
+    return _scratch.buffer[:size]
+
+
+def covariance_matrix(
+    field: Field, rows: Floats, others: Floats | None = None, *, scratch: bool = False
+) -> Floats:
+    """Between rows and others; or among rows, in which case only the upper triangle is set.
+
+    With `scratch`, the result lasts only until this thread's next such call.
+    """
     columns = rows if others is None else others
     panel = as_panel(columns)
-    out = np.empty((len(rows), len(panel), WIDTH))
+    shape = len(rows), len(panel), WIDTH
+    out = _reused(math.prod(shape)).reshape(shape) if scratch else np.empty(shape)
     one = np.empty((1, rows.shape[1], WIDTH))
     _fill(field, np.ascontiguousarray(rows), one, panel, others is None, out)
     return out.reshape(len(rows), len(panel) * WIDTH)[:, : len(columns)]

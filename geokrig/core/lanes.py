@@ -108,11 +108,14 @@ def _decay(builder: Any, x: Any) -> Any:
     shift = _DOUBLES(1.5 * 2.0**52 + 1023)
     shifted = times_plus(x, _DOUBLES(-1 / math.log(2)), shift)
     remainder = times_plus(builder.fsub(shifted, shift), _DOUBLES(math.log(2)), x)
-    series = _DOUBLES(1 / math.factorial(12))
-    for power in reversed(range(12)):
-        series = times_plus(series, remainder, _DOUBLES((-1) ** power / math.factorial(power)))
+    # Estrin's scheme: pairing the terms keeps the chain of dependent steps short.
+    terms = [_DOUBLES((-1) ** power / math.factorial(power)) for power in range(13)]
+    while len(terms) > 1:
+        pairs = zip(terms[::2], terms[1::2], strict=False)
+        terms = [times_plus(b, remainder, a) for a, b in pairs] + terms[len(terms) // 2 * 2 :]
+        remainder = builder.fmul(remainder, remainder)
     power_of_two = builder.shl(builder.bitcast(shifted, _INTEGERS), _INTEGERS(52))
-    return builder.fmul(series, builder.bitcast(power_of_two, _DOUBLES), flags=_FUSE)
+    return builder.fmul(terms[0], builder.bitcast(power_of_two, _DOUBLES), flags=_FUSE)
 
 
 minimum = _binary(_minimum)

@@ -4,6 +4,7 @@ ArviZ has these too, and the tests compare the two, but it takes longer to impor
 fit takes to run.
 """
 
+from functools import lru_cache
 from statistics import NormalDist
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from geokrig.arrays import Floats
 
 
+@lru_cache(8)
 def normal_scores(count: int) -> Floats:
     """`count` evenly spread quantiles of the standard normal."""
     quantile = NormalDist().inv_cdf

@@ -34,7 +34,7 @@ def infer(model: LinearModel, settings: Settings) -> Inference:
     if not len(mode.axes) or dear or (settings.subsets > 1 and len(model.sites) >= _SUBSET_SITES):
         posterior = by_design(density, mode, random)
     else:
-        draws, candidates = (1200, 160) if cost < _CHEAP else (600, 40)
+        draws, candidates = (1000, 128) if cost < _CHEAP else (600, 40)
         posterior = by_sampling(density, mode, draws, candidates, random)
     weighed = 0 if settings.plugin else len(posterior.components)
     if settings.plugin:

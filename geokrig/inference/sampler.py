@@ -9,6 +9,7 @@ import numpy as np
 
 from geokrig import progress
 from geokrig.arrays import Floats
+from geokrig.errors import InputError
 from geokrig.inference.density import Density, Evaluation
 from geokrig.inference.diagnostics import diagnose
 from geokrig.inference.mode import Mode
@@ -30,7 +31,7 @@ def sample(
 ) -> list[Evaluation]:
     """At least `draws` states, chain after chain."""
     pilot = Proposal.around(mode.best.point, 1.35 * mode.axes)
-    runs = [_run(density, pilot, max(draws // 6, 25 * len(mode.axes)), random, "Tuning")]
+    runs = [_run(density, pilot, max(draws // 5, 25 * len(mode.axes)), random, "Tuning")]
     for attempt in range(_MOST_RUNS):
         runs.append(_run(density, _refit(runs), draws * 2**attempt, random, "Sampling"))
         states = _accept(runs[-1], random)
@@ -45,7 +46,13 @@ def _run(
 ) -> _Run:
     points, batches = proposal.draw(count, random), chunks(count, 40)
     tracked = progress.tracked(batches, stage, len(batches))
-    return _Run(proposal, [each for batch in tracked for each in density.at(points[batch])])
+    evaluations = [each for batch in tracked for each in density.at(points[batch])]
+    if all(each.update is None for each in evaluations):
+        raise InputError(
+            "The posterior is too narrow to sample: every value near its mode is impossible. "
+            "Widen the --prior, or hold that parameter with --fix."
+        )
+    return _Run(proposal, evaluations)
 
 
 def _unpack(evaluations: list[Evaluation]) -> tuple[Floats, Floats]:

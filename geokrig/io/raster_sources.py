@@ -1,7 +1,7 @@
 """From NAME=RASTER[:BAND] to an open dataset, its band and its grid."""
 
 import os
-import warnings
+import re
 from pathlib import Path
 
 import rasterio
@@ -11,6 +11,7 @@ from rasterio.io import DatasetReader
 
 from geokrig.errors import InputError
 from geokrig.geo.lattice import Grid
+from geokrig.io.quiet import ignoring
 
 
 def parse_covariate(text: str) -> tuple[str, str]:
@@ -45,10 +46,20 @@ def split_source(source: str | os.PathLike[str]) -> tuple[str, str | None]:
     return text, None
 
 
+def holds_its_own_data(source: str) -> bool:
+    """False for a missing file, an address, and XML such as a VRT, which may point anywhere."""
+    try:
+        with Path(split_source(source)[0]).open("rb") as file:
+            head = file.read(1024)
+    except (OSError, ValueError):
+        return False
+    return not (head.lstrip().startswith(b"<") or re.search(b"<(VRT|GDAL|WMS|WMT|WCS)", head))
+
+
 def open_raster(path: str) -> DatasetReader:
     """Open a raster that has bands and a place."""
     try:
-        with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+        with ignoring(category=NotGeoreferencedWarning):
             dataset = rasterio.open(path)
     except RasterioIOError as error:
         exists = "://" in path or os.path.exists(path)  # noqa: PTH110

@@ -1,7 +1,6 @@
 """Vector formats, Parquet, and geometry written as WKT."""
 
 import re
-import warnings
 from pathlib import Path
 
 import geopandas as gpd
@@ -15,6 +14,7 @@ from pyproj.exceptions import CRSError
 
 from geokrig.errors import InputError
 from geokrig.io.layers import choose_layer
+from geokrig.io.quiet import ignoring
 
 _WKT = re.compile(
     r"(SRID=\d+;)?\s*(MULTI)?(POINT|LINESTRING|POLYGON)\s*(ZM?|M)?\s*(\(|EMPTY)", re.IGNORECASE
@@ -33,8 +33,7 @@ def read_vector(path: Path, layer: str | None) -> pd.DataFrame:
         points = [name for name, kind in layers if "Point" in (kind or "")]
         spatial = [name for name, kind in layers if kind]
         chosen = choose_layer(path.name, layer, names, points or spatial, kind="layer")
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Measured")  # M values are of no use here.
+        with ignoring("Measured"):  # M values are of no use here.
             return pyogrio.read_dataframe(path, layer=chosen)
     except (DataSourceError, DataLayerError, UnicodeDecodeError, shapely.GEOSException) as error:
         raise InputError(_unreadable(path, error)) from error

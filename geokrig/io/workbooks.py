@@ -1,7 +1,6 @@
 """Excel workbooks."""
 
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +12,15 @@ from geokrig.io import layout
 from geokrig.io.archives import check_zip_size
 from geokrig.io.column_types import typed_frame
 from geokrig.io.layers import choose_layer
+from geokrig.io.quiet import ignoring
 
 
 def read_workbook(path: Path, sheet: str | None) -> pd.DataFrame:
     """Read the named sheet, or the only one that holds a table."""
     check_zip_size(path)
     try:
-        with warnings.catch_warnings():
-            # openpyxl warns of each style and extension that it would lose on saving.
-            warnings.simplefilter("ignore", UserWarning)
+        # openpyxl warns of each style and extension that it would lose on saving.
+        with ignoring(category=UserWarning):
             rows = _read_cells(path, sheet)
     except InputError:
         raise

@@ -34,7 +34,7 @@ class ExactSolver:
         return self.covariance.parameters(self.places, variance)
 
     def evidence(self, values: Values, noise: Floats, columns: Floats) -> Evidence:
-        return self._factorise(values, noise, columns)[0]
+        return self._factorise(values, noise, columns, scratch=True)[0]
 
     def prepare(self, targets: Places) -> _Query:
         """Interpolation needs a plane, one set of layers, and no kink in the covariance."""
@@ -73,10 +73,10 @@ class ExactSolver:
         return evidence, krige
 
     def _factorise(
-        self, values: Values, noise: Floats, columns: Floats
+        self, values: Values, noise: Floats, columns: Floats, scratch: bool = False
     ) -> tuple[Evidence, Floats, Floats]:
         rows = self.covariance.rows(self.places, values)[:, 0]
-        matrix = covariance_matrix(self.covariance.field(values), rows)
+        matrix = covariance_matrix(self.covariance.field(values), rows, scratch=scratch)
         np.einsum("ii->i", matrix)[:] += noise
         log_determinant = lapack.cholesky(matrix)
         whitened = lapack.solve_rows(matrix, columns.T.copy())

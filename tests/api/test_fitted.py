@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import rasterio
+import rasterio.shutil
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 
 import geokrig
@@ -120,3 +121,13 @@ def test_the_estimator_works_in_cross_validation_and_grid_search():
     assert search.best_estimator_.model_.summary().loc["slope", "mean"] == pytest.approx(
         2, abs=0.02
     )
+
+
+def test_a_saved_model_does_not_follow_a_virtual_raster_unasked(samples, tmp_path):
+    rasterio.shutil.copy(samples / "meuse_covariates.tif", tmp_path / "all.vrt", driver="VRT")
+    rasters, held = {"dist": tmp_path / "all.vrt"}, "partial_sill=1,range=300,nugget=1"
+    fitted = geokrig.fit(samples / "meuse.gpkg", "om", covariates=rasters, fix=held)
+    loaded = geokrig.load(fitted.save(tmp_path / "om.gkm"))
+    with pytest.raises(geokrig.InputError, match="--covariate dist"):
+        loaded.to_xarray()
+    assert loaded.to_xarray(covariates=rasters)["mean"].count() == 3103

@@ -44,14 +44,16 @@ def numpy_map(table, cells):
     xy = table[["x", "y"]].to_numpy() / RANGE
     factor = cholesky(np.exp(-cdist(xy, xy)) + NUGGET * np.eye(len(xy)), lower=True)
     ones, y = solve_triangular(factor, np.c_[np.ones(len(xy)), table["value"]], lower=True).T
-    level, parts = ones @ y / (ones @ ones), []
+    precision = ones @ ones
+    level, parts = ones @ y / precision, []
     for chunk in np.array_split(cells / RANGE, len(cells) // 2000):
         cross = cdist(chunk, xy).T
         np.exp(np.negative(cross, out=cross), out=cross)
         cross = solve_triangular(factor, cross, lower=True, overwrite_b=True, check_finite=False)
         variance = 1 + NUGGET - np.einsum("ij,ij->j", cross, cross)
-        variance += (1 - ones @ cross) ** 2 / (ones @ ones)
-        parts.append([level + (y - level * ones) @ cross, np.sqrt(variance)])
+        # Not with @: numpy's BLAS threads would compete with SciPy's, and slow the baseline.
+        total, kriged = (np.einsum("i,ij->j", each, cross) for each in (ones, y - level * ones))
+        parts.append([level + kriged, np.sqrt(variance + (1 - total) ** 2 / precision)])
     return np.hstack(parts)
 
 

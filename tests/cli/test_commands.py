@@ -127,3 +127,11 @@ def test_help_imports_nothing_heavy():
     printed = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "--covariate" in printed
     assert not {"numpy", "pandas", "geopandas", "rasterio", "scipy", "numba"} & set(printed)
+
+
+def test_values_may_start_with_a_minus(cli, samples):
+    data = samples / "ozone.csv", "--value", "ozone", "--scale", "-1", *HELD
+    grid = "--to-crs", "EPSG:4326", "--bounds", "-91,38,-85,42", "--resolution", "1deg"
+    result = cli("map", *data, *grid, "--exceed=-90", "--out", "a.tif", "--json").json
+    assert result["grid"]["bounds"] == [-91, 38, -85, 42]
+    assert result["bands"][2] == "p_above_-90"
