@@ -17,6 +17,7 @@ from geokrig.core.lanes import (
     WIDTH,
     Lanes,
     aligned_zeros,
+    anywhere,
     decay,
     load,
     matches,
@@ -74,6 +75,14 @@ class Field(NamedTuple):
 
 
 @inlined
+def _dot(a: Floats, i: int, b: Floats, j: int, start: int, count: int) -> Lanes:
+    total = splat(0.0)
+    for k in range(start, start + count):
+        total += load(a, i, k) * load(b, j, k)
+    return total
+
+
+@inlined
 def covariance(field: Field, a: Floats, i: int, b: Floats, j: int) -> Lanes:
     """Between slot i of panel a and slot j of panel b, lane by lane."""
     dx = load(a, i, 0) - load(b, j, 0)
@@ -89,12 +98,12 @@ def covariance(field: Field, a: Floats, i: int, b: Floats, j: int) -> Lanes:
     if field.taper_rate > 0:
         result *= _wendland(sqrt(dx * dx + dy * dy + dz * dz) * field.taper_rate)
     if field.features > 0:
-        vertical = within_profile = splat(0.0)
-        for k in range(FIRST_FEATURE, FIRST_FEATURE + field.features):
-            vertical += load(a, i, k) * load(b, j, k)
-            within_profile += load(a, i, k + field.features) * load(b, j, k + field.features)
+        result *= _dot(a, i, b, j, FIRST_FEATURE, field.features)
         same_profile = matches(load(a, i, PROFILE), load(b, j, PROFILE))
-        result = result * vertical + same_profile * within_profile
+        if anywhere(same_profile):
+            result += same_profile * _dot(
+                a, i, b, j, FIRST_FEATURE + field.features, field.features
+            )
     return result
 
 

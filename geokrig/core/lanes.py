@@ -22,6 +22,7 @@ Lanes = Any  # Exists only inside compiled code.
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+_MASK = ir.IntType(WIDTH)
 _FUSE = ("contract",)  # Allows fused multiply-add, and no other change to the arithmetic.
 
 
@@ -123,6 +124,17 @@ matches = _binary(_matches)  # 1 where equal, else 0
 splat = intrinsic(lambda typing, x: _operation(lambda builder, a: a, x))
 sqrt = intrinsic(lambda typing, x: _operation(_sqrt, x))
 decay = intrinsic(lambda typing, x: _operation(_decay, x))
+
+
+@intrinsic
+def anywhere(typing: Any, x: Any) -> tuple[Any, Any]:
+    """Whether any lane is not 0."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("!=", arguments[0], _DOUBLES(0.0)), _MASK)
+        return builder.icmp_unsigned("!=", bits, _MASK(0))
+
+    return types.boolean(_lanes), generate
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

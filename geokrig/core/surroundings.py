@@ -14,7 +14,7 @@ from geokrig.core.compiling import compiled, inlined
 from geokrig.core.tree import build_tree, nearest
 
 _THINNING = 6  # Each scale keeps one point in this many.
-_FADING_SHARE = 0.6  # Of the neighbours at each scale.
+_FADING_SHARE = 0.6  # Of the usual neighbours at each scale.
 _FADING_NOISE = 0.25  # In sills, half-way through the fade.
 # The distance to the nearest point over that to the last is small among the data, rises in a gap,
 # and nears 1 far outside them. Extra neighbours come in, and go again, between these values.
@@ -44,11 +44,9 @@ class Surroundings:
         everywhere, gaps = np.arange(len(queries)), np.flatnonzero(extras)
         if most:  # The wider search goes first: it holds the narrow one, less faded.
             wider = nearest(finest[0], queries[gaps], finest[2] + most + 1)
-            _merge(gaps, *wider, finest[2] + extras[gaps], finest[1], neighbours, fading)
+            _merge(gaps, *wider, finest[2], extras[gaps], finest[1], neighbours, fading)
         for (_, members, count), found in zip(self._scales, results, strict=True):
-            _merge(
-                everywhere, *found, np.full(len(queries), count, float), members, neighbours, fading
-            )
+            _merge(everywhere, *found, count, 0 * extras, members, neighbours, fading)
         return neighbours, fading
 
 
@@ -67,14 +65,15 @@ def _merge(
     queries: Integers,
     found: Integers,
     distances: Floats,
-    counts: Floats,
+    usual: int,
+    extras: Floats,
     members: Integers,
     neighbours: Integers,
     fading: Floats,
 ) -> None:
     for row in range(len(queries)):
-        query, count = queries[row], counts[row]
-        inner = _distance_at(distances, row, count * (1 - _FADING_SHARE))
+        query, count = queries[row], usual + extras[row]
+        inner = _distance_at(distances, row, count - usual * _FADING_SHARE)
         outer = _distance_at(distances, row, count)
         known = 0
         while known < neighbours.shape[1] and neighbours[query, known] >= 0:

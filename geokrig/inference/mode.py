@@ -50,12 +50,13 @@ def find_mode(density: Density, start: Evaluation, axes: Floats | None = None) -
             return Mode(best, axes)
         for attempt in range(5):
             move = directions @ _bounded_step(slopes, precisions, radius)
-            # Newton falls short where a variance is heading for zero, so try further as well.
-            trials = density.at([best.point + move, best.point + (0.4 if attempt else 2) * move])
+            # A whole Newton step falls short where a variance is heading for zero.
+            other = 2 if not attempt and np.linalg.norm(slopes / precisions) <= radius else 0.4
+            trials = density.at([best.point + move, best.point + other * move])
             better = max(trials, key=lambda trial: trial.log_density)
             if better.log_density > best.log_density:
                 break
-            radius = 0.4 * float(np.linalg.norm(move)) / (3 if attempt else 1)
+            radius = 0.3 * min(other, 1) * float(np.linalg.norm(move))
         gain = better.log_density - best.log_density
         if gain < _CLOSE_ENOUGH and not resized:  # A kink, or the end of a ridge.
             return Mode(better if gain > 0 else best, axes)

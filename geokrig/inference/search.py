@@ -19,6 +19,7 @@ from geokrig.solvers.protocol import Values, site_numbers
 
 _ANISOTROPY_LOG_ODDS = 2.0
 _JITTER = 1e-6  # Of the variance that the trend leaves.
+_SCANS = {"range": (0.04, 0.2, 3), "radius": (0.6, 0.7, 0.85, 1.2, 1.45, 1.75, 2.1)}
 _PILOT_ROWS = 9000
 _PILOT_PATCHES = 16
 
@@ -107,11 +108,11 @@ def _typical(settings: Settings) -> dict[str, float]:
 
 
 def _starts(settings: Settings) -> list[Values]:
-    """The likelihood of the range can have several peaks, so look along it before climbing."""
+    """The likelihood can have several peaks along a distance, so look before climbing."""
     typical = _typical(settings)
     starts: list[Values] = [typical]
-    if "range" in typical and "range" not in settings.fixed:
-        starts += [typical | {"range": typical["range"] * factor} for factor in (0.04, 0.2, 3)]
+    for name in (_SCANS.keys() & typical.keys()) - settings.fixed.keys():
+        starts += [typical | {name: typical[name] * factor} for factor in _SCANS[name]]
     if settings.priors:
         starts.append(typical | {name: prior.centre for name, prior in settings.priors.items()})
     return starts

@@ -31,7 +31,8 @@ def thin(
     variance = np.maximum(reference @ squares, 1e-10 * model.basis.variance)
     # To first order, a mixture's errors in mean and in SD are its weighted sums of these.
     excess = (squares - reference @ squares) / variance / 2
-    chosen, weights = _cancel(np.hstack([departures / np.sqrt(variance), excess]) / slack)
+    slacks = slack * np.repeat([1, 1, 2], _PROBES)  # The trend has no places that probes miss.
+    chosen, weights = _cancel(np.hstack([departures / np.sqrt(variance) / slacks, excess / slacks]))
     return [candidates[i]._replace(weight=float(w)) for i, w in zip(chosen, weights, strict=True)]
 
 

@@ -15,7 +15,7 @@ from geokrig.solvers.protocol import Evidence, Kriged, Kriger, Parameter, Places
 _CHUNK = 2048
 
 
-class _Query(NamedTuple):
+class _Part(NamedTuple):
     targets: Places
     neighbours: Integers
     fading: Floats
@@ -52,17 +52,21 @@ class NearestSolver:
         logs, grams = zip(*parallel_map(innovations, chunks(len(rows), _CHUNK)), strict=True)
         return Evidence(sum(logs), np.sum(grams, axis=0))
 
-    def prepare(self, targets: Places) -> _Query:
-        return _Query(targets, *self.neighbours.around(targets.coordinates))
+    def prepare(self, targets: Places) -> list[_Part]:
+        parts = (targets[chunk] for chunk in chunks(len(targets), _CHUNK))
+        return [_Part(part, *self.neighbours.around(part.coordinates)) for part in parts]
 
     def condition(self, values: Values, noise: Floats, columns: Floats) -> tuple[Evidence, Kriger]:
         field, rows = self.covariance.field(values), self.covariance.rows(self.places, values)[:, 0]
 
-        def krige(query: _Query) -> Kriged:
-            targets = self.covariance.rows(query.targets, values)
+        def krige_part(part: _Part) -> Kriged:
+            targets = self.covariance.rows(part.targets, values)
             weights, variance = neighbour_weights(
-                field, rows, noise, targets, query.neighbours, query.fading
+                field, rows, noise, targets, part.neighbours, part.fading
             )
-            return Kriged(weighted_sums(weights, query.neighbours, columns), variance)
+            return Kriged(weighted_sums(weights, part.neighbours, columns), variance)
+
+        def krige(parts: list[_Part]) -> Kriged:
+            return Kriged(*map(np.concatenate, zip(*map(krige_part, parts), strict=True)))
 
         return self.evidence(values, noise, columns), krige

@@ -92,7 +92,7 @@ def test_a_few_components_stand_in_for_all_the_draws(samples, monkeypatch):
     monkeypatch.setattr(engine, "by_sampling", every_draw)
     monkeypatch.setattr(engine, "thin", lambda model, candidates, *_: candidates)
     many, full = surface()
-    assert len(few.components) <= 24 < 1000 < len(many.components)
+    assert len(few.components) <= 24 < 1000 <= len(many.components)
     assert (abs(thinned["mean"] - full["mean"]) / full["sd"]).max() < 0.02
     assert abs(thinned["sd"] / full["sd"] - 1).max() < 0.02
 
