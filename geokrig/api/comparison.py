@@ -8,7 +8,13 @@ import numpy as np
 import pandas as pd
 
 from geokrig.api.fit import Fit
-from geokrig.api.folds import can_leave_one_out, random_folds, score_folds, score_leaving_one_out
+from geokrig.api.folds import (
+    can_leave_one_out,
+    random_folds,
+    scorable,
+    score_folds,
+    score_leaving_one_out,
+)
 from geokrig.api.scoring import total_scores
 from geokrig.api.summary import named_draws
 from geokrig.arrays import Floats, Integers
@@ -29,6 +35,8 @@ class Comparison:
     ----------
     method
         How the scores were found: "leave-one-out" or "10-fold".
+    rows_scored
+        All but those of a class that no other fold has.
     scores
         A row for each model.
     differences
@@ -38,6 +46,7 @@ class Comparison:
     """
 
     method: str
+    rows_scored: int
     scores: pd.DataFrame
     differences: pd.DataFrame
     smaller_residuals: pd.DataFrame
@@ -55,12 +64,17 @@ def compare_fits(fits: Mapping[str, Fit], seed: int) -> Comparison:
         folds = random_folds(places, _FOLDS, seed)[orders[first]]
         method = f"{_FOLDS}-fold"
         scored = {n: score_folds(f, folds[np.argsort(orders[n])]) for n, f in fits.items()}
+    masks = [scorable(fits[n].dataset, rows.get("fold"))[orders[n]] for n, rows in scored.items()]
+    kept = np.all(masks, axis=0)
+    scored = {name: rows.iloc[orders[name][kept]] for name, rows in scored.items()}
     scores = pd.DataFrame.from_dict({n: total_scores(rows) for n, rows in scored.items()}, "index")
-    squares = np.array([scored[name]["residual"].to_numpy()[orders[name]] ** 2 for name in fits])
+    squares = np.array([rows["residual"] ** 2 for rows in scored.values()])
     random = np.random.default_rng(seed)
-    chances = _chances(squares, site_numbers(places.coordinates)[orders[first]], random)
+    chances = _chances(squares, site_numbers(places.coordinates)[orders[first][kept]], random)
     smaller = pd.DataFrame(chances, list(fits), list(fits))
-    return Comparison(method, scores.rename_axis("model"), _differences(fits, random), smaller)
+    return Comparison(
+        method, int(kept.sum()), scores.rename_axis("model"), _differences(fits, random), smaller
+    )
 
 
 def _common_orders(fits: Mapping[str, Fit]) -> dict[str, Integers]:

@@ -91,7 +91,9 @@ def _from_table(table: pd.DataFrame, source: str | None, options: DataOptions) -
     depth, intervals, profiles = _read_depth(located, chosen.key, options, ledger, remarks)
 
     schema, design = read_trend(located, options, ledger, remarks)
-    schema = replace(schema, transform=options.transform.strip().lower())
+    used = located.xy[ledger.usable]
+    extent = tuple(np.concatenate([used.min(axis=0), used.max(axis=0)]).tolist())
+    schema = replace(schema, transform=options.transform.strip().lower(), extent=extent)
     if depth and intervals is not None:
         schema = replace(schema, depth=depth.with_curve(intervals[ledger.usable]))
     ledger.require(len(schema.coefficient_names))

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from geokrig import progress
+from geokrig.api.dataset import Dataset
 from geokrig.api.fit import Fit
 from geokrig.api.scoring import score_predictions, score_rows
 from geokrig.arrays import Booleans, Integers
+from geokrig.errors import InputError
 from geokrig.inference.holdout import leave_one_out
 from geokrig.inference.predictor import Predictor
 from geokrig.solvers.protocol import Places, site_numbers
@@ -45,3 +47,23 @@ def score_folds(fit: Fit, folds: Integers) -> pd.DataFrame:
         return score_predictions(predictor, fit.model.data[held], fit.dataset.schema.scale)
 
     return across_folds(folds, score)
+
+
+def scorable(dataset: Dataset, folds: Integers | None) -> Booleans:
+    """False for rows of a class that no other fold has. Without folds, each site is one."""
+    data, start = dataset.observations, 1
+    labels = pd.Series(site_numbers(data.places.coordinates) if folds is None else folds)
+    found = np.ones(len(data), dtype=bool)
+    for term in dataset.schema.terms:
+        if term.categorical:
+            classes = data.design[:, start : start + len(term.names)] @ np.arange(
+                1, len(term.levels)
+            )
+            found &= labels.groupby(classes).transform("nunique").to_numpy() > 1
+        start += len(term.names)
+    if not found.any():
+        raise InputError(
+            "No held-out row has a class that the other rows share, so none can be predicted. "
+            "Merge the classes, or remove that category from --trend."
+        )
+    return found

@@ -49,6 +49,7 @@ class Schema:
     covariates: Mapping[str, str]  # The rasters named in the fit.
     depth: Depth | None = None
     transform: str = "none"
+    extent: tuple[float, ...] = ()  # The least, then the greatest, of each coordinate as read.
 
     @property
     def scale(self) -> Transform:
@@ -82,8 +83,16 @@ class Schema:
             raise InputError(
                 f"The model is fitted {fitted}, unlike these points. Check --crs and --y."
             )
-        check_coordinates(located.xy, located.crs)
+        if not self._has_any_among_the_data(located):
+            check_coordinates(located.xy, located.crs)
         return located
+
+    def _has_any_among_the_data(self, located: Located) -> bool:
+        """Then small numbers are not degrees in disguise, but a local grid's own."""
+        if not self.extent or located.crs != self.crs:
+            return False
+        low, high = np.reshape(self.extent, (2, -1))
+        return bool((np.abs(located.xy - (low + high) / 2) <= high - low).all(axis=1).any())
 
     def _locate(
         self, table: pd.DataFrame, x: str | None, y: str | None, crs: str | None

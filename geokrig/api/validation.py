@@ -17,10 +17,11 @@ from geokrig.api.folds import (
     across_folds,
     can_leave_one_out,
     random_folds,
+    scorable,
     score_folds,
     score_leaving_one_out,
 )
-from geokrig.api.ledger import Ledger, Remarks, listed
+from geokrig.api.ledger import Ledger, Remarks, counted, listed
 from geokrig.api.scoring import calibration, score_predictions, total_scores
 from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.errors import InputError
@@ -77,7 +78,7 @@ def validate_dataset(
         if not can_leave_one_out(fit) and sites > _MOST_SITE_FOLDS:
             raise _too_many_to_leave_out(sites)
         remarks.notes.append("Each site is left out under the covariance fitted to all the data.")
-        return fit, under_own_posterior(fit, options.seed, sites), remarks
+        return _with_unscored(fit, under_own_posterior(fit, options.seed, sites), remarks)
 
     places, count = dataset.observations.places, min(options.folds, sites)
     if options.scheme == "blocks":
@@ -90,7 +91,7 @@ def validate_dataset(
         predictor = fit_dataset(dataset.subset(~held), refit).predictor()
         return score_predictions(predictor, dataset.observations[held], dataset.schema.scale)
 
-    return fit, _of_dataset(method, dataset, across_folds(folds, score)), remarks
+    return _with_unscored(fit, _of_dataset(method, dataset, across_folds(folds, score)), remarks)
 
 
 def under_own_posterior(fit: Fit, seed: int, folds: int = 10) -> Validation:
@@ -145,10 +146,19 @@ def _read_test(
 
 
 def _of_dataset(method: str, dataset: Dataset, scored: pd.DataFrame) -> Validation:
-    places = dataset.observations.places
-    return Validation.of(
-        method, _layer(scored, places, dataset.xy, dataset.schema.crs, dataset.rows)
-    )
+    kept = scorable(dataset, scored["fold"].to_numpy() if "fold" in scored else None)
+    places, xy, rows = dataset.observations.places[kept], dataset.xy[kept], dataset.rows[kept]
+    return Validation.of(method, _layer(scored[kept], places, xy, dataset.schema.crs, rows))
+
+
+def _with_unscored(
+    fit: Fit, found: Validation, remarks: Remarks
+) -> tuple[Fit, Validation, Remarks]:
+    if unscored := len(fit.dataset.rows) - len(found.residuals):
+        remarks.warnings.append(
+            f"Not scored: {counted(unscored, 'row')} of a class that no other fold has."
+        )
+    return fit, found, remarks
 
 
 def _layer(

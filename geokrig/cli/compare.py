@@ -35,9 +35,13 @@ def command(models: tuple[str, ...], **keywords: Any) -> Result:
     }
     document = {
         "method": found.method,
+        "rows_scored": found.rows_scored,
         "scores": table_as_json(found.scores),
         "differences": found.differences.reset_index().to_dict("records"),
         "smaller_residuals": table_as_json(found.smaller_residuals),
     }
-    lines = {"Method": found.method, "Best": f"{found.scores['crps'].idxmin()}, by CRPS"}
+    lines = {
+        "Method": f"{found.method}, on {found.rows_scored:,} rows",
+        "Best": f"{found.scores['crps'].idxmin()}, by CRPS",
+    }
     return Result(Remarks(), lines=lines, tables=tables, document=document)

@@ -52,7 +52,9 @@ class Result:
             click.echo(f"Warning: {warning}", err=True)
         if as_json:
             closing = {"notes": notes, "warnings": warnings, "outputs": self.outputs}
-            click.echo(json.dumps(self.document | closing, allow_nan=False))
+            # JSON has no infinity or NaN, so they become null.
+            finite = json.loads(json.dumps(self.document | closing), parse_constant=lambda _: None)
+            click.echo(json.dumps(finite))
             return
         from geokrig.api.summary import figure
 

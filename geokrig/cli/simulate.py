@@ -62,6 +62,8 @@ def command(
         result.remarks += remarks
         return result
 
+    if fit and fit.dataset.schema.dimensions == 1:
+        raise InputError("A 1-D model has no grid to simulate. Give its steps with --at POINTS.")
     check_map_outputs(out, options.MapOptions(), overwrite, inputs)
     if fit:
         source, xy = simulation.Conditional(fit), fit.dataset.xy

@@ -29,7 +29,7 @@ def _without_each_site(model: LinearModel, values: Values) -> Floats:
     gram = reduced.T @ solved + within.gram
     row_noise = values["nugget"] + (0 if data.error_variances is None else data.error_variances)
     row_noise = np.broadcast_to(row_noise, len(data))
-    ridge = 1e-10 * np.diag(gram.diagonal()[:-1])  # For a class that only this site has.
+    ridge = 1e-10 * np.diag(gram.diagonal()[:-1])  # A class that only this site has is not scored.
 
     moments = np.empty((2, len(data)))
     for rows, units in zip(

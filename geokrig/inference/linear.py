@@ -18,6 +18,7 @@ class Basis:
     whitening: Floats  # Makes the design's columns orthogonal, with a mean square of 1.
     coefficients: Floats  # In the whitened design.
     variance: float  # Of the residuals.
+    leverage: Floats  # Along any direction, the typical squared length of the rows that have some.
 
     @classmethod
     def of(cls, data: Observations) -> "Basis":
@@ -28,7 +29,9 @@ class Basis:
         coefficients = whitened.T @ data.values / rows
         variance = np.sum((data.values - whitened @ coefficients) ** 2) / max(rows - terms, 1)
         # A trend that fits perfectly must still leave a scale for the priors.
-        return cls(whitening, coefficients, float(max(variance, 1e-14 * data.values.var())))
+        variance = float(max(variance, 1e-14 * data.values.var()))
+        leverage = whitened.T @ (whitened * np.vecdot(whitened, whitened)[:, None]) / rows
+        return cls(whitening, coefficients, variance, leverage)
 
     def columns(self, data: Observations) -> Floats:
         whitened = data.design @ self.whitening
@@ -61,10 +64,12 @@ class LinearModel:
         self.solver = recipe.build(self.sites)
         columns = self.basis.columns(data)
         self.replicates = Replicates(starts, columns, data.error_variances)
-        # A subset may lack a class altogether. Its coefficient then stays near least squares.
+        # A subset may lack a class altogether. Its effect is then that of least squares, give or
+        # take the residuals' SD.
         sizes, directions = np.linalg.eigh(columns[:, :-1].T @ columns[:, :-1])
         unseen = directions[:, sizes < 1e-9 * len(data)]
-        self._ridge = unseen @ unseen.T / self.basis.variance
+        self._ridge = unseen @ (unseen.T @ self.basis.leverage @ unseen) @ unseen.T
+        self._ridge /= self.basis.variance
         self.freedom = len(data) - data.design.shape[1] + unseen.shape[1]
 
     def subset(self, rows: Any) -> "LinearModel":

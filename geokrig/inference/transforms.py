@@ -45,7 +45,8 @@ class _Log(Transform):
             return np.log(np.maximum(values, 0))
 
     def inverse(self, values: Floats) -> Floats:
-        return np.exp(values)
+        with np.errstate(over="ignore"):
+            return np.exp(values)
 
     def error(self, values: Floats, sds: Floats) -> Floats:
         return sds / values

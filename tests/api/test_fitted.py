@@ -131,3 +131,13 @@ def test_a_saved_model_does_not_follow_a_virtual_raster_unasked(samples, tmp_pat
     with pytest.raises(geokrig.InputError, match="--covariate dist"):
         loaded.to_xarray()
     assert loaded.to_xarray(covariates=rasters)["mean"].count() == 3103
+
+
+def test_one_point_near_the_origin_is_not_taken_for_degrees(tmp_path):
+    table = oracles.simulate(30).assign(x=lambda t: 1000 * t.x, y=lambda t: 1000 * t.y)
+    fitted = geokrig.fit(table, "value", crs="EPSG:28992", fix="partial_sill=1,range=200,nugget=1")
+    loaded, points = (
+        geokrig.load(fitted.save(tmp_path / "m.gkm")),
+        table[:2].assign(x=[100, 900], y=50),
+    )
+    assert loaded.predict(points[:1])["mean"][0] == pytest.approx(fitted.predict(points)["mean"][0])

@@ -121,3 +121,11 @@ def test_depth_data_and_the_printed_weights(cli):
 def test_too_many_subsets_are_refused():
     with pytest.raises(geokrig.InputError, match="fewer --subsets"):
         geokrig.fit(oracles.simulate(40), "value", crs="none", subsets=50)
+
+
+def test_a_class_that_a_subset_lacks_is_predicted_sanely():
+    table = oracles.simulate(200).assign(kind=["rare"] + ["usual"] * 199)
+    fitted = geokrig.fit(table, "value", subsets=2, trend="category(kind)", **PLAIN)
+    predicted = fitted.predict(table[:1])
+    assert predicted["sd"].item() < 1.5 * table["value"].std()
+    assert predicted["mean"].item() == pytest.approx(table["value"][0], abs=1)

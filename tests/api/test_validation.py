@@ -54,12 +54,16 @@ def test_whole_profiles_are_held_out_and_the_closed_form_agrees():
     assert closed[["mean", "sd"]].to_numpy() == pytest.approx(folds[["mean", "sd"]], abs=1e-6)
 
 
-def test_a_class_that_only_one_site_has_is_still_scored():
+def test_a_class_that_only_one_site_has_is_not_scored():
     table = oracles.simulate(30).assign(kind=["rare"] + ["a", "b"] * 14 + ["a"])
+    options = {"trend": "category(kind)", "transform": "log", **HELD}
     for scheme in ("kfold", "loo"):
-        found = geokrig.validate(table, "value", trend="category(kind)", scheme=scheme, **HELD)
-        assert found.residuals["sd"].argmax() == 0
-        assert found.scores["rmse"] < 1.5
+        with pytest.warns(geokrig.GeokrigWarning, match="Not scored: 1 row"):
+            found = geokrig.validate(table, "value", scheme=scheme, **options)
+        assert found.residuals["row"].tolist() == list(range(2, 31))
+    compared = geokrig.compare([geokrig.fit(table, "value", **each) for each in (options, HELD)])
+    assert compared.rows_scored == 29
+    assert np.isfinite(compared.scores).all(axis=None)
 
 
 def test_a_test_file_through_the_command(cli):
