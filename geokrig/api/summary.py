@@ -8,6 +8,7 @@ import pandas as pd
 from geokrig.api.dataset import describe_rows
 from geokrig.api.fit import Fit
 from geokrig.arrays import Floats
+from geokrig.geo.crs import crs_text
 from geokrig.geo.distances import format_distance
 from geokrig.inference.diagnostics import diagnose
 from geokrig.solvers.recipe import Recipe
@@ -118,7 +119,7 @@ def as_json(fit: Fit) -> dict[str, Any]:
         "rows_used": len(dataset.rows),
         "rows_dropped": dataset.dropped,
         "sites": dataset.site_count,
-        "crs": crs.to_string() if crs else "none",
+        "crs": crs_text(crs),
         "method": fit.posterior.method,
         "subsets": subset_table(fit).reset_index().to_dict("records"),
         "priors": fit.priors,

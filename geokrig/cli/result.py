@@ -35,11 +35,13 @@ class Result:
         return cls(remarks, list(outputs), summary.describe(fit), tables, summary.as_json(fit))
 
     def with_grid(self, grid: Grid, bands: list[str]) -> Result:
+        from geokrig.geo.crs import crs_text
+
         shown = bands if len(bands) <= 12 else [*bands[:4], "...", bands[-1]]
         self.lines |= {"Grid": grid.description, "Bands": ", ".join(shown)}
         self.document["bands"] = bands
         self.document["grid"] = {
-            "crs": grid.crs.to_string() if grid.crs else "none",
+            "crs": crs_text(grid.crs),
             "width": grid.width,
             "height": grid.height,
             "bounds": list(grid.bounds),

@@ -61,6 +61,17 @@ def for_geotiff(crs: CRS | None) -> CRS | None:
     return CRS(re.sub(r'"kilometre",1000(,ID\[[^]]*\])?', '"km",1000', crs.to_wkt()))
 
 
+def crs_text(crs: CRS | None) -> str:
+    """What `--crs` would take. Searching for the code of a CRS that names none is slow.
+
+    >>> crs_text(CRS(CRS(28992).to_wkt())), crs_text(None)
+    ('EPSG:28992', 'none')
+    """
+    if crs is None:
+        return "none"
+    return crs.to_string() if "id" in crs.to_json_dict() else crs.srs
+
+
 def unit_size(crs: CRS | None) -> float:
     """One unit of the CRS in metres or, if it is geographic, in degrees."""
     if crs is None:

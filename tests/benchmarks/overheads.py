@@ -56,11 +56,9 @@ def sampling(data):
 def start_up(data):
     """The README's ozone map as a whole process, against a Python that only imports libraries."""
 
-    def seconds(*words, repeats=5, **environment):
+    def seconds(*words, **environment):
         settings = {"cwd": ROOT, "env": os.environ | environment, "capture_output": True}
-        return timed(
-            lambda: subprocess.run([sys.executable, *words], check=True, **settings), repeats
-        )[1]
+        return timed(lambda: subprocess.run([sys.executable, *words], check=True, **settings))[1]
 
     with tempfile.TemporaryDirectory() as folder:
         words = ["-m", "geokrig", "map", "sample_data/ozone.csv", "--value", "ozone", "--overwrite"]
@@ -70,12 +68,16 @@ def start_up(data):
             "--out",
             f"{folder}/ozone.tif",
         ]
-        imports = seconds("-c", "import geopandas, rasterio, scipy.linalg, numba")
-        show("imports alone", seconds=imports)
-        show("first run, compiling", seconds=seconds(*words, repeats=1, NUMBA_CACHE_DIR=folder))
-        for name, extra in (("warm", []), ("warm, with --plot", ["--plot", f"{folder}/ozone.png"])):
-            warm = seconds(*words, *extra)
-            show(name, seconds=warm, ratio=warm / imports)
+        runs = {
+            "imports alone": ["-c", "import geopandas, rasterio, scipy.linalg, numba"],
+            "warm": words,
+            "warm, with --plot": [*words, "--plot", f"{folder}/ozone.png"],
+        }
+        # In turns, so that a slow spell of the machine touches all alike.
+        best = np.min([[seconds(*run) for run in runs.values()] for _ in range(9)], axis=0)
+        for name, time in zip(runs, best, strict=True):
+            show(name, seconds=time, ratio=time / best[0])
+        show("first run, compiling", seconds=seconds(*words, NUMBA_CACHE_DIR=folder))
         show("--help", seconds=seconds("-m", "geokrig", "--help"))
 
 
