@@ -18,7 +18,7 @@ from geokrig.inference.space import ANISOTROPY
 from geokrig.io.tables import read_table
 from geokrig.options import COVARIANCES, FitOptions, PlaceOptions
 from geokrig.solvers.knots import Knots
-from geokrig.solvers.protocol import Parameter, Values, site_starts
+from geokrig.solvers.protocol import Parameter, Values
 from geokrig.solvers.recipe import Recipe
 from geokrig.solvers.tapered import default_taper
 
@@ -68,11 +68,10 @@ def choose_solver(options: FitOptions, sites: int, noun: str = "sites") -> str:
 
 def choose_recipe(dataset: Dataset, options: FitOptions, data: Observations) -> Recipe:
     """`data` is what one solver will hold: all the observations, or the largest subset."""
-    coordinates = data.places.coordinates
-    sites, planar = coordinates[site_starts(coordinates)], dataset.schema.plane.planar
+    sites, planar = data.places.site_coordinates, dataset.schema.plane.planar
     solver = choose_solver(options, len(sites))
     if (vertical := _vertical(dataset, options, solver)) == "correlated":
-        solver = choose_solver(options, len(coordinates), "horizons")
+        solver = choose_solver(options, len(data), "horizons")
     recipe = Recipe(solver, parse_family(options.covariance), options.neighbours, vertical=vertical)
     if recipe.solver == "tapered":
         taper = options.taper
@@ -108,8 +107,7 @@ def _vertical(dataset: Dataset, options: FitOptions, solver: str) -> str | None:
 
 
 def _knots(dataset: Dataset, given: Any) -> Knots:
-    schema, coordinates = dataset.schema, dataset.observations.places.coordinates
-    sites = coordinates[site_starts(coordinates)]
+    schema, sites = dataset.schema, dataset.observations.places.site_coordinates
     if given is None:
         return Knots.covering(sites)
     if (

@@ -10,7 +10,6 @@ import pandas as pd
 from geokrig.api.fit import Fit
 from geokrig.api.folds import (
     can_leave_one_out,
-    random_folds,
     scorable,
     score_folds,
     score_leaving_one_out,
@@ -20,6 +19,7 @@ from geokrig.api.summary import named_draws
 from geokrig.arrays import Floats, Integers
 from geokrig.errors import InputError
 from geokrig.geo.crs import transform_xy
+from geokrig.inference.partition import partition
 from geokrig.solvers.protocol import site_numbers
 
 _FOLDS = 10
@@ -61,7 +61,7 @@ def compare_fits(fits: Mapping[str, Fit], seed: int) -> Comparison:
     if all(map(can_leave_one_out, fits.values())):
         method, scored = "leave-one-out", {n: score_leaving_one_out(f) for n, f in fits.items()}
     else:
-        folds = random_folds(places, _FOLDS, seed)[orders[first]]
+        folds = partition(places, _FOLDS, "random", seed)[orders[first]]
         method = f"{_FOLDS}-fold"
         scored = {n: score_folds(f, folds[np.argsort(orders[n])]) for n, f in fits.items()}
     masks = [scorable(fits[n].dataset, rows.get("fold"))[orders[n]] for n, rows in scored.items()]

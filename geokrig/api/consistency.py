@@ -124,6 +124,7 @@ def _check_schema(schema: Schema) -> None:
     plane, depth = schema.plane, schema.depth
     _require((schema.crs is None) == (plane.crs is None) == plane.planar, "a CRS for both")
     _require(not plane.chord or (plane.crs and plane.crs.is_geographic), "chords in degrees")
+    _require(len(schema.extent) in (0, 2 * schema.dimensions), "an extent for each coordinate")
     _require(schema.scale, "a known transform")
     if depth:
         _require(len(depth.columns) in (1, 2), "one or two depth columns")

@@ -21,7 +21,7 @@ from geokrig.inference.predictor import Member, Predictor
 from geokrig.inference.search import rough_mode
 from geokrig.inference.transforms import Transform
 from geokrig.options import COVARIANCES, FitOptions
-from geokrig.solvers.protocol import Places, site_numbers, site_starts
+from geokrig.solvers.protocol import Places, site_numbers
 
 CANDIDATES = (*COVARIANCES, "matern32+exponential")
 _FOLDS = 5
@@ -58,10 +58,9 @@ def _held_out(places: Places, seed: int) -> list[list[Booleans]]:
     """The folds of scattered sites, and the folds of blocks."""
     random, sites = np.random.default_rng(seed), site_numbers(places.coordinates)
     count = sites[-1] + 1
-    blocks = np.empty(count, dtype=int)
-    blocks[spatial_order(places.coordinates[site_starts(places.coordinates)])] = random.permutation(
-        min(_BLOCKS, count)
-    )[np.arange(count) * min(_BLOCKS, count) // count]
+    blocks, block_count = np.empty(count, dtype=int), min(_BLOCKS, count)
+    runs = np.arange(count) * block_count // count
+    blocks[spatial_order(places.site_coordinates)] = random.permutation(block_count)[runs]
     schemes = (random.permutation(count) % _FOLDS, blocks % _FOLDS)
     return [[labels[sites] == fold for fold in np.unique(labels)] for labels in schemes]
 
@@ -76,8 +75,7 @@ def _losses(dataset: Dataset, options: FitOptions, held_out: list[list[Booleans]
         member = Member(LinearModel(data[~held], recipe, model.basis), [Component(1.0, values)])
         rows = np.flatnonzero(held)
         scored = data[rows[:: len(rows) // _MOST_SCORED + 1]]
-        return score_predictions(Predictor([member]).factorised(), scored, Transform())[
-            "crps"
-        ].mean()
+        predictor = Predictor([member]).factorised()
+        return score_predictions(predictor, scored, Transform())["crps"].mean()
 
     return [float(np.mean([loss(held) for held in folds])) for folds in held_out]

@@ -13,14 +13,9 @@ from geokrig.arrays import Booleans, Integers
 from geokrig.errors import InputError
 from geokrig.inference.holdout import leave_one_out
 from geokrig.inference.predictor import Predictor
-from geokrig.solvers.protocol import Places, site_numbers
+from geokrig.solvers.protocol import site_numbers
 
 MOST_LEAVE_ONE_OUT = 5000  # Rows of the precision matrix.
-
-
-def random_folds(places: Places, count: int, seed: int) -> Integers:
-    sites = site_numbers(places.coordinates)
-    return (np.random.default_rng(seed).permutation(sites[-1] + 1) % count)[sites]
 
 
 def across_folds(folds: Integers, score: Callable[[Booleans], pd.DataFrame]) -> pd.DataFrame:

@@ -69,8 +69,9 @@ def fit_meta(dataset: Dataset, options: FitOptions) -> Fit:
         Subset(rows, each.recipe, float(weight), _scaled(each.posterior.components, share))
         for rows, each, weight, share in zip(groups, outcomes, weights, shares, strict=True)
     ]
-    model, components = LinearModel(data, job.recipe, job.basis), []
-    if options.predict_from == "all":
+    if options.predict_from == "subsets":
+        model, components = LinearModel(data, job.recipe, job.basis), []
+    else:
         recipe = replace(job.recipe, solver="nearest").aligned(posterior.medians())
         model = LinearModel(data, recipe, job.basis)
         components = _for_all_data(model, posterior, subsets, job.settings, random)

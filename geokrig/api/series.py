@@ -42,8 +42,8 @@ def series_steps(dataset: Dataset, options: MapOptions) -> pd.DataFrame:
     """Evenly spaced places, from `--bounds LOW,HIGH` and `--resolution`."""
     for name in {"to_crs", "like", "mask", "sd_out", "depths"} & options.given().keys():
         raise InputError(f"--{name.replace('_', '-')} is for maps, not a 1-D series. Leave it out.")
-    for term in (term for term in dataset.schema.terms if term.source == "column"):
-        raise InputError(f"The trend needs {term.variable!r} at every step. Use predict --at.")
+    for name in dataset.schema.variables:
+        raise InputError(f"The trend needs {name!r} at every step. Use predict --at.")
     edges = parse_numbers_option(options.bounds, "--bounds", -np.inf, np.inf, "as LOW,HIGH")
     if options.bounds and (len(edges) != 2 or edges[0] > edges[1]):
         raise InputError(f"--bounds of a 1-D series cannot be {options.bounds!r}. Give LOW,HIGH.")

@@ -198,8 +198,6 @@ def _schema(stored: dict[str, Any], folder: Path) -> Schema:
         "depth": Depth(**_with_tuples(stored["depth"])) if stored["depth"] else None,
         "extent": tuple(np.reshape(stored.get("extent", ()), -1).astype(float).tolist()),
     }
-    if len(built["extent"]) not in (0, 2 if stored["x"] and not stored["y"] else 4):
-        raise ValueError("the extent does not match the coordinates")
     return Schema(**stored | built)
 
 

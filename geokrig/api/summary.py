@@ -108,7 +108,8 @@ def describe(fit: Fit) -> dict[str, str]:
     }
 
 
-def as_json(fit: Fit) -> dict[str, Any]:
+def as_json(fit: Fit, parameters: pd.DataFrame) -> dict[str, Any]:
+    """`parameters` is the fit's summary table."""
     dataset, crs = fit.dataset, fit.dataset.schema.plane.crs
     return {
         "model": fit.kind,
@@ -123,7 +124,7 @@ def as_json(fit: Fit) -> dict[str, Any]:
         "method": fit.posterior.method,
         "subsets": subset_table(fit).reset_index().to_dict("records"),
         "priors": fit.priors,
-        "parameters": table_as_json(summary_table(fit)),
+        "parameters": parameters.to_dict("index"),
     }
 
 
@@ -140,9 +141,3 @@ def _solver_settings(recipe: Recipe) -> dict[str, Any]:
 def figure(number: float) -> str:
     """Four significant figures, but no exponent for a range in metres."""
     return f"{number:.0f}" if 1e3 <= abs(number) < 1e9 else f"{number:.4g}"
-
-
-def table_as_json(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
-    """Row by row, with null for what is not a finite number."""
-    finite = table.replace([np.inf, -np.inf], np.nan)
-    return finite.astype(object).where(finite.notna(), None).to_dict("index")

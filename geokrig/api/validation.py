@@ -16,7 +16,6 @@ from geokrig.api.folds import (
     MOST_LEAVE_ONE_OUT,
     across_folds,
     can_leave_one_out,
-    random_folds,
     scorable,
     score_folds,
     score_leaving_one_out,
@@ -84,7 +83,7 @@ def validate_dataset(
     if options.scheme == "blocks":
         method, folds = f"{count} spatial blocks", partition(places, count, "kmeans", options.seed)
     else:
-        method, folds = f"{count}-fold", random_folds(places, count, options.seed)
+        method, folds = f"{count}-fold", partition(places, count, "random", options.seed)
     refit = with_covariance(fit.options, fit.model.recipe.family)
 
     def score(held: Booleans) -> pd.DataFrame:
@@ -99,7 +98,7 @@ def under_own_posterior(fit: Fit, seed: int, folds: int = 10) -> Validation:
     dataset, sites = fit.dataset, fit.dataset.site_count
     if can_leave_one_out(fit):
         return _of_dataset("leave-one-out", dataset, score_leaving_one_out(fit))
-    scored = score_folds(fit, random_folds(dataset.observations.places, folds, seed))
+    scored = score_folds(fit, partition(dataset.observations.places, folds, "random", seed))
     return _of_dataset("leave-one-out" if folds >= sites else f"{folds}-fold", dataset, scored)
 
 

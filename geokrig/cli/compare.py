@@ -23,7 +23,6 @@ def command(models: tuple[str, ...], **keywords: Any) -> Result:
     from geokrig.api.comparison import compare_fits
     from geokrig.api.ledger import Remarks
     from geokrig.api.storage import load_fit
-    from geokrig.api.summary import table_as_json
     from geokrig.executor import running
 
     with running(options):
@@ -36,9 +35,9 @@ def command(models: tuple[str, ...], **keywords: Any) -> Result:
     document = {
         "method": found.method,
         "rows_scored": found.rows_scored,
-        "scores": table_as_json(found.scores),
+        "scores": found.scores.to_dict("index"),
         "differences": found.differences.reset_index().to_dict("records"),
-        "smaller_residuals": table_as_json(found.smaller_residuals),
+        "smaller_residuals": found.smaller_residuals.to_dict("index"),
     }
     lines = {
         "Method": f"{found.method}, on {found.rows_scored:,} rows",

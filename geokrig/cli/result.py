@@ -32,7 +32,9 @@ class Result:
         tables = {"": summary.summary_table(fit)}
         if fit.subsets:
             tables["Subsets"] = summary.subset_table(fit)
-        return cls(remarks, list(outputs), summary.describe(fit), tables, summary.as_json(fit))
+        return cls(
+            remarks, list(outputs), summary.describe(fit), tables, summary.as_json(fit, tables[""])
+        )
 
     def with_grid(self, grid: Grid, bands: list[str]) -> Result:
         from geokrig.geo.crs import crs_text

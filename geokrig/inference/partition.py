@@ -5,12 +5,12 @@ from threadpoolctl import threadpool_limits
 
 from geokrig.arrays import Floats, Integers
 from geokrig.core.tree import spatial_order
-from geokrig.solvers.protocol import Places, site_numbers, site_starts
+from geokrig.solvers.protocol import Places, site_numbers
 
 
 def partition(places: Places, count: int, method: str, seed: int) -> Integers:
     """Each row's subset, from 0."""
-    sites = places.coordinates[site_starts(places.coordinates)]
+    sites = places.site_coordinates
     split = {"random": _random, "kmeans": _clusters, "blocks": _dealt}[method]
     return split(sites, count, np.random.default_rng(seed))[site_numbers(places.coordinates)]
 

@@ -58,9 +58,8 @@ def _pilot(model: LinearModel) -> LinearModel:
     share = _PILOT_ROWS / len(model.data)
     if share > 0.4 or model.recipe.knots:  # The kernel model's cost lies in its knots.
         return model
-    coordinates = model.data.places.coordinates
-    sites = site_numbers(coordinates)
-    order = spatial_order(coordinates[np.unique(sites, return_index=True)[1]])
+    places = model.data.places
+    sites, order = site_numbers(places.coordinates), spatial_order(places.site_coordinates)
     chosen = np.random.default_rng(0).random(len(order)) < 0.3 * share
     chosen[order[np.arange(len(order)) * _PILOT_PATCHES / len(order) % 1 < 0.7 * share]] = True
     return model.subset(chosen[sites]) if chosen.sum() > 100 else model

@@ -90,7 +90,6 @@ class ParameterSpace:
         self._anchor = variances[0] if scalable and variances and not (held or bounded) else None
         self._axes = [axis for axis in axes if axis is not self._anchor]
         self.free = [axis.name for axis in axes] + list(ANISOTROPY) * self._stretching
-        self.dimension = len(self._axes) + 2 * self._stretching
 
     @property
     def has_scale(self) -> bool:

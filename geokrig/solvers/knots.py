@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from geokrig.arrays import Floats, Integers
-from geokrig.core.tree import build_tree, nearest
+from geokrig.core.tree import Tree, build_tree, nearest
 from geokrig.errors import InputError
 
 MOST_KNOTS = 10_000
@@ -50,12 +50,16 @@ class Knots:
         return cls(points, cells.astype(int) if regular else None)
 
     @cached_property
+    def _tree(self) -> Tree:
+        return build_tree(self.points)
+
+    @cached_property
     def spacing(self) -> float:
-        return float(np.median(nearest(build_tree(self.points), self.points, 2)[1][:, 1]))
+        return float(np.median(nearest(self._tree, self.points, 2)[1][:, 1]))
 
     def distances_from(self, places: Floats) -> Floats:
         """To the nearest knot."""
-        return nearest(build_tree(self.points), places, 1)[1][:, 0]
+        return nearest(self._tree, places, 1)[1][:, 0]
 
     @cached_property
     def lattice(self) -> tuple[Floats, Floats, float]:

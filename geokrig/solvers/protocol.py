@@ -37,6 +37,11 @@ class Places:
     def layers(self) -> int:
         return 1 if self.intervals is None else self.intervals.shape[1]
 
+    @property
+    def site_coordinates(self) -> Floats:
+        """One row for each run of rows at one place."""
+        return self.coordinates[site_starts(self.coordinates)]
+
     @cached_property
     def depth_weights(self) -> Floats | None:
         return None if self.intervals is None else field_weights(self.intervals)

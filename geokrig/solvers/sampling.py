@@ -13,7 +13,7 @@ from geokrig.core.tree import in_three_dimensions
 from geokrig.parallel import chunks, parallel_map
 from geokrig.solvers.covariance import Covariance
 from geokrig.solvers.neighbours import Neighbours
-from geokrig.solvers.protocol import Places, Values, site_numbers, site_starts
+from geokrig.solvers.protocol import Places, Values, site_numbers
 
 MOST_DENSE = 1500  # Places. More are drawn one after another, each given its nearest earlier ones.
 _NEIGHBOURS = 40
@@ -72,8 +72,7 @@ class StationarySampler:
 
     @cached_property
     def _points(self) -> Floats:
-        sites = self.sites.coordinates
-        return np.vstack([sites[site_starts(sites)], self.targets.coordinates])
+        return np.vstack([self.sites.site_coordinates, self.targets.coordinates])
 
     @cached_property
     def _rows(self) -> Floats:

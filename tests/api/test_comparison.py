@@ -7,6 +7,7 @@ import geokrig
 from geokrig.api import folds
 from geokrig.api.scoring import score_rows, total_scores
 from geokrig.inference.mixture import Mixture
+from geokrig.inference.partition import partition
 from geokrig.inference.transforms import Transform
 from tests import oracles
 
@@ -23,7 +24,7 @@ def test_leave_one_out_equals_leaving_each_site_out(model):
     table = oracles.simulate(25)
     table = pd.concat([table, table[:4].assign(value=11.0)]).assign(error=np.linspace(0, 0.3, 29))
     fit = geokrig.fit(table, "value", crs="none", trend="x", error="error", **MODELS[model])._fit
-    slow = folds.score_folds(fit, folds.random_folds(fit.model.data.places, 25, seed=0))
+    slow = folds.score_folds(fit, partition(fit.model.data.places, 25, "random", seed=0))
     closed = folds.score_leaving_one_out(fit)
     assert closed[["mean", "sd"]].to_numpy() == pytest.approx(slow[["mean", "sd"]], abs=1e-7)
 
