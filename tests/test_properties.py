@@ -24,7 +24,7 @@ from geokrig.inference.transforms import parse_transform
 from geokrig.io.selection import select_rows
 from tests.pitfalls.support import SIDE, every_model, field, held, kriged, places
 
-few = settings(max_examples=3, derandomize=True, deadline=None, database=None)
+few = settings(max_examples=8, derandomize=True, deadline=None, database=None)
 many = settings(few, max_examples=100)
 seeds = st.integers(0, 1000)
 factors = st.floats(-6, 6).map(lambda power: 10**power)
@@ -84,7 +84,7 @@ def test_tile_size_does_not_matter(model, seed, size):
 
 
 @every_model
-@settings(few, max_examples=6)
+@settings(few, max_examples=12)
 @given(
     seed=seeds,
     reach=st.sampled_from([0.3, 1, 1000]),
@@ -184,3 +184,22 @@ def test_any_transform(text):
     with suppress(InputError):
         low, high = parse_transform(text).inverse(np.array([0.0, 1.0]))
         assert -np.inf < low <= high < np.inf
+
+
+@many
+@given(st.integers(1, 10**6), st.integers(1, 10**6))
+def test_well_formed_text_is_accepted_with_its_numbers(a, b):
+    """The tests above would pass if everything were refused."""
+    low, high = a / 8, a / 8 + b
+    assert parse_distance(f"{low}km", "--taper") == 1000 * low
+    assert held_values([f"range={low}km,nugget={b}"], ["range", "nugget"], planar=False) == {
+        "range": 1000 * low,
+        "nugget": b,
+    }
+    assert parse_priors([f"nugget=gamma({low},{b})"])["nugget"].arguments == (low, b)
+    assert parse_layers(f"{low}-{high}cm").tolist() == [[low, high]]
+    assert parse_bounds(f"{-a},{low},{b},{high}", None) == (-a, low, b, high)
+    assert parse_transform(f"logit:{low},{high}").inverse(np.zeros(1)) == pytest.approx(low + b / 2)
+    assert [term.power for term in parse_trend(f"v{a}^{b % 5 + 1}, w")] == [b % 5 + 1, 1]
+    chosen = select_rows(pd.DataFrame({"a": [low, high]}), where=[f"a>{low}"])
+    assert chosen.rows.tolist() == [1]

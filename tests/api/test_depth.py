@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import rasterio
 from arviz_stats.base import array_stats
+from scipy.interpolate import BSpline
 
 import geokrig
 from geokrig.solvers.neighbours import Neighbours
@@ -51,11 +52,15 @@ def dense_covariance(a, b, vertical):
     return horizontal * vertical_covariance(a, b, 3.0) + 0.3 * same * vertical_covariance(a, b, 0.8)
 
 
-def curve(fitted, table):
-    """The depth curve at points, averaged by brute force."""
-    depths = fine_depths(table)
-    points = fitted._fit.dataset.schema.depth.curve(np.stack([depths, depths], axis=-1))
-    return np.column_stack([np.ones(len(table)), points.mean(axis=1)])
+def curve(data, table):
+    """Cubic B-splines on four knots, even in log(depth + 10), averaged by brute force.
+
+    The knots run from the data's top to the 98th percentile of their bottoms.
+    """
+    knots = np.geomspace(data.top.min() + 10, data.bottom.quantile(0.98) + 10, 4) - 10
+    depths = fine_depths(table).clip(knots[0], knots[-1])
+    splines = BSpline.design_matrix(depths.ravel(), np.pad(knots, 3, mode="edge"), 3).toarray()
+    return np.column_stack([np.ones(len(table)), splines.reshape(*depths.shape, 6).mean(1)[:, 1:]])
 
 
 @pytest.mark.parametrize("solver", [{"model": "exact"}, {"neighbours": 200}, {"taper": 1e6}])
@@ -67,7 +72,7 @@ def test_both_forms_equal_a_dense_computation(vertical, held, solver):
     prior = dense_covariance(targets, targets, vertical).diagonal() + 0.1
     across, designs = (
         dense_covariance(targets, table, vertical),
-        [curve(fitted, t) for t in (table, targets)],
+        [curve(table, t) for t in (table, targets)],
     )
     mean, variance = oracles.universal_kriging(among, across, prior, *designs, table["value"])
     predicted = fitted.predict(targets)
@@ -84,7 +89,7 @@ def test_the_shared_posterior_agrees_with_a_gibbs_sampler():
     xy, site = np.unique(table[["x", "y"]].to_numpy(), axis=0, return_inverse=True)
     numbers = (4, 3), (4, 20), (2, 0.2)
     draws = sample_shared_model(
-        xy, site, curve(fitted, table), table["value"].to_numpy(), numbers, 20_000
+        xy, site, curve(table, table), table["value"].to_numpy(), numbers, 20_000
     )
     ours = fitted.summary().drop("practical_range")
     effective = np.array([array_stats.ess(column[None], method="mean") for column in draws.T])

@@ -99,22 +99,13 @@ def test_partitions_are_what_they_claim():
 def test_depth_data_and_the_printed_weights(cli):
     profiles(90).to_csv("soil.csv")
     words = [word for name, value in OPTIONS.items() for word in (f"--{name}", value)]
-    result = cli(
-        "map",
-        "soil.csv",
-        "--value",
-        "value",
-        *words,
-        "--model",
-        "meta",
-        "--resolution",
-        "0.1",
-        "--out",
-        "a.tif",
-        "--json",
-    ).json
+    words += ["--subsets", "3", "--resolution", "0.1", "--out", "a.tif", "--json"]
+    result = cli("map", "soil.csv", "--value", "value", *words).json
     assert sum(subset["rows"] for subset in result["subsets"]) == result["rows_used"]
-    assert [subset["weight"] for subset in result["subsets"]] == pytest.approx([0.5, 0.5])
+    weights = geokrig.fit("soil.csv", "value", subsets=3, **OPTIONS).subsets["weight"]
+    assert [subset["weight"] for subset in result["subsets"]] == pytest.approx(weights.tolist())
+    assert weights.sum() == pytest.approx(1)
+    assert weights.std() > 0.01
     assert len(result["bands"]) == 12
 
 

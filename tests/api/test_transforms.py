@@ -1,6 +1,10 @@
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
+from scipy.special import softmax
 
 import geokrig
 from geokrig.inference.mixture import Mixture
@@ -37,23 +41,25 @@ def test_each_transform_matches_monte_carlo(name):
     )
 
 
-def test_log_kriged_zinc_matches_a_monte_carlo_back_transform(samples):
-    """Each posterior draw is kriged densely, and its normal draws are exponentiated."""
+def test_log_kriged_zinc_matches_quadrature_and_a_monte_carlo_back_transform(samples):
+    """Each node of a grid is kriged densely, and its normal draws are exponentiated."""
     points = geokrig.read_points(samples / "meuse.gpkg")
-    fitted = geokrig.fit(points, "zinc", transform="log", anisotropy="off")
-    xy, random = points.get_coordinates().to_numpy(), np.random.default_rng(0)
-    targets, ones, draws = xy[::13] + 90, np.ones((len(xy), 1)), []
-    for values in fitted.draws().to_dict("records"):
-        among = oracles.covariance(xy, xy, values) + values["nugget"] * np.eye(len(xy))
-        across, prior = (
-            oracles.covariance(targets, xy, values),
-            values["partial_sill"] + values["nugget"],
-        )
-        mean, variance = oracles.universal_kriging(
-            among, across, prior, ones, ones[:12], np.log(points.zinc)
-        )
-        draws.append(np.exp(random.normal(mean, variance**0.5, (1000, 12))))
-    draws = np.vstack(draws)
+    priors = {"partial_sill": "lognormal(-0.5,1)", "nugget": "lognormal(-3,1)"}
+    fitted = geokrig.fit(points, "zinc", transform="log", fix="range=900", prior=priors)
+    xy, y = points.get_coordinates().to_numpy(), np.log(points.zinc.to_numpy())
+    targets, ones = xy[::13] + 90, np.ones((len(xy), 1))
+    logs, moments = [], []
+    for sill, nugget in product(np.geomspace(0.3, 2.5, 16), np.geomspace(0.002, 0.15, 16)):
+        values = {"partial_sill": sill, "range": 900}
+        among = oracles.covariance(xy, xy, values) + nugget * np.eye(len(xy))
+        across = oracles.covariance(targets, xy, values)
+        prior = stats.norm([-0.5, -3]).logpdf(np.log([sill, nugget])).sum()
+        logs.append(oracles.restricted_log_likelihood(among, ones, y) + prior)
+        moments.append(oracles.universal_kriging(among, across, sill + nugget, ones, ones[:12], y))
+    random = np.random.default_rng(0)
+    nodes = random.choice(len(logs), 10**6, p=softmax(logs))
+    means, variances = np.array(moments)[nodes].swapaxes(0, 1)
+    draws = np.exp(random.normal(means, variances**0.5))
     found = fitted.predict(pd.DataFrame(targets, columns=["x", "y"]), quantiles=0.95, exceed=500)
     assert found["mean"].to_numpy() == pytest.approx(draws.mean(axis=0), rel=0.01)
     assert found["sd"].to_numpy() == pytest.approx(draws.std(axis=0), rel=0.01)
@@ -61,10 +67,45 @@ def test_log_kriged_zinc_matches_a_monte_carlo_back_transform(samples):
     assert found["p_above_500"].to_numpy() == pytest.approx((draws > 500).mean(axis=0), abs=0.005)
 
 
-def test_moments_are_finite_on_a_tiny_sample():
+def test_moments_are_of_the_datas_order_on_a_tiny_sample():
     table = oracles.simulate(4).assign(value=[1, 3, 20, 7])
-    found = geokrig.fit(table, "value", crs="none", transform="log").predict(table.assign(x=2))
-    assert np.isfinite(found[["mean", "sd"]]).all(axis=None)
+    fitted = geokrig.fit(table, "value", crs="none", transform="log")
+    found = fitted.predict(table.assign(x=2), quantiles=[0.5, 0.99])
+    assert found["q0.5"].to_numpy() == pytest.approx(stats.gmean(table["value"]), rel=0.25)
+    assert ((found["q0.5"] < found["mean"]) & (found["mean"] < found["q0.99"])).all()
+    assert ((found["mean"] < found["sd"]) & np.isfinite(found["sd"])).all()
+
+
+@pytest.mark.parametrize("scale", [1, 1.2])
+@pytest.mark.parametrize(
+    ("name", "forward"),
+    [
+        ("none", lambda v: v),
+        ("log", np.log),
+        ("sqrt", np.sqrt),
+        ("logit:0,20", lambda v: np.log(v / (20 - v))),
+    ],
+)
+def test_known_errors_follow_the_scale_and_the_transform(name, forward, scale):
+    """Small errors, so that the first-order conversion is a plain finite difference."""
+    table, targets = oracles.simulate(30), oracles.simulate(7, seed=1)
+    table["error"] = np.linspace(0.001, 0.02, 30)
+    y, sds = forward(scale * table["value"].to_numpy()), scale * table["error"].to_numpy()
+    errors = forward(scale * table["value"].to_numpy() + sds) - y
+    held = {"partial_sill": 5 * np.mean(errors**2), "range": 0.2, "nugget": np.mean(errors**2) / 9}
+    xy, ones = table[["x", "y"]].to_numpy(), np.ones((30, 1))
+    among = oracles.covariance(xy, xy, held) + np.diag(held["nugget"] + errors**2)
+    across = oracles.covariance(targets[["x", "y"]].to_numpy(), xy, held)
+    mean, variance = oracles.universal_kriging(
+        among, across, held["partial_sill"], ones, ones[:7], y
+    )
+    fitted = geokrig.fit(
+        table, "value", crs="none", transform=name, scale=scale, error="error", fix=held
+    )
+    found = fitted.predict(targets, target="surface", quantiles=[0.5, stats.norm.cdf(1)])
+    median, upper = forward(found.iloc[:, -2:].to_numpy()).T
+    assert median == pytest.approx(mean, abs=0.002 * y.std())
+    assert upper - median == pytest.approx(np.sqrt(variance), rel=0.002)
 
 
 def test_a_zero_under_log_names_the_count_and_the_row(refused, samples):

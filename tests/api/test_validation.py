@@ -2,6 +2,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import geokrig
 from tests import oracles
@@ -93,3 +94,9 @@ def test_auto_tells_a_smooth_field_from_a_rough_one(cli, family, reach, fitting)
     result = cli("fit", "field.csv", *words, "--json").json
     assert result["covariance"] in fitting
     assert "held-out CRPS" in " ".join(result["notes"])
+
+
+def test_pit_is_the_chance_of_a_value_below_the_observed_one():
+    found = geokrig.validate(oracles.simulate(40), "value", scheme="loo", **HELD).residuals
+    expected = stats.norm(found["mean"], found["sd"]).cdf(found["observed"])
+    assert found["pit"].to_numpy() == pytest.approx(expected)

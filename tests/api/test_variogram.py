@@ -64,4 +64,17 @@ def test_the_command_writes_a_table_and_a_plot_with_a_kernel_models_band(cli, sa
     table = pd.read_csv("v.csv")
     assert table["pairs"].tolist() == [row["pairs"] for row in result["bins"]]
     assert (table["model_q2.5"] < table["model"]).all()
-    assert 0.4 < (table["model"] / table["semivariance"]).median() < 2.5
+    assert (table["model"] < table["model_q97.5"]).all()
+
+
+def test_the_kernel_models_curve_is_that_of_its_convolution():
+    """On close knots, Gaussian kernels give the covariance C(0) exp(-h^2 / (2 radius^2))."""
+    radius, spacing = 0.08, 0.04
+    knots = pd.DataFrame(np.indices((46, 46)).reshape(2, -1).T * spacing - 0.4, columns=["x", "y"])
+    held = {"radius": radius, "weight_variance": 0.3, "nugget": 0.2}
+    table = oracles.simulate(200)
+    fitted = geokrig.fit(table, "value", crs="none", kernel="gaussian", knots=knots, fix=held)
+    found = geokrig.variogram(table, "value", crs="none", fitted=fitted, cutoff=0.2, bins=5)
+    sill = 0.3 * np.pi * radius**2 / 2 / spacing**2
+    expected = 0.2 + sill * (1 - np.exp(-(found["distance"] ** 2) / (2 * radius**2)))
+    assert found["model"].to_numpy() == pytest.approx(expected, rel=0.01)

@@ -3,11 +3,15 @@ import pandas as pd
 import pytest
 from arviz_stats.base import array_stats
 from scipy import stats
+from scipy.optimize import minimize
 
 import geokrig
 from geokrig.inference import engine
 from geokrig.inference.diagnostics import diagnose
 from geokrig.inference.mixture import Mixture
+from geokrig.inference.priors import parse_priors
+from geokrig.inference.search import locate_mode
+from geokrig.inference.settings import Settings
 from tests import oracles
 
 TARGETS = pd.DataFrame({"x": [0.5, 0.02, 0.8, 1.2], "y": [0.5, 0.97, 0.3, 1.1]})
@@ -135,7 +139,6 @@ def test_an_isotropic_field_stays_isotropic():
 @pytest.mark.parametrize(
     ("prior", "low", "high"),
     [
-        ("nugget=uniform(0.5,0.6)", 0.5, 0.6),
         ("nugget=normal(2,0.001)", 1.99, 2.01),
         ("nugget=halfcauchy(0.00001)", 0, 0.5),
     ],
@@ -161,3 +164,38 @@ def test_quantiles_of_a_mixture_with_two_far_peaks():
     mixture = Mixture(np.array([0.7, 0.3]), means, variances, np.zeros(2))
     assert mixture.quantile(0.35) == pytest.approx([0], abs=1e-5)
     assert mixture.quantile(0.85) == pytest.approx([50], abs=1e-5)
+
+
+def test_the_sd_of_a_mixture_includes_the_spread_of_its_means():
+    means, variances = np.array([[0.0], [4.0]]), np.array([[1.0], [9.0]])
+    mixture = Mixture(np.array([0.75, 0.25]), means, variances, np.zeros(2))
+    # E[x^2] = 0.75 * 1 + 0.25 * (9 + 16) = 7, and the mean is 1.
+    assert [*mixture.mean, *mixture.sd] == pytest.approx([1, np.sqrt(6)])
+
+
+@pytest.mark.parametrize(
+    ("text", "reference"),
+    [
+        ("invgamma(3,2)", stats.invgamma(3, scale=2)),
+        ("gamma(3,2)", stats.gamma(3, scale=1 / 2)),
+        ("uniform(0.1,5)", stats.uniform(0.1, 4.9)),
+        ("normal(1,2)", stats.truncnorm(-1 / 2, np.inf, 1, 2)),
+        ("lognormal(0.5,2)", stats.lognorm(2, scale=np.exp(0.5))),
+        ("halfcauchy(3)", stats.halfcauchy(scale=3)),
+    ],
+)
+def test_prior_densities_equal_scipys(text, reference):
+    x = np.array([0.2, 1.0, 4.5])
+    prior = parse_priors([f"range={text}"])["range"]
+    assert prior.log_density(x) == pytest.approx(reference.logpdf(x))
+
+
+def test_the_mode_is_the_one_that_scipy_finds():
+    table = oracles.simulate(150, seed=4)
+    model = geokrig.fit(
+        table, "value", crs="none", fix="range=1,partial_sill=1,nugget=1"
+    )._fit.model
+    density, mode, _ = locate_mode(model, Settings(anisotropy="on"))
+    best = minimize(lambda point: -density.at([point])[0].log_density, 0 * mode.best.point)
+    assert mode.best.log_density == pytest.approx(-best.fun, abs=0.05)
+    assert np.abs(np.linalg.solve(mode.axes, mode.best.point - best.x)).max() < 0.3

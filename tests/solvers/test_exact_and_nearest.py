@@ -119,3 +119,36 @@ def test_a_map_by_interpolating_far_points_equals_a_dense_solve(
     assert outcomes
     assert np.sqrt(kriged.variance[:, 0]) == pytest.approx(sd, rel=1e-4)
     assert (np.abs(kriged.columns[:, 0] - weights @ columns) < 1e-4 * sd[:, None]).all()
+
+
+def test_neighbours_are_nearest_in_the_anisotropic_metric():
+    held = {"partial_sill": 1.0, "range": 0.6, "azimuth": 35.0, "ratio": 0.1, "nugget": 0.01}
+    table, targets = oracles.simulate(300, **held), oracles.simulate(40, seed=1)
+    xy, expected = table[["x", "y"]].to_numpy(), []
+    for across in oracles.covariance(targets[["x", "y"]].to_numpy(), xy, held):
+        near = np.argsort(-across)[:6]  # The most correlated are the nearest.
+        among = oracles.covariance(xy[near], xy[near], held) + 0.01 * np.eye(6)
+        expected.append(1 - across[near] @ np.linalg.solve(among, across[near]))
+    fitted = geokrig.fit(table, "value", crs="none", fix=held, neighbours=6)
+    found = fitted.predict(targets, target="surface")["sd"].to_numpy()
+    assert found == pytest.approx(np.sqrt(expected), rel=0.005)  # The trend adds a little.
+
+
+def test_a_sum_of_two_covariances_equals_a_dense_solve():
+    table, targets = oracles.simulate(50), oracles.simulate(9, seed=1)
+    shape = {"azimuth": 40.0, "ratio": 0.6}
+    first, second = {"partial_sill": 0.7, "range": 0.05}, {"partial_sill": 0.4, "range": 0.5}
+    held = first | shape | {"partial_sill_2": 0.4, "range_2": 0.5, "nugget": 0.1}
+    xy, ones = table[["x", "y"]].to_numpy(), np.ones((50, 1))
+    among, across = (
+        oracles.covariance(a, xy, first | shape, "matern32")
+        + oracles.covariance(a, xy, second | shape)
+        for a in (xy, targets[["x", "y"]].to_numpy())
+    )
+    mean, variance = oracles.universal_kriging(
+        among + 0.1 * np.eye(50), across, 1.2, ones, ones[:9], table["value"]
+    )
+    fitted = geokrig.fit(table, "value", crs="none", covariance="matern32+exponential", fix=held)
+    found = fitted.predict(targets)
+    assert found["mean"].to_numpy() == pytest.approx(mean, abs=1e-9)
+    assert found["sd"].to_numpy() ** 2 == pytest.approx(variance, abs=1e-9)
