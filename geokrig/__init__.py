@@ -7,21 +7,26 @@ line starts at once.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from geokrig.errors import GeokrigError, GeokrigWarning, InputError
+from geokrig.errors import GeokrigError, InputError
+from geokrig.messages import GeokrigWarning
 from geokrig.version import __version__
 
 if TYPE_CHECKING:
     from geokrig.api.estimator import KrigingRegressor
-    from geokrig.api.fitted import FittedModel, fit, load
-    from geokrig.api.tools import compare, simulate, validate, variogram
+    from geokrig.api.fitted_model import FittedModel
+    from geokrig.api.functions import compare, fit, load, simulate, validate, variogram
+    from geokrig.evaluation.comparison import Comparison
+    from geokrig.evaluation.validation import Validation
     from geokrig.io.points import read_points
 
 __all__ = [
+    "Comparison",
     "FittedModel",
     "GeokrigError",
     "GeokrigWarning",
     "InputError",
     "KrigingRegressor",
+    "Validation",
     "__version__",
     "compare",
     "fit",
@@ -33,22 +38,26 @@ __all__ = [
 ]
 
 _HOMES = {
-    "FittedModel": "api.fitted",
+    "Comparison": "evaluation.comparison",
+    "FittedModel": "api.fitted_model",
     "KrigingRegressor": "api.estimator",
-    "compare": "api.tools",
-    "fit": "api.fitted",
-    "load": "api.fitted",
+    "Validation": "evaluation.validation",
+    "compare": "api.functions",
+    "fit": "api.functions",
+    "load": "api.functions",
     "read_points": "io.points",
-    "simulate": "api.tools",
-    "validate": "api.tools",
-    "variogram": "api.tools",
+    "simulate": "api.functions",
+    "validate": "api.functions",
+    "variogram": "api.functions",
 }
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'geokrig' has no attribute {name!r}")
-    return getattr(import_module(f"geokrig.{_HOMES[name]}"), name)
+if not TYPE_CHECKING:  # A type checker would otherwise accept any name.
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'geokrig' has no attribute {name!r}")
+        return getattr(import_module(f"geokrig.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -31,7 +31,8 @@ def connected(scheduler: Any) -> Iterator[distributed.Client]:
             except (OSError, ValueError, TypeError) as error:
                 raise InputError(
                     f"No Dask scheduler answered at {scheduler!r} within {CONNECT_SECONDS} s. "
-                    "Check that it is running, and give --scheduler as tcp://HOST:PORT."
+                    "Check that it is running, and give `--scheduler` as tcp://HOST:PORT.",
+                    code="cluster",
                 ) from error
             stack.callback(client.close)
         _check_versions(client)
@@ -51,7 +52,8 @@ def _check_versions(client: distributed.Client) -> None:
     except TimeoutError as error:
         raise InputError(
             "The Dask scheduler has no workers. Start some with dask worker, or leave out "
-            "--scheduler."
+            "`--scheduler`.",
+            code="cluster",
         ) from error
     found = {f"worker {address}": each for address, each in client.run(installed).items()}
     for place, version in (found | {"scheduler": client.run_on_scheduler(installed)}).items():
@@ -62,7 +64,8 @@ def _check_versions(client: distributed.Client) -> None:
 def _mismatch(place: str, found: str, wanted: str) -> InputError:
     return InputError(
         f"The Dask {place} has {found}, and this is geokrig {wanted}. Install the same version "
-        "throughout the cluster, and restart it."
+        "throughout the cluster, and restart it.",
+        code="cluster",
     )
 
 
@@ -107,7 +110,8 @@ def cluster_map(
     except (OSError, distributed.CancelledError, distributed.KilledWorker) as error:
         raise GeokrigError(
             f"The Dask cluster failed ({type(error).__name__}). Check that its scheduler is still "
-            "running and that its workers have memory enough, then run again."
+            "running and that its workers have memory enough, then run again.",
+            code="cluster",
         ) from error
     finally:
         with suppress(Exception):  # The cluster may be gone.
@@ -126,5 +130,6 @@ def _result(client: distributed.Client, future: "distributed.Future[Any]") -> An
         elif time.monotonic() - last_seen > WORKERLESS_SECONDS:
             raise GeokrigError(
                 f"The Dask cluster has had no workers for {WORKERLESS_SECONDS} s. Restart them, "
-                "then run again."
+                "then run again.",
+                code="cluster",
             )

@@ -46,6 +46,8 @@ def _cluster() -> Any:
         from geokrig import cluster
     except ImportError as error:
         raise InputError(
-            "--scheduler needs Dask, which is not installed. Install geokrig with its [dask] extra."
+            "`--scheduler` needs Dask, which is not installed. Install geokrig with its [dask] "
+            "extra.",
+            code="missing-library",
         ) from error
     return cluster

@@ -18,7 +18,8 @@ class Option(NamedTuple):
     choices: tuple[str, ...]
     repeatable: bool
     limits: tuple[float, float]
-    flag: str
+    accepts: str  # The Python keyword's type, in the names of `geokrig.api.types`.
+    flag: str = ""  # Filled in by `describe`, from the field's name.
 
 
 def option(
@@ -30,58 +31,103 @@ def option(
     choices: tuple[str, ...] = (),
     repeatable: bool = False,
     limits: tuple[float, float] = (-math.inf, math.inf),
-    flag: str = "",
+    accepts: str = "",
 ) -> Any:
     """A field of an `OptionSet`. The first choice is the default."""
-    default = () if repeatable else choices[0] if choices else default
-    described = Option(help, metavar, kind, choices, repeatable, limits, flag)
+    if repeatable:
+        default = ()
+    elif choices:
+        default = choices[0]
+    described = Option(help, metavar, kind, choices, repeatable, limits, accepts or kind.__name__)
     return field(default=default, metadata={"option": described})
 
 
 def describe(member: Field[Any]) -> Option:
     described: Option = member.metadata["option"]
-    return described._replace(flag=described.flag or "--" + member.name.replace("_", "-"))
+    return described._replace(flag=flag_of(member.name))
+
+
+def members(option_set: "type[OptionSet] | OptionSet") -> list[Field[Any]]:
+    """The fields that are options."""
+    return [member for member in fields(option_set) if "option" in member.metadata]
+
+
+def flag_of(name: str) -> str:
+    return "--covariate" if name == "covariates" else "--" + name.replace("_", "-")
 
 
 @dataclass(frozen=True)
 class OptionSet:
+    # The options that the caller named. One may have been given its default value.
+    typed: frozenset[str] = field(default=frozenset(), kw_only=True, compare=False)
+
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Self:
         """From Python keywords or parsed flags. Lists, dicts and paths become their flag's text."""
-        known = {member.name: describe(member) for member in fields(cls)}
-        for name in keywords.keys() - known.keys():
-            close = difflib.get_close_matches(name, known, cutoff=0.5) or known
-            raise InputError(f"{name!r} is not an option here. Use one of: {', '.join(close)}.")
-        given = {name: value for name, value in keywords.items() if value is not None}
-        return cls(**{name: _checked(known[name], value) for name, value in given.items()})
+        known = {member.name: describe(member) for member in members(cls)}
+        if unknown := [name for name in keywords if name not in known]:
+            close = difflib.get_close_matches(unknown[0], known, cutoff=0.5) or known
+            raise InputError(
+                f"{unknown[0]!r} is not an option here. Use one of: {', '.join(close)}.",
+                code="bad-option",
+            )
+        given = {n: _checked(known[n], value) for n, value in keywords.items() if value is not None}
+        typed = frozenset(name for name, value in given.items() if not _is_unset(value))
+        return cls(**given, typed=typed)
 
     @classmethod
     def among(cls, keywords: Mapping[str, Any]) -> Self:
         """From those of the keywords that belong to this set."""
-        return cls.of({m.name: keywords[m.name] for m in fields(cls) if m.name in keywords})
+        return cls.of(cls.pick(keywords))
+
+    @classmethod
+    def pick(cls, keywords: Mapping[str, Any]) -> dict[str, Any]:
+        return {m.name: keywords[m.name] for m in members(cls) if m.name in keywords}
+
+    @classmethod
+    def sharing(cls, other: "OptionSet") -> Self:
+        """With the options that it has in common with another set."""
+        shared = cls.pick(vars(other))
+        return cls(**shared, typed=other.typed.intersection(shared))
+
+    @classmethod
+    def defaults(cls) -> dict[str, Any]:
+        return {m.name: m.default for m in members(cls) if m.default is not None}
+
+    def changed(self) -> list[str]:
+        """The options that affect the result and differ from their defaults."""
+        defaults = self.defaults()
+        return [name for name, value in self.given().items() if value != defaults.get(name)]
 
     def given(self) -> dict[str, Any]:
-        """The options that differ from their defaults and affect the result, as JSON."""
-        changed: dict[str, Any] = {}
-        for member in (each for each in fields(self) if each.name not in ("jobs", "scheduler")):
-            value = getattr(self, member.name)
+        """The options that affect the result and were typed or changed, as JSON."""
+        found: dict[str, Any] = {}
+        for member in members(self):
+            name, value = member.name, getattr(self, member.name)
+            if name in ("jobs", "scheduler"):
+                continue
             if not isinstance(value, str | int | float | tuple | None):
-                changed[member.name] = f"<{type(value).__name__}>"
-            elif value != member.default:
-                changed[member.name] = value
-        return changed
+                found[name] = f"<{type(value).__name__}>"
+            elif value != member.default or (name in self.typed and not _is_unset(value)):
+                found[name] = value
+        return found
 
     def arguments(self) -> list[str]:
         """The flags that would give these options."""
-        flags = {member.name: describe(member).flag for member in fields(self)}
         words = []
         for name, value in self.given().items():
+            flag = flag_of(name)
             if value is True:
-                words.append(flags[name])
+                words.append(flag)
                 continue
             for each in map(str, value if isinstance(value, tuple) else [value]):
-                words += [f"{flags[name]}={each}"] if each[:1] == "-" else [flags[name], each]
+                words += [f"{flag}={each}"] if each.startswith("-") else [flag, each]
         return words
+
+
+def _is_unset(value: Any) -> bool:
+    """How a switch, or a repeatable flag, arrives when it is left out."""
+    return value is None or value is False or (isinstance(value, tuple) and not value)
 
 
 def _checked(described: Option, value: Any) -> Any:
@@ -92,7 +138,9 @@ def _checked(described: Option, value: Any) -> Any:
     if described.choices:
         if str(value).lower() not in described.choices:
             choices = ", ".join(described.choices)
-            raise InputError(f"{described.flag} cannot be {value!r}. Use one of: {choices}.")
+            raise InputError(
+                f"`{described.flag}` cannot be {value!r}. Use one of: {choices}.", code="bad-option"
+            )
         return str(value).lower()
     if described.kind is bool:
         return bool(value)
@@ -123,7 +171,7 @@ def _number(described: Option, value: Any) -> float:
     rule = "a whole number" if described.kind is int else "a finite number"
     if math.isfinite(high):
         rule += f" from {low:,} to {high:,}"
-    raise InputError(f"{described.flag} cannot be {value!r}. Give {rule}.")
+    raise InputError(f"`{described.flag}` cannot be {value!r}. Give {rule}.", code="bad-option")
 
 
 def join_list(items: Iterable[Any], quote: bool = False) -> str:

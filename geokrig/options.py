@@ -1,14 +1,14 @@
 """Every option, defined once for the command line, the Python API and the plugin's tests.
 
 A field's name is its Python keyword; with dashes, it is the flag. Nothing heavy is imported here.
+After a change, `python -m geokrig.api.documentation` brings the typed keywords up to date.
 """
 
 from dataclasses import dataclass
 from typing import Any
 
 from geokrig.option_sets import OptionSet, option
-
-COVARIANCES = ("exponential", "matern32", "matern52", "gaussian", "spherical")
+from geokrig.registry import COVARIANCES, SOLVERS
 
 
 def _covariates() -> Any:
@@ -16,7 +16,7 @@ def _covariates() -> Any:
         "A raster, in any CRS, that supplies NAME on the grid, and at points that lack the column.",
         "NAME=RASTER[:BAND]",
         repeatable=True,
-        flag="--covariate",
+        accepts="Pairs",
     )
 
 
@@ -26,7 +26,9 @@ class PlaceOptions(OptionSet):
 
     x: str | None = option("Column of x or longitude. Found by name when left out.", "COLUMN")
     y: str | None = option("Column of y or latitude.", "COLUMN")
-    crs: str | None = option("CRS of the points, or none for plain planar numbers.", "CRS")
+    crs: str | None = option(
+        "CRS of the points, or none for plain planar numbers.", "CRS", accepts="Crs"
+    )
     layer: str | None = option("Layer or sheet, where there are several.", "NAME")
 
 
@@ -36,10 +38,15 @@ class DataOptions(PlaceOptions):
 
     value: str | None = option("Column of the measured quantity.", "COLUMN")
     where: tuple[str, ...] = option(
-        "Keep matching rows. Also !=, >, >=, < and <=.", '"COLUMN=A|B"', repeatable=True
+        "Keep matching rows. Also !=, >, >=, < and <=.",
+        '"COLUMN=A|B"',
+        repeatable=True,
+        accepts="Texts",
     )
-    join: Any = option("Add the columns of a table of sites.", "FILE")
-    on: str | None = option("The join's key. Found when it is unambiguous.", "COLUMNS")
+    join: Any = option("Add the columns of a table of sites.", "FILE", accepts="Points")
+    on: str | None = option(
+        "The join's key. Found when it is unambiguous.", "COLUMNS", accepts="Texts"
+    )
     scale: float = option("Multiply the value, as from ppm to ppb.", "FACTOR", 1.0, kind=float)
     transform: str = option(
         "Fit on this scale. Outputs are on the original one.",
@@ -47,7 +54,9 @@ class DataOptions(PlaceOptions):
         "none",
     )
     error: str | None = option("Column of each row's known measurement SD.", "COLUMN")
-    depth: str | None = option("Depth, positive down. Makes the model 3-D.", "TOP,BOTTOM|COLUMN")
+    depth: str | None = option(
+        "Depth, positive down. Makes the model 3-D.", "TOP,BOTTOM|COLUMN", accepts="Texts"
+    )
     depth_unit: str = option(
         "auto is cm, but refuses depths that look like metres.",
         choices=("auto", "cm", "m", "mm", "in"),
@@ -59,6 +68,7 @@ class DataOptions(PlaceOptions):
         "Terms beside the intercept: name, log(name), sqrt(name), name^2, category(name). "
         "x and y are the coordinates.",
         '"TERM, TERM"',
+        accepts="Texts",
     )
     covariates: tuple[str, ...] = _covariates()
 
@@ -69,23 +79,27 @@ class ModelOptions(OptionSet):
 
     model: str = option(
         "auto is exact for few sites and nearest for many.",
-        choices=("auto", "exact", "nearest", "tapered", "kernel", "meta"),
+        choices=("auto", *SOLVERS, "meta"),
     )
     covariance: str = option(
         f"{', '.join(COVARIANCES)}; a sum of two, as in matern32+exponential; or auto.",
         "NAME",
-        COVARIANCES[0],
+        "exponential",
     )
     anisotropy: str = option(
         "auto keeps it where the data support it.", choices=("auto", "on", "off")
     )
     fix: tuple[str, ...] = option(
-        "Hold parameters, as in range=300,nugget=0.05.", "NAME=VALUE,...", repeatable=True
+        "Hold parameters, as in range=300,nugget=0.05.",
+        "NAME=VALUE,...",
+        repeatable=True,
+        accepts="Pairs",
     )
     prior: tuple[str, ...] = option(
         "As in nugget=invgamma(2,1). Also gamma, uniform, normal, lognormal and halfcauchy.",
         "NAME=PRIOR",
         repeatable=True,
+        accepts="Pairs",
     )
     inference: str = option(
         "bayes puts the uncertainty of every parameter into the SD.", choices=("bayes", "plugin")
@@ -96,12 +110,18 @@ class ModelOptions(OptionSet):
         kind=int,
         limits=(1, 1000),
     )
-    taper: str | None = option("tapered: the distance at which correlation ends.", "DISTANCE")
+    taper: str | None = option(
+        "tapered: the distance at which correlation ends.", "DISTANCE", accepts="Distance"
+    )
     kernel: str = option(
         "kernel: its shape. auto picks the best fit.",
         choices=("bezier", "gaussian", "matern", "spherical", "auto"),
     )
-    knots: Any = option("kernel: the lattice's spacing, or a file of points.", "SPACING|FILE")
+    knots: Any = option(
+        "kernel: the lattice's spacing, or a file of points.",
+        "SPACING|FILE",
+        accepts="Distance | Points",
+    )
     weights: str = option(
         "kernel: independent weights, or ones tied to their neighbours.", choices=("iid", "gmrf")
     )
@@ -110,9 +130,7 @@ class ModelOptions(OptionSet):
     combine: str = option(
         "meta: the posteriors' geometric median, or equal weights.", choices=("median", "pooled")
     )
-    subset_model: str = option(
-        "meta: the model of each subset.", choices=("auto", "exact", "nearest", "tapered", "kernel")
-    )
+    subset_model: str = option("meta: the model of each subset.", choices=("auto", *SOLVERS))
     predict_from: str = option(
         "meta: mix the subsets' predictions, or use nearest neighbours in all the data.",
         choices=("subsets", "all"),
@@ -130,7 +148,9 @@ class RunOptions(OptionSet):
 
     seed: int = option("Seed of all random numbers.", "N", 0, kind=int, limits=(0, 2**53))
     jobs: int | None = option("Threads. By default, one a core.", "N", kind=int, limits=(1, 1024))
-    scheduler: Any = option("Run subsets and map tiles on this Dask cluster.", "ADDRESS")
+    scheduler: Any = option(
+        "Run subsets and map tiles on this Dask cluster.", "ADDRESS", accepts="Any"
+    )
 
 
 @dataclass(frozen=True)
@@ -146,7 +166,9 @@ class TargetOptions(OptionSet):
         "A new measurement, the noise-free surface, or the trend alone.",
         choices=("measurement", "surface", "trend"),
     )
-    depths: str | None = option("With depth: the layers, in cm.", "standard|0-30,30-100")
+    depths: str | None = option(
+        "With depth: the layers, in cm.", "standard|0-30,30-100", accepts="Intervals"
+    )
     covariates: tuple[str, ...] = _covariates()
 
 
@@ -154,32 +176,63 @@ class TargetOptions(OptionSet):
 class BandOptions(TargetOptions):
     """Prediction"""
 
-    quantiles: str | None = option("Add these quantiles, as in 0.05,0.95.", "LEVELS")
-    exceed: str | None = option("Add the probability of exceeding each value.", "VALUES")
+    quantiles: str | None = option(
+        "Add these quantiles, as in 0.05,0.95.", "LEVELS", accepts="Numbers"
+    )
+    exceed: str | None = option(
+        "Add the probability of exceeding each value.", "VALUES", accepts="Numbers"
+    )
 
 
 @dataclass(frozen=True)
-class GridOptions(OptionSet):
+class ExtentOptions(OptionSet):
     """Grid"""
 
-    resolution: str | None = option("Cell size, as in 500m or 2km.", "DISTANCE")
-    bounds: str | None = option("Outer edges of the cells, in the map's CRS.", "W,S,E,N")
-    to_crs: str | None = option("CRS of the map.", "CRS")
-    like: str | None = option("Copy this raster's grid.", "RASTER")
-    mask: Any = option("No-data outside these polygons, or the points' hull.", "FILE|hull")
+    resolution: str | None = option("Cell size, as in 500m or 2km.", "DISTANCE", accepts="Distance")
+    bounds: str | None = option(
+        "Outer edges of the cells, in the map's CRS.", "W,S,E,N", accepts="Numbers"
+    )
+
+
+@dataclass(frozen=True)
+class GridOptions(ExtentOptions):
+    """Grid"""
+
+    to_crs: str | None = option("CRS of the map.", "CRS", accepts="Crs")
+    like: str | None = option("Copy this raster's grid.", "RASTER", accepts="FilePath")
+    mask: Any = option(
+        "No-data outside these polygons, or the points' hull.", "FILE|hull", accepts="Polygons"
+    )
 
 
 @dataclass(frozen=True)
 class ExtraFileOptions(OptionSet):
     """More files"""
 
-    sd_out: str | None = option("Write the SD to a GeoTIFF of its own.", "FILE")
-    plot: str | None = option("Draw mean and SD side by side (.png, .svg or .pdf).", "FILE")
+    sd_out: str | None = option("Write the SD to a GeoTIFF of its own.", "FILE", accepts="FilePath")
+    plot: str | None = option(
+        "Draw mean and SD side by side (.png, .svg or .pdf).", "FILE", accepts="FilePath"
+    )
 
 
 @dataclass(frozen=True)
 class MapOptions(RunOptions, ExtraFileOptions, GridOptions, BandOptions):
     """All that a map takes."""
+
+
+@dataclass(frozen=True)
+class XarrayOptions(RunOptions, GridOptions, BandOptions):
+    """All that a map in memory takes."""
+
+
+@dataclass(frozen=True)
+class SeriesOptions(RunOptions, ExtentOptions, BandOptions):
+    """All that a 1-D series takes."""
+
+
+@dataclass(frozen=True)
+class ReportOptions(RunOptions, GridOptions, TargetOptions):
+    """All that a report takes."""
 
 
 @dataclass(frozen=True)
@@ -198,8 +251,10 @@ class SimulationOptions(RunOptions, GridOptions, TargetOptions, PlaceOptions):
 class FieldOptions(OptionSet):
     """Without a model"""
 
-    covariance: str = option("A covariance, or a sum of two.", "NAME", COVARIANCES[0])
-    fix: tuple[str, ...] = option("Its parameters.", "NAME=VALUE,...", repeatable=True)
+    covariance: str = option("A covariance, or a sum of two.", "NAME", "exponential")
+    fix: tuple[str, ...] = option(
+        "Its parameters.", "NAME=VALUE,...", repeatable=True, accepts="Pairs"
+    )
     mean: float = option("The field's mean.", "NUMBER", 0.0, kind=float)
 
 
@@ -208,10 +263,12 @@ class VariogramOptions(RunOptions):
     """Variogram"""
 
     cutoff: str | None = option(
-        "The longest distance. By default a third of the diagonal.", "DISTANCE"
+        "The longest distance. By default a third of the diagonal.", "DISTANCE", accepts="Distance"
     )
     bins: int = option("How many bins.", "N", 15, kind=int, limits=(1, 1000))
-    directions: str | None = option("Degrees clockwise from north, as in 0,45,90,135.", "AZIMUTHS")
+    directions: str | None = option(
+        "Degrees clockwise from north, as in 0,45,90,135.", "AZIMUTHS", accepts="Numbers"
+    )
     tolerance: float | None = option(
         "Degrees either side of a direction. By default they share the circle.",
         "DEGREES",
@@ -231,7 +288,22 @@ class ValidationOptions(RunOptions):
         choices=("kfold", "blocks", "loo"),
     )
     folds: int = option("How many folds or blocks.", "K", 10, kind=int, limits=(2, 1000))
-    test: Any = option("Score on these points instead.", "FILE")
+    test: Any = option("Score on these points instead.", "FILE", accepts="Points")
     test_where: tuple[str, ...] = option(
-        "Keep matching rows of the test file.", '"COLUMN=A|B"', repeatable=True
+        "Keep matching rows of the test file.", '"COLUMN=A|B"', repeatable=True, accepts="Texts"
     )
+
+
+@dataclass(frozen=True)
+class UnconditionalOptions(FieldOptions, SimulationOptions):
+    """All that a simulation without a model takes."""
+
+
+@dataclass(frozen=True)
+class DataVariogramOptions(VariogramOptions, DataOptions):
+    """All that a variogram takes."""
+
+
+@dataclass(frozen=True)
+class FitValidationOptions(ValidationOptions, FitOptions):
+    """All that a validation takes."""

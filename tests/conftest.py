@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import pytest
 
+from geokrig.api.transcript import Transcript
 from geokrig.cli.main import main
+from geokrig.messages import Messages, as_flag, spelled
 
 ROOT = Path(__file__).parent.parent
 
@@ -51,3 +53,32 @@ def refused(cli):
         return err
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def only_expected_warnings(request, monkeypatch):
+    """A test lists the codes of the warnings that it provokes, in `pytest.mark.warns`."""
+    heard = []
+
+    def listen_to(owner, name, find_messages):
+        original = getattr(owner, name)
+
+        def listening(*arguments):
+            heard.extend(find_messages(*arguments).warnings)
+            return original(*arguments)
+
+        monkeypatch.setattr(owner, name, listening)
+
+    listen_to(Messages, "emit", lambda messages: messages)
+    listen_to(Transcript, "hear", lambda _, messages: messages)
+    yield
+    expected = {code for mark in request.node.iter_markers("warns") for code in mark.args}
+    unexpected = [f"{each.code}: {each}" for each in heard if each.code not in expected]
+    assert not unexpected
+
+
+@pytest.fixture
+def in_a_shell():
+    """Messages name options by their flags."""
+    with spelled(as_flag):
+        yield

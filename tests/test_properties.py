@@ -12,22 +12,24 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pyproj import CRS
 
 import geokrig
-from geokrig.api import tiling
-from geokrig.api.choices import held_values
-from geokrig.api.depth import parse_layers
-from geokrig.api.trend import parse_trend
+from geokrig.covariances.parameters import Parameter
+from geokrig.data.layers import parse_layers
+from geokrig.data.trend_terms import parse_trend
+from geokrig.distances import parse_distance
 from geokrig.errors import InputError
-from geokrig.geo.distances import parse_distance
+from geokrig.fitting.stated_parameters import held_values
 from geokrig.geo.extent import parse_bounds
-from geokrig.inference.priors import parse_priors
-from geokrig.inference.transforms import parse_transform
-from geokrig.io.selection import select_rows
+from geokrig.inference.parameters.priors import parse_priors
+from geokrig.io.selection.rows import select_rows
+from geokrig.likelihoods.transforms import parse_transform
+from geokrig.prediction import tiling
 from tests.pitfalls.support import SIDE, every_model, field, held, kriged, places
 
 few = settings(max_examples=8, derandomize=True, deadline=None, database=None)
 many = settings(few, max_examples=100)
 seeds = st.integers(0, 1000)
 factors = st.floats(-6, 6).map(lambda power: 10**power)
+PARAMETERS = [Parameter("range", 1, 1, distance=True), Parameter("nugget", 1, 1)]
 TARGETS = places((0.3, 0.4), (0.9, 0.1), (1.2, 0.5))
 
 
@@ -54,6 +56,7 @@ def test_units_do_not_matter(model, seed, length, size):
     assert_allclose(found / size, planar(table, **held(model)), rtol=1e-6)
 
 
+@pytest.mark.warns("low-precision")
 @every_model
 @few
 @given(seed=seeds, shift=st.tuples(*[st.integers(-5_000_000, 5_000_000)] * 3))
@@ -83,6 +86,7 @@ def test_tile_size_does_not_matter(model, seed, size):
         assert_allclose(fitted.to_xarray(**options).to_array(), whole, atol=1e-4)
 
 
+@pytest.mark.warns("jitter", "negative-mean")
 @every_model
 @settings(few, max_examples=12)
 @given(
@@ -150,7 +154,7 @@ def test_any_prior(text):
 @given(texts("range={}km", "nugget={}", "ratio={},azimuth={}"))
 def test_any_held_values(text):
     with suppress(InputError):
-        values = held_values([text], ["range", "nugget", "ratio", "azimuth"], planar=False)
+        values = held_values([text], PARAMETERS, anisotropic=True, planar=False)
         assert all(0 <= value < np.inf for value in values.values())
 
 
@@ -192,7 +196,7 @@ def test_well_formed_text_is_accepted_with_its_numbers(a, b):
     """The tests above would pass if everything were refused."""
     low, high = a / 8, a / 8 + b
     assert parse_distance(f"{low}km", "--taper") == 1000 * low
-    assert held_values([f"range={low}km,nugget={b}"], ["range", "nugget"], planar=False) == {
+    assert held_values([f"range={low}km,nugget={b}"], PARAMETERS, False, planar=False) == {
         "range": 1000 * low,
         "nugget": b,
     }

@@ -1,1 +1,1 @@
-"""What the Python API and the commands do."""
+"""The public functions and classes."""

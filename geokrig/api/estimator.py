@@ -6,7 +6,8 @@ import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from geokrig.api.fitted import fit
+from geokrig.api.functions import fit
+from geokrig.api.types import Pairs
 from geokrig.arrays import Floats
 from geokrig.errors import InputError
 from geokrig.option_sets import join_list
@@ -17,26 +18,29 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
 
     Parameters
     ----------
-    coordinates
+    coordinates : {2, 1}, default 2
         How many leading columns are coordinates: 2, or 1 for a series.
-    crs
+    crs : str, default "none"
         The CRS of the coordinates, such as "EPSG:4326" for longitude and latitude.
-    trend
+    trend : str, optional
         Terms, as for `geokrig.fit`. By default every covariate enters linearly. The coordinates
         are `x` and `y`; covariates have their DataFrame names, or else `x2`, `x3` and so on.
-
-    The others are the options of `geokrig.fit`.
+    transform : str, default "none"
+        As for `geokrig.fit`. Read it back with `get_params`: scikit-learn takes anything with a
+        `transform` attribute for a transformer.
+    model, covariance, anisotropy, fix, prior, inference, neighbours, seed, jobs
+        As for `geokrig.fit`.
 
     Attributes
     ----------
-    model_
-        The `FittedModel`.
+    model_ : FittedModel
+        The fit, with its summary, notes and warnings.
 
     Examples
     --------
     >>> import numpy as np
     >>> X = np.random.default_rng(0).random((60, 2))
-    >>> regressor = KrigingRegressor(covariance="matern52").fit(X, np.sin(3 * X[:, 0]))
+    >>> regressor = geokrig.KrigingRegressor(covariance="matern52").fit(X, np.sin(3 * X[:, 0]))
     >>> mean, sd = regressor.predict([[0.5, 0.5]], return_std=True)
     >>> mean.round(1)
     array([1.])
@@ -48,11 +52,12 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
         coordinates: int = 2,
         crs: str = "none",
         trend: str | None = None,
+        transform: str = "none",
         model: str = "auto",
         covariance: str = "exponential",
         anisotropy: str = "auto",
-        fix: Any = None,
-        prior: Any = None,
+        fix: Pairs | None = None,
+        prior: Pairs | None = None,
         inference: str = "bayes",
         neighbours: int | None = None,
         seed: int = 0,
@@ -61,6 +66,7 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
         self.coordinates = coordinates
         self.crs = crs
         self.trend = trend
+        self.transform = transform
         self.model = model
         self.covariance = covariance
         self.anisotropy = anisotropy
@@ -71,11 +77,62 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
         self.seed = seed
         self.jobs = jobs
 
+    def _set_transform(self, transform: str) -> None:
+        self._transform = transform
+
+    transform = property(fset=_set_transform)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """List the parameters, as scikit-learn's tools require.
+
+        Parameters
+        ----------
+        deep : bool, default True
+            Has no effect, since no parameter is an estimator.
+
+        Returns
+        -------
+        dict
+            Each parameter's value.
+
+        Examples
+        --------
+        >>> geokrig.KrigingRegressor(transform="log").get_params()["transform"]
+        'log'
+        """
+        names = self._get_param_names()
+        return {
+            name: self._transform if name == "transform" else getattr(self, name) for name in names
+        }
+
     def fit(self, X: Any, y: Any) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : array or DataFrame of shape (rows, columns)
+            The coordinates, then any covariates.
+        y : array of shape (rows,)
+            The values.
+
+        Returns
+        -------
+        KrigingRegressor
+            This estimator.
+
+        Examples
+        --------
+        >>> meuse = geokrig.read_points("sample_data/meuse.gpkg")
+        >>> regressor = geokrig.KrigingRegressor(transform="log")
+        >>> regressor.fit(meuse.get_coordinates(), meuse["zinc"]).model_.rows_used
+        155
+        """
         X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=3)
         options = self.get_params()
         if options.pop("coordinates") not in (1, 2):
-            raise InputError(f"coordinates cannot be {self.coordinates!r}. Give 1 or 2.")
+            raise InputError(
+                f"coordinates cannot be {self.coordinates!r}. Give 1 or 2.", code="bad-option"
+            )
         table = self._table(X)
         axes, covariates = table.columns[: self.coordinates], table.columns[self.coordinates :]
         options |= dict(zip("xy", axes, strict=False))
@@ -88,7 +145,28 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
-        """The predictive mean of a new measurement and, on request, its SD."""
+        """Predict a new measurement at each row.
+
+        Parameters
+        ----------
+        X : array or DataFrame of shape (rows, columns)
+            With the columns that were fitted.
+        return_std : bool, default False
+            Return the SD too.
+
+        Returns
+        -------
+        array, or a pair of arrays
+            The predictive mean and, on request, its SD.
+
+        Examples
+        --------
+        >>> meuse = geokrig.read_points("sample_data/meuse.gpkg")
+        >>> regressor = geokrig.KrigingRegressor().fit(meuse.get_coordinates(), meuse["zinc"])
+        >>> mean, sd = regressor.predict(meuse.get_coordinates()[:5], return_std=True)
+        >>> sd.shape
+        (5,)
+        """
         check_is_fitted(self)
         table = self._table(validate_data(self, X, reset=False))
         predictions = self.model_.predict(table, jobs=self.jobs)

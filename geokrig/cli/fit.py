@@ -1,14 +1,15 @@
 """`geokrig fit`"""
 
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+import geokrig
 from geokrig.cli import flags
-from geokrig.cli.result import Result
-from geokrig.errors import InputError
 from geokrig.options import DataOptions, FitOptions, ModelOptions, RunOptions
+
+if TYPE_CHECKING:
+    from geokrig.api.transcript import Transcript
 
 
 @flags.command("fit", DataOptions, ModelOptions, RunOptions)
@@ -16,35 +17,32 @@ from geokrig.options import DataOptions, FitOptions, ModelOptions, RunOptions
 @click.option("--out", metavar="MODEL.gkm", help="Save the model here.")
 @click.option("--draws-out", metavar="FILE.csv", help="Write the posterior draws, a row each.")
 def command(
-    points: str, out: str | None, draws_out: str | None, overwrite: bool, **keywords: Any
-) -> Result:
+    transcript: "Transcript",
+    points: str,
+    out: str | None,
+    draws_out: str | None,
+    overwrite: bool,
+    **keywords: Any,
+) -> None:
     """Fit a model, print its posterior, and save it.
 
     \b
     Example:
       geokrig fit meuse.gpkg --value zinc --trend "sqrt(dist)" --out zinc.gkm
     """
-    options = FitOptions.among(keywords)
+    from geokrig.api.jobs import check_outputs
+    from geokrig.io.output.points import write_points
+    from geokrig.io.output.staging import check_suffix, together
 
-    from geokrig.api.dataset import read_dataset
-    from geokrig.api.draws import draw_table
-    from geokrig.api.fitting import fit_dataset
-    from geokrig.api.inputs import named_files
-    from geokrig.api.storage import check_model_output, save_fit
-    from geokrig.io.point_output import write_points
-    from geokrig.io.staging import check_output, together
-
-    inputs = [points, *named_files(options)]
     if out:
-        check_model_output(out, overwrite, inputs)
+        check_suffix("`--out`", out, "a model file", ".gkm")
     if draws_out:
-        if Path(draws_out).suffix.lower() != ".csv":
-            raise InputError(f"--draws-out {draws_out} will be a table, so end its name with .csv.")
-        check_output(draws_out, overwrite, inputs)
-    fit = fit_dataset(read_dataset(points, options), options)
+        check_suffix("`--draws-out`", draws_out, "a table", ".csv")
+    check_outputs([out, draws_out], overwrite, FitOptions.among(keywords), points)
+    fitted = geokrig.fit(points, **FitOptions.pick(keywords))
     with together():
         if out:
-            save_fit(fit, out, overwrite)
+            fitted.save(out, overwrite=overwrite)
         if draws_out:
-            write_points(draw_table(fit).reset_index(), draws_out, overwrite)
-    return Result.of(fit, outputs=filter(None, (out, draws_out)))
+            write_points(fitted.draws().reset_index(), draws_out, overwrite)
+            transcript.wrote(draws_out)

@@ -1,13 +1,13 @@
 """Click commands whose flags come from `geokrig.options`."""
 
 from collections.abc import Callable
-from dataclasses import fields
 from typing import Any
 
 import click
 
+from geokrig.cli.printing import show
 from geokrig.cli.progress import showing_progress
-from geokrig.option_sets import OptionSet, describe
+from geokrig.option_sets import OptionSet, describe, members
 
 _COMMON = "Running"
 
@@ -34,9 +34,13 @@ def command(name: str, *option_sets: type[OptionSet]) -> Callable[[Any], click.C
 
     def build(function: Any) -> click.Command:
         def run(progress: str, **keywords: Any) -> None:
-            with showing_progress(progress):
-                result = function(**keywords)
-            result.show(as_json=keywords["json"])
+            for option_set in option_sets:  # A slip is refused before the slow imports.
+                option_set.among(keywords)
+            from geokrig.api.transcript import recording
+
+            with showing_progress(progress), recording() as transcript:
+                function(transcript, **keywords)
+            show(transcript, as_json=keywords["json"])
 
         own = reversed(getattr(function, "__click_params__", []))
         parameters = [*own, *_flags(option_sets), *_common_flags()]
@@ -48,13 +52,11 @@ def command(name: str, *option_sets: type[OptionSet]) -> Callable[[Any], click.C
 def _flags(option_sets: tuple[type[OptionSet], ...]) -> list[_Flag]:
     flags: dict[str, _Flag] = {}
     for option_set in option_sets:
-        for member in (each for each in fields(option_set) if each.name not in flags):
+        for member in (each for each in members(option_set) if each.name not in flags):
             option = describe(member)
-            default = (
-                ""
-                if member.default in (None, ()) or option.kind is bool
-                else f"  [default: {member.default}]"
-            )
+            text = f"{option.help} Repeatable." if option.repeatable else option.help
+            if member.default not in (None, ()) and option.kind is not bool:
+                text += f"  [default: {member.default}]"
             flags[member.name] = _Flag(
                 option.flag,
                 member.name,
@@ -62,7 +64,7 @@ def _flags(option_sets: tuple[type[OptionSet], ...]) -> list[_Flag]:
                 metavar=option.metavar or "|".join(option.choices),
                 multiple=option.repeatable,
                 is_flag=option.kind is bool or None,  # False would refuse a value like -91,38.
-                help=option.help + " Repeatable." * option.repeatable + default,
+                help=text,
             )
     return list(flags.values())
 

@@ -2,17 +2,20 @@
 
 import atexit
 import gc
+import json
 import os
 import signal
 import sys
 import threading
 from collections.abc import Sequence
+from contextlib import suppress
 
 import click
 
 from geokrig.cli import compare, fit, map, predict, report, simulate, validate, variogram
 from geokrig.errors import GeokrigError, InputError
-from geokrig.io.staging import discard_drafts
+from geokrig.io.output.staging import discard_drafts
+from geokrig.messages import Spelling, as_flag, as_label, spell, spelled
 from geokrig.version import __version__
 
 _GRACE_SECONDS = 1.5
@@ -43,6 +46,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
         for stream in (sys.stdout, sys.stderr):  # A column's name may be beyond the terminal.
             if reconfigure := getattr(stream, "reconfigure", None):
                 reconfigure(errors="backslashreplace")
+    with spelled(_spelling()):
+        return _run(arguments)
+
+
+def _spelling() -> Spelling:
+    """A program that runs geokrig for its user can give each flag a label, as a JSON object."""
+    with suppress(ValueError, AttributeError):
+        labels = json.loads(os.environ.get("GEOKRIG_LABELS", ""))
+        return as_label({flag: str(label) for flag, label in labels.items()})
+    return as_flag
+
+
+def _run(arguments: Sequence[str] | None) -> int:
     try:
         return geokrig.main(arguments, "geokrig", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:
@@ -54,7 +70,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except GeokrigError as error:
         return _fail(str(error), 2 if isinstance(error, InputError) else 1)
     except MemoryError:
-        return _fail("Out of memory. Try fewer --jobs, or --model nearest.", 1)
+        return _fail(spell("Out of memory. Try fewer `--jobs`, or `--model nearest`."), 1)
     except OSError as error:  # Such as a full disk under standard output or a temporary file.
         return _fail(f"{error}. Check that the disk has room, and the file's permissions.", 1)
     except click.Abort:

@@ -1,14 +1,18 @@
 """`geokrig predict`"""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+import geokrig
 from geokrig import options
 from geokrig.cli import flags
-from geokrig.cli.map import MAP_SECTIONS, map_dataset
-from geokrig.cli.result import Result
+from geokrig.cli.map import MAP_SECTIONS
 from geokrig.errors import InputError
+from geokrig.option_sets import flag_of
+
+if TYPE_CHECKING:
+    from geokrig.api.transcript import Transcript
 
 
 @flags.command("predict", *MAP_SECTIONS, options.PlaceOptions, options.RunOptions)
@@ -17,7 +21,9 @@ from geokrig.errors import InputError
 @click.option(
     "--out", metavar="FILE", required=True, help="A .tif; with --at, .csv, .gpkg or .shp."
 )
-def command(model: str, at: str | None, out: str, overwrite: bool, **keywords: Any) -> Result:
+def command(
+    transcript: "Transcript", model: str, at: str | None, out: str, overwrite: bool, **keywords: Any
+) -> None:
     """Map a saved model, or predict at points.
 
     \b
@@ -25,46 +31,31 @@ def command(model: str, at: str | None, out: str, overwrite: bool, **keywords: A
       geokrig predict zinc.gkm --resolution 20m --mask hull --out zinc.tif
       geokrig predict zinc.gkm --at gardens.csv --quantiles 0.05,0.95 --out predicted.csv
     """
+    from geokrig.api.jobs import check_outputs, map_or_series
+    from geokrig.io.output.points import check_point_output, write_points
+
     check_grid_or_points(at, keywords)
-    if at:
-        return _at_points(model, at, out, options.PointOptions.among(keywords), overwrite)
-    return _on_grid(model, out, options.MapOptions.among(keywords), overwrite)
+    fitted = geokrig.load(model)
+    if not at:
+        map_or_series(fitted, out, overwrite, keywords)
+        return
+    check_point_output(out)
+    check_outputs([out], overwrite, options.PointOptions.among(keywords), fitted, at)
+    predictions = fitted.predict(at, **options.PointOptions.pick(keywords))
+    write_points(predictions, out, overwrite)
+    transcript.wrote(out)
+    count = int(predictions.iloc[:, -1].notna().sum())
+    transcript.lines["Predicted"] = f"{count:,} of {len(predictions):,} rows"
+    transcript.document["rows_predicted"] = count
 
 
 def check_grid_or_points(at: str | None, keywords: dict[str, Any]) -> None:
-    unused = (options.GridOptions, options.ExtraFileOptions) if at else (options.PlaceOptions,)
-    for words in filter(None, (each.among(keywords).arguments() for each in unused)):
-        raise InputError(
-            f"{words[0]} is for a map, not for --at. Leave out one of them."
-            if at
-            else f"{words[0]} describes the points of --at. Add --at, or leave it out."
-        )
-
-
-def _on_grid(model: str, out: str, mapping: options.MapOptions, overwrite: bool) -> Result:
-    from geokrig.api.storage import load_fit
-
-    fit = load_fit(model)
-    return map_dataset(fit.dataset, lambda: fit, out, mapping, overwrite, [model, *fit.inputs])
-
-
-def _at_points(
-    model: str, at: str, out: str, settings: options.PointOptions, overwrite: bool
-) -> Result:
-    from geokrig.api.at_points import predict_points
-    from geokrig.api.inputs import named_files
-    from geokrig.api.storage import load_fit
-    from geokrig.executor import running
-    from geokrig.io.point_output import check_point_output, write_points
-    from geokrig.io.staging import check_output
-
-    fit = load_fit(model)
-    check_point_output(out)
-    check_output(out, overwrite, [model, at, *fit.inputs, *named_files(settings)])
-    with running(settings):
-        predictions, remarks = predict_points(fit, at, settings)
-    write_points(predictions, out, overwrite)
-    result, count = Result.of(fit, remarks, [out]), int(predictions.iloc[:, -1].notna().sum())
-    result.lines["Predicted"] = f"{count:,} of {len(predictions):,} rows"
-    result.document["rows_predicted"] = count
-    return result
+    if at:
+        unused = options.GridOptions.among(keywords).changed()
+        unused += options.ExtraFileOptions.among(keywords).changed()
+        problem = "is for a map, not for `--at`. Leave out one of them."
+    else:
+        unused = options.PlaceOptions.among(keywords).changed()
+        problem = "describes the points of `--at`. Add `--at`, or leave it out."
+    if unused:
+        raise InputError(f"`{flag_of(unused[0])}` {problem}", code="conflicting-options")

@@ -1,14 +1,18 @@
 """`geokrig simulate`"""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+import geokrig
 from geokrig import options
 from geokrig.cli import flags
 from geokrig.cli.predict import check_grid_or_points
-from geokrig.cli.result import Result
 from geokrig.errors import InputError
+from geokrig.option_sets import flag_of
+
+if TYPE_CHECKING:
+    from geokrig.api.transcript import Transcript
 
 SECTIONS = (options.TargetOptions, options.GridOptions, options.PlaceOptions, options.RunOptions)
 
@@ -20,8 +24,13 @@ SECTIONS = (options.TargetOptions, options.GridOptions, options.PlaceOptions, op
     "--out", metavar="FILE", required=True, help="A .tif; with --at, .csv, .gpkg or .shp."
 )
 def command(
-    model: str | None, at: str | None, out: str, overwrite: bool, **keywords: Any
-) -> Result:
+    transcript: "Transcript",
+    model: str | None,
+    at: str | None,
+    out: str,
+    overwrite: bool,
+    **keywords: Any,
+) -> None:
     """Draw realisations: conditional on a saved MODEL's data, or from given parameters.
 
     \b
@@ -29,47 +38,29 @@ def command(
       geokrig simulate zinc.gkm --draws 10 --out realisations.tif
       geokrig simulate --fix "range=20,partial_sill=1" --crs none --bounds 0,0,100,100 --out f.tif
     """
-    settings, field = (
-        options.SimulationOptions.among(keywords),
-        options.FieldOptions.among(keywords),
-    )
+    from geokrig.api.jobs import check_outputs, simulate_grid
+    from geokrig.io.output.points import check_point_output, write_points
+
+    settings = options.SimulationOptions.among(keywords)
+    # Without a model or points, --crs is that of the grid.
     check_grid_or_points(at, keywords if model or at else keywords | {"crs": None})
-    if model and (words := field.arguments()):
-        raise InputError(f"{words[0]} is for simulating without a model. Leave out one of them.")
-
-    from geokrig.api import simulation, unconditional
-    from geokrig.api.inputs import named_files
-    from geokrig.api.ledger import Remarks
-    from geokrig.api.maps import check_map_outputs
-    from geokrig.api.storage import load_fit
-    from geokrig.api.tiling import plan_map
-    from geokrig.executor import running
-    from geokrig.io.point_output import check_point_output, write_points
-    from geokrig.io.staging import check_output
-
-    fit = load_fit(model) if model else None
-    inputs = [model, at, *(fit.inputs if fit else []), *named_files(settings)]
-    result = Result.of(fit, outputs=[out]) if fit else Result(Remarks(), [out])
-    result.lines["Draws"], result.document["draws"] = str(settings.draws), settings.draws
-    source: simulation.Source
+    if model and (unused := options.FieldOptions.among(keywords).changed()):
+        raise InputError(
+            f"`{flag_of(unused[0])}` is for simulating without a model. Leave out one of them.",
+            code="conflicting-options",
+        )
+    fitted, own = geokrig.load(model) if model else None, options.SimulationOptions.pick(keywords)
+    transcript.lines["Draws"], transcript.document["draws"] = str(settings.draws), settings.draws
     if at:
         check_point_output(out)
-        check_output(out, overwrite, inputs)
-        source = simulation.Conditional(fit) if fit else unconditional.field_at(at, field, settings)
-        with running(settings):
-            points, remarks = simulation.simulate_at(source, at, settings)
-        write_points(points, out, overwrite)
-        result.remarks += remarks
-        return result
-
-    if fit and fit.dataset.schema.dimensions == 1:
-        raise InputError("A 1-D model has no grid to simulate. Give its steps with --at POINTS.")
-    check_map_outputs(out, options.MapOptions(), overwrite, inputs)
-    if fit:
-        source, xy = simulation.Conditional(fit), fit.dataset.xy
+        check_outputs([out], overwrite, settings, fitted, at)
+        if fitted:
+            drawn = fitted.simulate(at, **own)
+        else:
+            drawn = geokrig.simulate(at, **options.UnconditionalOptions.pick(keywords))
+        write_points(drawn, out, overwrite)
+        transcript.wrote(out)
+    elif fitted:
+        fitted.simulate_to_geotiff(out, overwrite=overwrite, **own)
     else:
-        source, xy, settings = unconditional.field_on_grid(field, settings)
-    mapping = options.MapOptions.among(vars(settings))
-    with running(settings), plan_map(source.schema, xy, mapping) as plan:
-        names = simulation.simulate_map(source, plan, out, settings, overwrite)
-    return result.with_grid(plan.output_grid, names)
+        simulate_grid(out, overwrite, keywords)

@@ -1,12 +1,21 @@
 """`geokrig validate`"""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+import geokrig
 from geokrig.cli import flags
-from geokrig.cli.result import Result
-from geokrig.options import DataOptions, FitOptions, ModelOptions, RunOptions, ValidationOptions
+from geokrig.options import (
+    DataOptions,
+    FitValidationOptions,
+    ModelOptions,
+    RunOptions,
+    ValidationOptions,
+)
+
+if TYPE_CHECKING:
+    from geokrig.api.transcript import Transcript
 
 
 @flags.command("validate", DataOptions, ModelOptions, RunOptions, ValidationOptions)
@@ -14,8 +23,13 @@ from geokrig.options import DataOptions, FitOptions, ModelOptions, RunOptions, V
 @click.option("--out", metavar="FILE", help="Write the residuals as points (.csv, .gpkg or .shp).")
 @click.option("--plot", metavar="FILE", help="Plot predictions and calibration (.png, .svg, .pdf).")
 def command(
-    points: str, out: str | None, plot: str | None, overwrite: bool, **keywords: Any
-) -> Result:
+    transcript: "Transcript",
+    points: str,
+    out: str | None,
+    plot: str | None,
+    overwrite: bool,
+    **keywords: Any,
+) -> None:
     """Score a model by cross-validation, or on a test file.
 
     \b
@@ -23,41 +37,28 @@ def command(
       geokrig validate meuse.gpkg --value zinc --transform log --out residuals.gpkg
       geokrig validate training.csv --value ozone --test later.csv
     """
-    fitting, options = FitOptions.among(keywords), ValidationOptions.among(keywords)
-
     import pandas as pd
 
-    from geokrig.api.dataset import read_dataset
-    from geokrig.api.inputs import named_files
-    from geokrig.api.validation import validate_dataset
-    from geokrig.executor import running
-    from geokrig.io.point_output import check_point_output, write_points
-    from geokrig.io.staging import check_output, staged, together
-    from geokrig.plots.style import check_figure_output, save_figure
-    from geokrig.plots.validation import draw_validation
+    from geokrig.api.jobs import check_outputs
+    from geokrig.io.output.points import check_point_output, write_points
+    from geokrig.io.output.staging import together
 
-    for output, check in ((out, check_point_output), (plot, check_figure_output)):
-        if output:
-            check(output)
-            check_output(output, overwrite, [points, options.test, *named_files(fitting)])
-    with running(options):
-        fit, found, remarks = validate_dataset(read_dataset(points, fitting), fitting, options)
+    if out:
+        check_point_output(out)
+    check_outputs([out], overwrite, FitValidationOptions.among(keywords), points)
+    transcript.wrote(out)
     with together():
+        own = FitValidationOptions.pick(keywords)
+        found = geokrig.validate(points, plot=plot, overwrite=overwrite, **own)
         if out:
             write_points(found.residuals, out, overwrite)
-        if plot:
-            figure = draw_validation(found.residuals, f"{fit.dataset.value}, {found.method}")
-            with staged(plot, overwrite) as draft:
-                save_figure(figure, draft)
 
-    result = Result.of(fit, remarks, filter(None, (out, plot)))
-    result.lines["Held out"] = f"{len(found.residuals):,} rows, by {found.method}"
-    result.tables["Scores"] = pd.DataFrame(found.scores, [""])
-    result.tables["Share of values inside intervals of each size"] = found.calibration.T
-    result.document |= {
+    transcript.lines["Held out"] = f"{len(found.residuals):,} rows, by {found.method}"
+    transcript.tables["Scores"] = pd.DataFrame(found.scores, [""])
+    transcript.tables["Share of values inside intervals of each size"] = found.calibration.T
+    transcript.document |= {
         "validation": found.method,
         "rows_scored": len(found.residuals),
         "scores": found.scores,
         "calibration": found.calibration.reset_index().to_dict("records"),
     }
-    return result

@@ -1,6 +1,9 @@
 """How every kernel is compiled: cached on disk, and free of the GIL."""
 
+import hashlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -12,8 +15,18 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _SETTINGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
+@cache
+def _core_digest() -> str:
+    """Changes whenever any file in this folder does."""
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return hashlib.sha256(sources).hexdigest()[:12]
+
+
 def compiled(function: Function) -> Function:
     """Compile a kernel that Python calls. Threads come from `geokrig.parallel`, not numba."""
+    # numba watches only the file that defines a kernel, not those that it inlines from. It names
+    # the cached code after the function, so a new name is what keeps old formulas from running.
+    function.__qualname__ += f"_{_core_digest()}"
     try:
         return numba.njit(cache=True, **_SETTINGS)(function)
     except RuntimeError:  # No folder is writable, so compile anew in each process.

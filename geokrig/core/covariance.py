@@ -7,6 +7,7 @@ side by side, one in each lane, with shape (slots, row length, WIDTH).
 
 import math
 import threading
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,47 +19,64 @@ from geokrig.core.lanes import (
     Lanes,
     aligned_zeros,
     anywhere,
-    decay,
+    exp_neg,
     load,
     matches,
     minimum,
+    piecewise_cubic,
     splat,
     sqrt,
     store,
 )
 
-FAMILIES = ("exponential", "matern32", "matern52", "gaussian", "spherical")
-EXPONENTIAL, MATERN32, MATERN52, GAUSSIAN, SPHERICAL = range(len(FAMILIES))
+# The correlations that have a formula of their own here. Any other is read from a table.
+EXPONENTIAL, MATERN32, MATERN52, GAUSSIAN, SPHERICAL, TABULATED = range(6)
+NO_TABLE = np.zeros((1, 4))
+_TABLE_PIECES = 4096  # Enough for an error near 1e-12, in 128 kB.
 PROFILE, FIRST_FEATURE = 3, 4
 
 _scratch = threading.local()
-_MOST_REUSED = 4000**2
+_MAX_REUSED = 4000**2  # Elements: a thread keeps at most 128 MB between calls.
 
 
 @inlined
-def _correlation(family: int, h: Lanes) -> Lanes:
+def _correlation(family: int, table: Floats, h: Lanes) -> Lanes:
     """At a distance of h ranges."""
     if family == EXPONENTIAL:
-        return decay(h)
+        return exp_neg(h)
     if family == MATERN32:
-        return (1.0 + h) * decay(h)
+        return (1.0 + h) * exp_neg(h)
     if family == MATERN52:
-        return (1.0 + h + h * h * (1 / 3)) * decay(h)
+        return (1.0 + h + h * h * (1 / 3)) * exp_neg(h)
     if family == GAUSSIAN:
-        return decay(h * h)
-    h = minimum(h, 1.0)
-    return 1.0 - h * (1.5 - 0.5 * h * h)
+        return exp_neg(h * h)
+    if family == SPHERICAL:
+        h = minimum(h, 1.0)
+        return 1.0 - h * (1.5 - 0.5 * h * h)
+    root = sqrt(h)
+    return piecewise_cubic(table, minimum(root / (1.0 + root), 1 - 1e-9) * len(table))
+
+
+def tabulate(correlation: Callable[[Floats], Floats]) -> Floats:
+    """Cubic pieces in u = sqrt(h) / (1 + sqrt(h)), which maps every distance into [0, 1).
+
+    The root crowds the pieces near h = 0, where a correlation bends most. A piece ends at h = 1,
+    where a compact one has its kink.
+    """
+    offsets = np.linspace(0, 1, 4)
+    u = np.minimum((np.arange(_TABLE_PIECES) + offsets[:, None]) / _TABLE_PIECES, 1 - 1e-9)
+    return np.linalg.solve(np.vander(offsets), correlation((u / (1 - u)) ** 2)).T.copy()
 
 
 @inlined
 def _wendland(h: Lanes) -> Lanes:
-    """Positive definite in up to three dimensions, and zero from h = 1."""
+    """(1 - h)^4 (1 + 4h) up to h = 1: positive definite in three dimensions (Wendland, 1995)."""
     h = minimum(h, 1.0)
     square = (1.0 - h) * (1.0 - h)
     return square * square * (1.0 + 4.0 * h)
 
 
-class Field(NamedTuple):
+class CovarianceArgs(NamedTuple):
     """A covariance function, as the numbers that the kernels need. Rates are 1 / distance."""
 
     family: int
@@ -72,6 +90,8 @@ class Field(NamedTuple):
     second_rate: float = 1.0  # The first range over the second.
     taper_rate: float = 0.0
     features: int = 0
+    table: Floats = NO_TABLE
+    second_table: Floats = NO_TABLE
 
 
 @inlined
@@ -83,37 +103,38 @@ def _dot(a: Floats, i: int, b: Floats, j: int, start: int, count: int) -> Lanes:
 
 
 @inlined
-def covariance(field: Field, a: Floats, i: int, b: Floats, j: int) -> Lanes:
+def covariance(cov: CovarianceArgs, a: Floats, i: int, b: Floats, j: int) -> Lanes:
     """Between slot i of panel a and slot j of panel b, lane by lane."""
     dx = load(a, i, 0) - load(b, j, 0)
     dy = load(a, i, 1) - load(b, j, 1)
     dz = load(a, i, 2) - load(b, j, 2)
-    along = dx * (field.east * field.along_rate) + dy * (field.north * field.along_rate)
-    across = dy * (field.east * field.across_rate) - dx * (field.north * field.across_rate)
-    up = dz * field.along_rate
+    along = dx * (cov.east * cov.along_rate) + dy * (cov.north * cov.along_rate)
+    across = dy * (cov.east * cov.across_rate) - dx * (cov.north * cov.across_rate)
+    up = dz * cov.along_rate
     h = sqrt(along * along + across * across + up * up)
-    result = field.sill * _correlation(field.family, h)
-    if field.second_sill > 0:
-        result += field.second_sill * _correlation(field.second_family, h * field.second_rate)
-    if field.taper_rate > 0:
-        result *= _wendland(sqrt(dx * dx + dy * dy + dz * dz) * field.taper_rate)
-    if field.features > 0:
-        result *= _dot(a, i, b, j, FIRST_FEATURE, field.features)
+    result = cov.sill * _correlation(cov.family, cov.table, h)
+    if cov.second_sill > 0:
+        second = _correlation(cov.second_family, cov.second_table, h * cov.second_rate)
+        result += cov.second_sill * second
+    if cov.taper_rate > 0:
+        result *= _wendland(sqrt(dx * dx + dy * dy + dz * dz) * cov.taper_rate)
+    if cov.features > 0:
+        result *= _dot(a, i, b, j, FIRST_FEATURE, cov.features)
         same_profile = matches(load(a, i, PROFILE), load(b, j, PROFILE))
         if anywhere(same_profile):
-            result += same_profile * _dot(
-                a, i, b, j, FIRST_FEATURE + field.features, field.features
-            )
+            result += same_profile * _dot(a, i, b, j, FIRST_FEATURE + cov.features, cov.features)
     return result
 
 
 @compiled
-def _fill(field: Field, rows: Floats, one: Floats, panel: Floats, upper: bool, out: Floats) -> None:
+def _fill(
+    cov: CovarianceArgs, rows: Floats, one: Floats, panel: Floats, upper: bool, out: Floats
+) -> None:
     for i in range(rows.shape[0]):
         for k in range(rows.shape[1]):
             store(one, 0, k, splat(rows[i, k]))
         for j in range(i // WIDTH if upper else 0, panel.shape[0]):
-            store(out, i, j, covariance(field, one, 0, panel, j))
+            store(out, i, j, covariance(cov, one, 0, panel, j))
 
 
 def as_panel(rows: Floats) -> Floats:
@@ -128,7 +149,7 @@ def as_panel(rows: Floats) -> Floats:
 
 def _reused(size: int) -> Floats:
     """Fresh memory can cost as much to touch as the matrix in it costs to factorise."""
-    if size > _MOST_REUSED:
+    if size > _MAX_REUSED:
         return np.empty(size)
     if len(getattr(_scratch, "buffer", ())) < size:
         _scratch.buffer = np.empty(size)
@@ -136,7 +157,7 @@ def _reused(size: int) -> Floats:
 
 
 def covariance_matrix(
-    field: Field, rows: Floats, others: Floats | None = None, *, scratch: bool = False
+    cov: CovarianceArgs, rows: Floats, others: Floats | None = None, *, scratch: bool = False
 ) -> Floats:
     """Between rows and others; or among rows, in which case only the upper triangle is set.
 
@@ -147,14 +168,20 @@ def covariance_matrix(
     shape = len(rows), len(panel), WIDTH
     out = _reused(math.prod(shape)).reshape(shape) if scratch else np.empty(shape)
     one = np.empty((1, rows.shape[1], WIDTH))
-    _fill(field, np.ascontiguousarray(rows), one, panel, others is None, out)
+    _fill(cov, np.ascontiguousarray(rows), one, panel, others is None, out)
     return out.reshape(len(rows), len(panel) * WIDTH)[:, : len(columns)]
 
 
-def variances(field: Field, rows: Floats) -> Floats:
+def variances(cov: CovarianceArgs, rows: Floats) -> Floats:
     """Of each row, along the last axis."""
-    sill = field.sill + field.second_sill
-    if not field.features:
+    sill = cov.sill + cov.second_sill
+    if not cov.features:
         return np.full(rows.shape[:-1], sill)
-    weights = np.repeat([sill, 1.0], field.features)
+    weights = np.repeat([sill, 1.0], cov.features)
     return rows[..., FIRST_FEATURE:] ** 2 @ weights
+
+
+def along_x(cov: CovarianceArgs, distances: Floats) -> Floats:
+    """The covariance between the origin and places this far along the x axis."""
+    places = np.column_stack([distances, np.zeros((len(distances), 2))])
+    return covariance_matrix(cov, np.zeros((1, 3)), places)[0]

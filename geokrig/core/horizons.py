@@ -36,11 +36,17 @@ def _choose(
             wanted, filled, turn = min(found.shape[1], offered + row - starts[site]), 0, 0
             while filled < wanted:
                 for rank in range(-1, min(turn + 1, others)):
-                    if turn % _OWN_SITES_A_TURN if rank < 0 else (turn - rank) % _SITES_A_TURN:
+                    if rank < 0:  # The row's own site, of which only earlier rows count.
+                        first, end = starts[site], row
+                        has_a_turn = turn % _OWN_SITES_A_TURN == 0
+                    else:
+                        other = earlier_sites[site, rank]
+                        first, end = starts[other], starts[other + 1]
+                        has_a_turn = (turn - rank) % _SITES_A_TURN == 0
+                    if not has_a_turn:
                         continue
-                    other = site if rank < 0 else earlier_sites[site, rank]
                     best, gap = -1, np.inf
-                    for each in range(starts[other], row if rank < 0 else starts[other + 1]):
+                    for each in range(first, end):
                         if taken[each] != row and abs(positions[each] - positions[row]) < gap:
                             best, gap = each, abs(positions[each] - positions[row])
                     if best >= 0 and filled < wanted:

@@ -97,7 +97,7 @@ def _sqrt(builder: Any, a: Any) -> Any:
     return builder.call(function, [a])
 
 
-def _decay(builder: Any, x: Any) -> Any:
+def _exp_neg(builder: Any, x: Any) -> Any:
     """exp(-x) for x >= 0, as 2^k times a Taylor series in the remainder; right to 1e-15."""
 
     def times_plus(a: Any, b: Any, c: Any) -> Any:
@@ -123,7 +123,7 @@ minimum = _binary(_minimum)
 matches = _binary(_matches)  # 1 where equal, else 0
 splat = intrinsic(lambda typing, x: _operation(lambda builder, a: a, x))
 sqrt = intrinsic(lambda typing, x: _operation(_sqrt, x))
-decay = intrinsic(lambda typing, x: _operation(_decay, x))
+exp_neg = intrinsic(lambda typing, x: _operation(_exp_neg, x))
 
 
 @intrinsic
@@ -165,3 +165,24 @@ def store(typing: Any, array: Any, row: Any, column: Any, value: Any) -> tuple[A
         builder.store(arguments[3], _address(context, builder, signature, arguments), align=8)
 
     return types.none(array, row, column, _lanes), generate
+
+
+@intrinsic
+def piecewise_cubic(typing: Any, table: Any, x: Any) -> tuple[Any, Any]:
+    """The cubic table[floor(x)], highest power first, at x - floor(x); for 0 <= x < len(table)."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        pieces = builder.fptosi(arguments[1], _INTEGERS)
+        offset = builder.fsub(arguments[1], builder.sitofp(pieces, _DOUBLES))
+        result = _DOUBLES(0.0)
+        for power in range(4):
+            positions = builder.add(builder.mul(pieces, _INTEGERS(4)), _INTEGERS(power))
+            coefficients = _DOUBLES(None)
+            for lane in map(ir.IntType(32), range(WIDTH)):
+                address = builder.gep(data, [builder.extract_element(positions, lane)])
+                coefficients = builder.insert_element(coefficients, builder.load(address), lane)
+            result = builder.fadd(builder.fmul(result, offset), coefficients)
+        return result
+
+    return _lanes(table, x), generate

@@ -6,7 +6,7 @@ import numpy as np
 
 from geokrig.arrays import Floats, Integers
 from geokrig.core.compiling import compiled, inlined
-from geokrig.core.covariance import Field, covariance, variances
+from geokrig.core.covariance import CovarianceArgs, covariance, variances
 from geokrig.core.lanes import WIDTH, Lanes, aligned_zeros, load, splat, sqrt, store
 
 _IGNORED = 1e60  # The noise, in sills, of a slot that holds no neighbour.
@@ -15,7 +15,7 @@ _NO_FADING = np.empty((0, 0))
 
 
 def neighbour_weights(
-    field: Field,
+    cov: CovarianceArgs,
     rows: Floats,
     noise: Floats,
     targets: Floats,
@@ -36,13 +36,13 @@ def neighbour_weights(
     # An odd stride keeps the rows of the matrix from competing for the same cache sets.
     matrix = aligned_zeros(size + layers + _BLOCK, size + 1)
     targets = np.ascontiguousarray(targets)
-    _solve(field, rows, noise, targets, neighbours, fading, panel, matrix, weights, explained)
-    return weights, variances(field, targets) - explained
+    _solve(cov, rows, noise, targets, neighbours, fading, panel, matrix, weights, explained)
+    return weights, variances(cov, targets) - explained
 
 
 @compiled
 def _solve(
-    field: Field,
+    cov: CovarianceArgs,
     rows: Floats,
     noise: Floats,
     targets: Floats,
@@ -54,7 +54,7 @@ def _solve(
     explained: Floats,
 ) -> None:
     places, layers, length = targets.shape
-    sill = field.sill + field.second_sill
+    sill = cov.sill + cov.second_sill
     for start in range(0, places, WIDTH):
         lanes = min(WIDTH, places - start)
         used = 0
@@ -79,7 +79,7 @@ def _solve(
         for i in range(size + layers):
             diagonal = load(matrix, i, min(i, size))
             for j in range(min(i + 1, size)):
-                store(matrix, i, j, covariance(field, panel, i, panel, j))
+                store(matrix, i, j, covariance(cov, panel, i, panel, j))
             if i < size:
                 store(matrix, i, i, load(matrix, i, i) + diagonal)
         _factorise(matrix, size, size + layers)
@@ -103,7 +103,7 @@ def _four_rows(matrix: Floats, i: int, j: int) -> tuple[Lanes, Lanes, Lanes, Lan
 
 
 @inlined
-def _less(sums: Any, rows: Any, factor: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def _subtract(sums: Any, rows: Any, factor: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     (a, b, c, d), (p, q, r, s) = sums, rows
     return a - p * factor, b - q * factor, c - r * factor, d - s * factor
 
@@ -128,12 +128,12 @@ def _factorise(matrix: Floats, size: int, height: int) -> None:
             first, second = _four_rows(matrix, i, j), _four_rows(matrix, i, j + 1)
             for k in range(j):
                 rows = _four_rows(matrix, i, k)
-                first = _less(first, rows, load(matrix, j, k))
-                second = _less(second, rows, load(matrix, j + 1, k))
+                first = _subtract(first, rows, load(matrix, j, k))
+                second = _subtract(second, rows, load(matrix, j + 1, k))
             if i == j:
                 first_scale = 1.0 / sqrt(first[0])
                 link = first[1] * first_scale * first_scale
-            second = _less(second, first, link)
+            second = _subtract(second, first, link)
             if i == j:
                 second_scale = 1.0 / sqrt(second[1])
             _store_scaled(matrix, i, j, first, first_scale)

@@ -7,7 +7,7 @@ import numpy as np
 from geokrig.arrays import Floats, Integers
 from geokrig.core.compiling import compiled, inlined
 
-_LEAF_SIZE = 24
+_LEAF_SIZE = 24  # About one neighbourhood, so that a search opens few leaves.
 _NEVER = np.iinfo(np.int32).max  # The rank of the points that pad the tree to a full one.
 
 
@@ -148,7 +148,7 @@ def _search(
 
 
 def spread_ranks(points: Floats) -> Integers:
-    """An order close to max-min: every leading part of it covers the region evenly."""
+    """An order close to max-min (Guinness, 2018): every leading part covers the region evenly."""
     tree = build_tree(points)
     visits = np.random.default_rng(0).permutation(len(points))
     ranks = np.full(len(tree.points), -1, np.int32)

@@ -12,16 +12,19 @@ SUSPECT_DEGREES = 5.0
 IMPOSSIBLE_DEGREES = 25.0
 # How many typical spacings from its nearest neighbour make (0, 0) a placeholder.
 PLACEHOLDER_SPACINGS = 3.0
-SWAP_REMEDY = "The columns look swapped: give the {} as --x and the {} as --y."
+SWAP_REMEDY = "The columns look swapped: give the {} as `--x` and the {} as `--y`."
 
 
 def check_coordinates(xy: Floats, crs: CRS | None) -> dict[str, Booleans]:
     """Raise for a mislabelled CRS or swapped columns; return the rows to drop, by reason."""
     if crs is None:
         return {}
-    check_horizontal(crs, "--crs")
+    check_horizontal(crs, "`--crs`")
     if xy.shape[1] == 1:
-        raise InputError("One coordinate is not a place. Add --y, or --crs none for a series.")
+        raise InputError(
+            "One coordinate is not a place. Add `--y`, or `--crs none` for a series.",
+            code="missing-option",
+        )
     finite = np.asarray(np.isfinite(xy).all(axis=1))
     placeholders = _placeholders(xy, finite)
     points = xy[finite & ~placeholders]
@@ -59,17 +62,18 @@ def _check_geographic(points: Floats, crs: CRS) -> None:
     if not wrong.any():
         return
     if wrong.mean() < 0.5 and not looks_like_degrees(degrees[:, ::-1]):
-        remedy = "Correct those rows, or leave them out with --where."
+        remedy = "Correct those rows, or leave them out with `--where`."
     elif np.abs(degrees).max() > 360:
-        remedy = "They look like projected coordinates: name their CRS with --crs."
+        remedy = "They look like projected coordinates: name their CRS with `--crs`."
     elif looks_like_degrees(degrees[:, ::-1]):
         remedy = SWAP_REMEDY.format("longitude", "latitude")
     else:
-        remedy = "Check for swapped columns (--x, --y), or use --crs none for planar numbers."
+        remedy = "Check for swapped columns (`--x`, `--y`), or use `--crs none` for planar numbers."
     raise InputError(
         f"{crs_label(crs)} needs longitude within ±360 and latitude within ±90 degrees, but "
         f"{wrong.sum():,} of {len(points):,} rows are outside that, the first at "
-        f"{_pair(points[wrong][0])}. {remedy}"
+        f"{_pair(points[wrong][0])}. {remedy}",
+        code="bad-coordinates",
     )
 
 
@@ -78,14 +82,16 @@ def _check_projected(points: Floats, crs: CRS) -> None:
     if tiny and not _is_site_grid(crs):
         raise InputError(
             f"Coordinates such as {_pair(points[0])} look like degrees, but {crs_label(crs)} is "
-            "projected. Use --crs EPSG:4326 for longitude and latitude, or --crs none for "
-            "planar numbers."
+            "projected. Use `--crs EPSG:4326` for longitude and latitude, or `--crs none` for "
+            "planar numbers.",
+            code="crs",
         )
     lost = np.isnan(transform_xy(points, crs, WGS84)[:, 0])
     if lost.any():
         raise InputError(
             f"{lost.sum():,} of {len(points):,} rows are nowhere on Earth in {crs_label(crs)}, the "
-            f"first at {_pair(points[lost][0])}. Correct them, or name the right CRS with --crs."
+            f"first at {_pair(points[lost][0])}. Correct them, or name the right CRS with `--crs`.",
+            code="bad-coordinates",
         )
 
 
@@ -103,12 +109,13 @@ def _check_area_of_use(points: Floats, crs: CRS) -> None:
         names = ("longitude", "latitude") if crs.is_geographic else ("easting", "northing")
         remedy = SWAP_REMEDY.format(*names)
     elif outside > IMPOSSIBLE_DEGREES and crs.is_projected:
-        remedy = "Name the right CRS with --crs, and check its units."
+        remedy = "Name the right CRS with `--crs`, and check its units."
     else:
         return
     raise InputError(
         f"The points, around {_pair(middle)}, lie {outside:.0f} degrees outside the area for "
-        f"which {crs_label(crs)} is meant. {remedy}"
+        f"which {crs_label(crs)} is meant. {remedy}",
+        code="crs",
     )
 
 

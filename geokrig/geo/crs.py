@@ -22,7 +22,8 @@ def parse_crs(text: str | CRS, option: str) -> CRS:
     except CRSError as error:
         raise InputError(
             f"{option} '{text}' is not a known CRS. Give a code such as EPSG:32611, "
-            "a PROJ string or WKT."
+            "a PROJ string or WKT.",
+            code="crs",
         ) from error
     check_horizontal(crs, option)
     return crs.to_2d() if len(crs.axis_info) > 2 else crs
@@ -32,7 +33,8 @@ def check_horizontal(crs: CRS, option: str) -> None:
     """Refuse systems, such as heights or earth-centred ones, in which no map can be drawn."""
     if not (crs.is_geographic or crs.is_projected or crs.is_engineering):
         raise InputError(
-            f"{crs_label(crs)} is a {crs.type_name}. Give {option} a geographic or projected CRS."
+            f"{crs_label(crs)} is a {crs.type_name}. Give {option} a geographic or projected CRS.",
+            code="crs",
         )
 
 
@@ -102,13 +104,17 @@ def unwrap_longitudes(longitudes: Floats, turn: float = 360.0) -> Floats:
     return np.where(wrapped < ordered[gaps.argmax()], wrapped + turn, wrapped)
 
 
+def keep_proj_offline() -> None:
+    """PROJ would otherwise fetch datum grids where the environment sets PROJ_NETWORK."""
+    if is_network_enabled():
+        set_network_enabled(False)
+
+
 def transform_xy(xy: Floats, source: CRS | None, target: CRS | None) -> Floats:
     """A copy of `xy` in the target CRS, or as it is if either is None. Failed rows are NaN."""
     moved = np.array(xy, dtype=np.float64)
     if source is not None and target is not None and source.srs != target.srs:
-        # PROJ would otherwise fetch datum grids where the environment sets PROJ_NETWORK.
-        if is_network_enabled():
-            set_network_enabled(False)
+        keep_proj_offline()
         if transformer := _transformer(source.srs, target.srs):
             # pyproj takes a lone row for scalars, which NumPy warns of unless it is a list.
             columns = moved.T.tolist() if len(moved) == 1 else moved.T
@@ -130,5 +136,6 @@ def _transformer(source_text: str, target_text: str) -> Transformer | None:
     except ProjError as error:
         raise InputError(
             f"Coordinates cannot be converted from {crs_label(source)} to {crs_label(target)}. "
-            "Correct the CRS with --crs, or use --crs none to take coordinates as they are."
+            "Correct the CRS with `--crs`, or use `--crs none` to take coordinates as they are.",
+            code="crs",
         ) from error

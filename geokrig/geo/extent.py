@@ -52,18 +52,22 @@ def parse_bounds(bounds: str | Sequence[float], crs: CRS | None) -> Bounds:
     except (TypeError, ValueError):
         edges = Bounds(*[math.nan] * 4)
     if not np.isfinite(edges).all():
-        raise InputError(f"--bounds '{bounds}' must be four numbers: west,south,east,north.")
+        raise InputError(
+            f"`--bounds` '{bounds}' must be four numbers: west,south,east,north.", code="bad-option"
+        )
     turn = full_turn(crs)
     if turn and edges.east < 0 < edges.west:
         edges = edges._replace(east=edges.east + turn)
     if edges.width <= 0 or edges.height <= 0:
         raise InputError(
-            f"--bounds '{bounds}' enclose nothing. The order is west,south,east,north, with west "
-            "less than east and south less than north."
+            f"`--bounds` '{bounds}' enclose nothing. The order is west,south,east,north, with west "
+            "less than east and south less than north.",
+            code="bad-option",
         )
     if turn and (edges.width > turn or max(-edges.south, edges.north) > turn / 4):
         raise InputError(
-            f"--bounds '{bounds}' are not longitudes and latitudes, but the map's CRS is "
-            "geographic. Give west,south,east,north in degrees, or name their CRS with --to-crs."
+            f"`--bounds` '{bounds}' are not longitudes and latitudes, but the map's CRS is "
+            "geographic. Give west,south,east,north in degrees, or name their CRS with `--to-crs`.",
+            code="bad-option",
         )
     return edges

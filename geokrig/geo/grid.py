@@ -9,11 +9,11 @@ from affine import Affine
 from pyproj import CRS
 
 from geokrig.arrays import Floats
+from geokrig.distances import parse_distance, split_quantity
 from geokrig.errors import InputError
-from geokrig.geo.borrowed import crop_if_far_larger, north_up
 from geokrig.geo.checks import looks_like_degrees
+from geokrig.geo.covariate_grid import crop_if_far_larger, north_up
 from geokrig.geo.crs import crs_label, for_geotiff, full_turn, parse_crs, unit_size
-from geokrig.geo.distances import parse_distance, split_quantity
 from geokrig.geo.extent import extent_of, parse_bounds, snap_outwards
 from geokrig.geo.lattice import Bounds, Grid
 from geokrig.geo.mask import Mask
@@ -46,17 +46,23 @@ def choose_grid(
 ) -> Grid:
     """The grid that the options ask for; else the covariate's `template`; else a round one."""
     if xy.shape[1] == 1:
-        raise InputError("A 1-D series has no map. Use predict --at, or give --y as well.")
+        raise InputError(
+            "A 1-D series has no map. Use predict `--at`, or give `--y` as well.",
+            code="conflicting-options",
+        )
     subject = _Subject(xy, crs, cover)
-    options = {"--resolution": resolution, "--bounds": bounds, "--to-crs": to_crs}
+    options = {"`--resolution`": resolution, "`--bounds`": bounds, "`--to-crs`": to_crs}
     given = [name for name, value in options.items() if value is not None]
     if like is not None:
         return _checked(_copy_grid(like, subject, given))
     if template is not None and not given and (upright := north_up(template)):
         return _checked(_covariate_grid(upright, subject))
     if to_crs is not None and crs is None:
-        raise InputError("--to-crs cannot convert plain numbers. Name the input's CRS with --crs.")
-    target = plane.crs if to_crs is None else parse_crs(to_crs, "--to-crs")
+        raise InputError(
+            "`--to-crs` cannot convert plain numbers. Name the input's CRS with `--crs`.",
+            code="conflicting-options",
+        )
+    target = plane.crs if to_crs is None else parse_crs(to_crs, "`--to-crs`")
     cell = None if resolution is None else _parse_resolution(resolution, target)
     if bounds is not None:
         return _checked(_bounded_grid(parse_bounds(bounds, target), cell, target, subject))
@@ -78,8 +84,9 @@ class _Subject:
         extent = extent_of(self.xy, self.crs, target)
         if extent is None:
             raise InputError(
-                f"The points cannot all be shown in {crs_label(target)}. Check --crs, or choose "
-                "another CRS for the map with --to-crs."
+                f"The points cannot all be shown in {crs_label(target)}. Check `--crs`, or choose "
+                "another CRS for the map with `--to-crs`.",
+                code="crs",
             )
         return extent
 
@@ -88,10 +95,13 @@ class _Subject:
         points = self.points(target)
         outline = extent_of(self.cover.outline(), self.cover.crs, target) if self.cover else None
         if outline and outline.long_side <= WIDEST_MASK * points.long_side:
-            self.check_near(outline, target, "The --mask")
+            self.check_near(outline, target, "The `--mask`")
             return outline, MASK_MARGIN * outline.long_side
         if points.long_side == 0:
-            raise InputError("All points are at one place. Give the map's extent with --bounds.")
+            raise InputError(
+                "All points are at one place. Give the map's extent with `--bounds`.",
+                code="too-few-rows",
+            )
         return points, POINT_MARGIN * points.long_side
 
     def is_near(self, area: Bounds, target: CRS | None) -> bool:
@@ -103,7 +113,8 @@ class _Subject:
         if not self.is_near(area, target):
             raise InputError(
                 f"{name} does not overlap the points, and is far from them. Check that it is the "
-                "right file, that its CRS is right, and the points' --crs, --x and --y."
+                "right file, that its CRS is right, and the points' `--crs`, `--x` and `--y`.",
+                code="no-overlap",
             )
 
     def adopt(self, grid: Grid, name: str) -> Grid:
@@ -112,8 +123,9 @@ class _Subject:
             grid = replace(grid, crs=None)
         elif grid.crs is None:
             raise InputError(
-                f"{name} has no CRS. Assign it one, or use --crs none if it shares the points' "
-                "coordinates."
+                f"{name} has no CRS. Assign it one, or use `--crs none` if it shares the points' "
+                "coordinates.",
+                code="missing-crs",
             )
         self.check_near(grid.bounds, grid.crs, name)
         return grid
@@ -121,16 +133,21 @@ class _Subject:
 
 def _copy_grid(like: Grid, subject: _Subject, given: list[str]) -> Grid:
     if given:
-        raise InputError(f"--like sets the whole grid. Leave out either it or {', '.join(given)}.")
+        raise InputError(
+            f"`--like` sets the whole grid. Leave out either it or {', '.join(given)}.",
+            code="conflicting-options",
+        )
     if (upright := north_up(like)) is None:
         raise InputError(
-            "The --like raster is rotated, and maps are north-up. Use --bounds and --resolution."
+            "The `--like` raster is rotated, and maps are north-up. Use `--bounds` and "
+            "`--resolution`.",
+            code="unreadable-file",
         )
-    return subject.adopt(upright, "The --like raster")
+    return subject.adopt(upright, "The `--like` raster")
 
 
 def _covariate_grid(template: Grid, subject: _Subject) -> Grid:
-    grid = subject.adopt(template, "The --covariate raster")
+    grid = subject.adopt(template, "The `--covariate` raster")
     extent, margin = subject.extent(grid.crs)
     if cropped := crop_if_far_larger(grid, extent.padded(max(margin, *grid.cell_size))):
         return replace(cropped, note="the first covariate's grid, cropped to the area of interest")
@@ -143,8 +160,9 @@ def _bounded_grid(edges: Bounds, cell: float | None, crs: CRS | None, subject: _
     )
     if in_degrees and not _is_at_scale(edges, subject.points(crs)):
         raise InputError(
-            f"--bounds {','.join(f'{edge:g}' for edge in edges)} look like degrees, but bounds are "
-            f"in the map's CRS, {crs_label(crs)}. Add --to-crs EPSG:4326, or convert them."
+            f"`--bounds` {','.join(f'{edge:g}' for edge in edges)} look like degrees, but bounds "
+            f"are in the map's CRS, {crs_label(crs)}. Add `--to-crs EPSG:4326`, or convert them.",
+            code="bad-option",
         )
     if cell is None:
         sizes = _round_sizes(edges)
@@ -168,11 +186,12 @@ def _parse_resolution(resolution: str | float, crs: CRS | None) -> float:
     if unit in DEGREE_UNITS and crs is not None and 0 < number <= 90:
         if not geographic:
             raise InputError(
-                f"--resolution '{resolution}' is in degrees, but the map is in {crs_label(crs)}. "
-                "Give a distance such as 2km, or add --to-crs EPSG:4326."
+                f"`--resolution` '{resolution}' is in degrees, but the map is in {crs_label(crs)}. "
+                "Give a distance such as 2km, or add `--to-crs EPSG:4326`.",
+                code="bad-option",
             )
         return number / unit_size(crs)
-    distance = parse_distance(resolution, "--resolution", planar=crs is None)
+    distance = parse_distance(resolution, "`--resolution`", planar=crs is None)
     return distance / (METRES_PER_DEGREE if geographic else 1) / unit_size(crs)
 
 
@@ -213,5 +232,6 @@ def _check_count(width: float, height: float, cell: float) -> None:
         raise InputError(
             f"A cell size of {cell:g} in the map's units gives {width * height:,.0f} cells "
             f"({width:,.0f} by {height:,.0f}), and the limit is {MAXIMUM_CELLS:,}. Give a larger "
-            "--resolution, with its unit (500m, 2km, 0.1deg), or smaller --bounds."
+            "`--resolution`, with its unit (500m, 2km, 0.1deg), or smaller `--bounds`.",
+            code="too-large",
         )

@@ -11,8 +11,8 @@ from pyproj import CRS
 from rasterio.windows import Window
 
 from geokrig.arrays import Floats
+from geokrig.distances import format_distance
 from geokrig.geo.crs import crs_label, full_turn, unit_size
-from geokrig.geo.distances import format_distance
 
 
 class Bounds(NamedTuple):

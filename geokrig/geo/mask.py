@@ -43,8 +43,10 @@ class Mask:
         """Refuse a mask that would leave the map empty."""
         if not any(self.contains(grid, window).any() for window in grid.windows()):
             raise InputError(
-                f"The --mask does not overlap the centre of any cell of the map "
-                f"({grid.description}). Check its CRS and --bounds, or use a finer --resolution."
+                f"The `--mask` does not overlap the centre of any cell of the map "
+                f"({grid.description}). Check its CRS and `--bounds`, or use a finer "
+                "`--resolution`.",
+                code="no-overlap",
             )
 
     def outline(self) -> Floats:
@@ -83,7 +85,10 @@ def hull_mask(xy: Floats, crs: CRS | None, plane: Plane) -> Mask:
     """The convex hull of the points in the plane's CRS, with a buffer."""
     extent = extent_of(xy, crs, plane.crs) if xy.shape[1] == 2 else None
     if extent is None or extent.long_side == 0:
-        raise InputError("--mask hull needs points at two or more places on a map. Leave it out.")
+        raise InputError(
+            "`--mask hull` needs points at two or more places on a map. Leave it out.",
+            code="conflicting-options",
+        )
     points = transform_xy(xy, crs, plane.crs)
     points = points[~np.isnan(points[:, 0])]
     if plane.chord:

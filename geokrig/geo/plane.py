@@ -1,8 +1,6 @@
 """The space in which distances are measured."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from pyproj import CRS
@@ -17,8 +15,6 @@ from geokrig.geo.projections import (
     scale_error,
     utm_zone,
 )
-
-__all__ = ["Plane", "choose_plane", "transform_xy"]
 
 # National grids stay within this; beyond it a fitted range would be visibly wrong.
 KEPT_SCALE_ERROR = 0.02
@@ -44,28 +40,20 @@ class Plane:
         moved *= unit_size(self.crs)
         return moved
 
-    def to_json(self) -> dict[str, Any]:
-        """Plain values that `from_json` turns back into this plane."""
-        return asdict(self) | {"crs": None if self.crs is None else self.crs.to_wkt()}
-
-    @classmethod
-    def from_json(cls, fields: Mapping[str, Any]) -> "Plane":
-        """The plane that `to_json` described."""
-        crs = None if fields["crs"] is None else parse_crs(fields["crs"], "The saved CRS")
-        return cls(crs, bool(fields["chord"]), bool(fields["planar"]), str(fields["description"]))
-
 
 def choose_plane(xy: Floats, crs: CRS | None) -> Plane:
     """Keep a projected CRS that distorts the data little; else project them, or use chords."""
     if crs is None:
         return Plane(None, False, True, "No CRS: distances are in the coordinates' own units")
-    crs = parse_crs(crs, "--crs")
+    crs = parse_crs(crs, "`--crs`")
     if crs.is_engineering:
         return Plane(crs, False, False, f"{crs_label(crs)}, a local CRS taken as true to scale")
     degrees = transform_xy(xy, crs, WGS84)
     usable = np.abs(degrees[:, 1]) <= 90
     if not usable.any():
-        raise InputError(f"No row has usable coordinates in {crs_label(crs)}. Check --crs.")
+        raise InputError(
+            f"No row has usable coordinates in {crs_label(crs)}. Check `--crs`.", code="crs"
+        )
     footprint = Footprint.of(degrees[usable])
     own_error = scale_error(crs, footprint) if _can_keep(crs, xy[usable], footprint) else np.inf
     if own_error <= KEPT_SCALE_ERROR:

@@ -1,19 +1,30 @@
-"""The linear model y = X beta + field + noise, and its conjugate update given the covariance."""
+"""The linear model y = X beta + field + noise, by generalised least squares (GLS).
+
+Given the covariance S and a flat prior on beta:
+
+    beta | y ~ N(M X' S^-1 y, M),  M = (X' S^-1 X)^-1
+    -2 log p(y) = log|S| + log|X' S^-1 X| + r' S^-1 r + constant,  r = y - X E[beta]
+
+The second line is the restricted (REML) likelihood.
+"""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from geokrig.arrays import Floats, Integers
-from geokrig.inference.observations import Observations, Replicates
-from geokrig.solvers.protocol import Evidence, Kriger, Parameter, Places, Values, site_starts
-from geokrig.solvers.recipe import Recipe
+from geokrig.arrays import Floats
+from geokrig.covariances.parameters import Parameter, Params
+from geokrig.covariances.places import Places
+from geokrig.likelihoods.noise import Replicates, nugget_parameter
+from geokrig.likelihoods.observations import Observations
+from geokrig.solvers.protocol import GramAndLogDet, Kriger
+from geokrig.solvers.spec import SolverSpec
 
 
 @dataclass(frozen=True)
-class Basis:
-    """Least squares, as a frame in which sums of squares lose no digits to large offsets."""
+class OlsFrame:
+    """Ordinary least squares, as a frame in which sums of squares lose no digits to offsets."""
 
     whitening: Floats  # Makes the design's columns orthogonal, with a mean square of 1.
     coefficients: Floats  # In the whitened design.
@@ -21,7 +32,7 @@ class Basis:
     leverage: Floats  # Along any direction, the typical squared length of the rows that have some.
 
     @classmethod
-    def of(cls, data: Observations) -> "Basis":
+    def of(cls, data: Observations) -> "OlsFrame":
         rows, terms = data.design.shape
         triangle: Any = np.linalg.qr(data.design, mode="r")
         whitening = np.linalg.inv(triangle * np.sign(triangle.diagonal())[:, None]) * np.sqrt(rows)
@@ -42,7 +53,7 @@ class Basis:
         return (self.coefficients + offsets) @ self.whitening.T
 
 
-class Update(NamedTuple):
+class GlsResult(NamedTuple):
     """Given the covariance, with a flat prior on the trend."""
 
     offsets: Floats  # Posterior mean of the whitened coefficients, less least squares.
@@ -52,58 +63,54 @@ class Update(NamedTuple):
 
 
 class LinearModel:
-    def __init__(self, data: Observations, recipe: Recipe, basis: Basis | None = None) -> None:
+    def __init__(self, data: Observations, spec: SolverSpec, ols: OlsFrame | None = None) -> None:
         """`data` must be in canonical order."""
-        self.data, self.recipe, self.basis = data, recipe, basis or Basis.of(data)
-        starts: Integers
-        if recipe.covariance.vertical:  # Every horizon has a value of the field to itself.
-            starts, self.sites = np.arange(len(data)), data.places
-        else:
-            starts = site_starts(data.places.coordinates)
-            self.sites = Places(data.places.coordinates[starts])
-        self.solver = recipe.build(self.sites)
-        columns = self.basis.columns(data)
+        self.data, self.spec, self.ols = data, spec, ols or OlsFrame.of(data)
+        starts, self.sites = spec.vertical.units(data.places)
+        self.solver = spec.build(self.sites)
+        columns = self.ols.columns(data)
         self.replicates = Replicates(starts, columns, data.error_variances)
         # A subset may lack a class altogether. Its effect is then that of least squares, give or
         # take the residuals' SD.
         sizes, directions = np.linalg.eigh(columns[:, :-1].T @ columns[:, :-1])
         unseen = directions[:, sizes < 1e-9 * len(data)]
-        self._ridge = unseen @ (unseen.T @ self.basis.leverage @ unseen) @ unseen.T
-        self._ridge /= self.basis.variance
-        self.freedom = len(data) - data.design.shape[1] + unseen.shape[1]
+        self._ridge = unseen @ (unseen.T @ self.ols.leverage @ unseen) @ unseen.T
+        self._ridge /= self.ols.variance
+        self.dof = len(data) - data.design.shape[1] + unseen.shape[1]
 
     def subset(self, rows: Any) -> "LinearModel":
-        return LinearModel(self.data[rows], self.recipe, self.basis)
+        return LinearModel(self.data[rows], self.spec, self.ols)
 
     def parameters(self) -> list[Parameter]:
-        nugget = Parameter("nugget", 0.1 * self.basis.variance, 1.8, power=1)
-        return [*self.solver.parameters(self.basis.variance), nugget]
+        variance = self.ols.variance
+        return [*self.spec.parameters(self.sites, variance), nugget_parameter(variance)]
 
-    def as_targets(self, places: Places) -> Places:
-        """In no profile, and without depth if the field has none."""
-        intervals = places.intervals if self.recipe.covariance.vertical else None
-        return Places(places.coordinates, intervals)
+    @property
+    def may_be_anisotropic(self) -> bool:
+        return self.sites.on_plane and any(each.name == "range" for each in self.parameters())
 
     def prepare(self, places: Places) -> Any:
-        return self.solver.prepare(self.as_targets(places))
+        return self.solver.prepare(self.spec.vertical.as_targets(places))
 
-    def update(self, values: Values) -> Update:
-        noise, columns, within = self.replicates.reduce(values["nugget"])
-        return self._combine(self.solver.evidence(values, noise, columns), within)
+    def gls(self, params: Params) -> GlsResult:
+        noise, columns, within = self.replicates.reduce(params)
+        return self._combine(self.solver.gram(params, noise, columns), within)
 
-    def condition(self, values: Values, less: Floats | None = None) -> tuple[Update, Kriger]:
+    def condition(
+        self, params: Params, simulated: Floats | None = None
+    ) -> tuple[GlsResult, Kriger]:
         """On the data, or on the data less a simulation of them."""
-        replicates = self.replicates if less is None else self.replicates.less(less)
-        noise, columns, within = replicates.reduce(values["nugget"])
-        between, krige = self.solver.condition(values, noise, columns)
+        replicates = self.replicates if simulated is None else self.replicates.subtract(simulated)
+        noise, columns, within = replicates.reduce(params)
+        between, krige = self.solver.condition(params, noise, columns)
         return self._combine(between, within), krige
 
-    def _combine(self, between: Evidence, within: Evidence) -> Update:
-        gram = between.gram + within.gram
+    def _combine(self, between: GramAndLogDet, within: GramAndLogDet) -> GlsResult:
+        gram = between.gram + within.gram  # [X y]' S^-1 [X y]
         factor = np.linalg.cholesky(gram[:-1, :-1] + self._ridge)
         root = np.linalg.inv(factor).T
         explained = gram[-1, :-1] @ root
         log_determinant = between.log_determinant + within.log_determinant
         log_determinant += 2 * np.log(factor.diagonal()).sum()
         squares = max(gram[-1, -1] - explained @ explained, 1e-12)
-        return Update(root @ explained, root, float(log_determinant), float(squares))
+        return GlsResult(root @ explained, root, float(log_determinant), float(squares))

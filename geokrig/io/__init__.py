@@ -1,1 +1,1 @@
-"""Tables, vectors, rasters and the model file."""
+"""Reading and writing tables, vectors and rasters."""

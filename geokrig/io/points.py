@@ -1,8 +1,8 @@
 """Any file of points as a GeoDataFrame."""
 
-import warnings
 from collections.abc import Sequence
 from os import PathLike
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -10,11 +10,12 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from geokrig.errors import GeokrigWarning
-from geokrig.io.coordinates import ORIGIN, Located, has_geometry, locate
-from geokrig.io.guesses import CODE_PAGE, guesses
-from geokrig.io.selection import select_rows
-from geokrig.io.tables import read_table
+from geokrig.arrays import Floats
+from geokrig.io.cells.coordinates import ORIGIN, Located, has_geometry, locate
+from geokrig.io.cells.guesses import CODE_PAGE, guesses
+from geokrig.io.formats.tables import read_table
+from geokrig.io.selection.rows import select_rows
+from geokrig.messages import Message, Messages
 
 
 def read_points(
@@ -35,42 +36,52 @@ def read_points(
 
     Parameters
     ----------
-    source
+    source : str, Path or DataFrame
         A path, or a DataFrame.
-    x, y
+    x, y : str, optional
         The coordinate columns of a table. They are found by name when left out.
-    crs
+    crs : str or pyproj.CRS, optional
         The CRS of the coordinates, or "none" for plain planar numbers. It replaces the
         file's own. Columns named like longitude and latitude default to EPSG:4326.
-    layer
+    layer : str, optional
         The layer or sheet, where there are several.
-    where
+    where : str or list of str, optional
         One filter or several, such as "landuse=Ah|W" or "zinc>=0". All must hold.
-    join
+    join : str, Path or DataFrame, optional
         A table of sites whose columns are added: a path, or a DataFrame.
-    on
+    on : str, optional
         The key columns of the join, as "A,B" or "LEFT=RIGHT". Found when left out.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        The table's columns, with a 2-D point for each row.
 
     Examples
     --------
-    >>> points = read_points(pd.DataFrame({"lon": [5.7], "lat": [50.9], "zinc": [1022]}))
+    >>> points = geokrig.read_points(pd.DataFrame({"lon": [5.7], "lat": [50.9], "zinc": [1022]}))
     >>> points.geometry[0].wkt, points.crs.to_epsg()
     ('POINT (5.7 50.9)', 4326)
     """
     selection = select_rows(read_table(source, layer), where=where or (), join=join, on=on)
-    for text in selection.warnings + guesses(CODE_PAGE, selection.frame):
-        warnings.warn(text, GeokrigWarning, stacklevel=2)
+    guessed = [Message("guessed-encoding", text) for text in guesses(CODE_PAGE, selection.frame)]
+    Messages(warnings=selection.warnings + guessed).emit()
     points = as_points(locate(selection.frame, x, y, crs))
     if selection.dropped:  # Positions no longer tell the line in the file.
         points.attrs.pop("first_row", None)
     return points
 
 
-def as_points(located: Located) -> gpd.GeoDataFrame:
-    """A copy of a located table with 2-D point geometry. A 1-D series lies along y = 0."""
-    frame, xy = located.frame, located.xy
+def as_shapes(xy: Floats) -> Any:
+    """Points, empty where the coordinates are missing. A 1-D series lies along y = 0."""
     shapes = shapely.points(xy[:, 0], xy[:, 1] if xy.shape[1] > 1 else np.zeros(len(xy)))
     shapes[np.isnan(xy[:, 0])] = shapely.Point()
+    return shapes
+
+
+def as_points(located: Located) -> gpd.GeoDataFrame:
+    """A copy of a located table with 2-D point geometry."""
+    frame, shapes = located.frame, as_shapes(located.xy)
     column = frame.active_geometry_name if has_geometry(frame) else "geometry"
     while not has_geometry(frame) and column in frame.columns:
         column += "_"

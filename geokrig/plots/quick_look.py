@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 Bounds = tuple[float, float, float, float]
 
-MOST_POINTS = 2000
+MAX_POINTS = 2000
 # The longer side of each map, in inches.
 SINGLE_SIDE = 4.6
 LAYER_SIDE = 3.0
@@ -52,7 +52,7 @@ def draw_quick_look(
     frame = _Frame.of(bounds, geographic, SINGLE_SIDE if len(panels) == 1 else LAYER_SIDE)
     figure, mean_axes, sd_axes = _lay_out(len(panels), frame, title, axis_labels)
     inside = _points_inside(points, bounds, geographic)
-    shown = _thin(inside, MOST_POINTS if len(panels) == 1 else MOST_POINTS // 4)
+    shown = _thin(inside, MAX_POINTS if len(panels) == 1 else MAX_POINTS // 4)
 
     for name, colours, block, layers in (
         ("Mean", style.MEAN_COLOURS, mean_axes, [panel.mean for panel in panels]),

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import base64
 import io
+import os
 import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -57,12 +58,13 @@ def soften_frame(axes: Axes) -> None:
         spine.set(edgecolor=FRAME, linewidth=0.6)
 
 
-def check_figure_output(path: str | Path) -> None:
+def check_figure_output(path: str | os.PathLike[str]) -> None:
     """Refuse a file name whose suffix is not a picture format."""
     if Path(path).suffix.lower() not in FIGURE_SUFFIXES:
         raise InputError(
             f"Cannot write a figure to '{Path(path).name}': the suffix sets the format. "
-            f"End the name with one of {', '.join(FIGURE_SUFFIXES)}."
+            f"End the name with one of {', '.join(FIGURE_SUFFIXES)}.",
+            code="bad-output",
         )
 
 

@@ -7,13 +7,13 @@ import pandas as pd
 
 from geokrig.plots.style import ACCENT, FRAME, label_axes, new_figure, soften_frame
 
-_MOST_POINTS = 5000
+_MAX_POINTS = 5000
 
 
 def draw_validation(residuals: pd.DataFrame, title: str) -> Any:
     figure = new_figure(9, 4.4, title)
     scatter, calibration = figure.subplots(1, 2)
-    shown = residuals[:: len(residuals) // _MOST_POINTS + 1]
+    shown = residuals[:: len(residuals) // _MAX_POINTS + 1]
     scatter.plot(shown["mean"], shown["observed"], ".", color=ACCENT, markersize=4, alpha=0.5)
     scatter.axline([shown["mean"].median()] * 2, slope=1, color=FRAME, zorder=0)
     label_axes(scatter, title="Held-out predictions", x="Predicted mean", y="Observed")

@@ -7,7 +7,7 @@ import pandas as pd
 
 from geokrig.plots.style import ACCENT, INK, MUTED, label_axes, new_figure, soften_frame
 
-_MOST_LABELLED_BINS = 20
+_MAX_LABELLED_BINS = 20
 
 
 def draw_variogram(table: pd.DataFrame, curves: pd.DataFrame | None, title: str, unit: str) -> Any:
@@ -29,7 +29,9 @@ def draw_variogram(table: pd.DataFrame, curves: pd.DataFrame | None, title: str,
             _draw_curve(axes, part(curves, direction))
         heading = "" if direction is None else f"Azimuth {direction:g}°"
         lowest, leftmost = cell + columns >= len(directions), cell % columns == 0
-        label_axes(axes, title=heading, x=label * lowest, y="Semivariance" * leftmost)
+        label_axes(
+            axes, title=heading, x=label if lowest else "", y="Semivariance" if leftmost else ""
+        )
         axes.tick_params(labelbottom=lowest)
         soften_frame(axes)
     for axes in panels[len(directions) :]:
@@ -45,7 +47,7 @@ def _draw_pairs(axes: Any, table: pd.DataFrame) -> None:
         axes.plot(*places, ".", color=INK, markersize=2, alpha=0.25, rasterized=True, label="Pairs")
         return
     axes.plot(*places, "o", color=INK, markersize=4, zorder=3, label="Bins, with their pairs")
-    if len(table) <= _MOST_LABELLED_BINS:
+    if len(table) <= _MAX_LABELLED_BINS:
         for *place, pairs in zip(*places, table["pairs"], strict=True):
             text = f"{pairs:,}" if pairs < 1e5 else f"{pairs / 1e6:.2g}M"
             offset = {"xytext": (0, -11), "textcoords": "offset points"}

@@ -1,99 +1,52 @@
 """What a solver owes the engine.
 
-With S the covariance of the field at the solver's places plus a diagonal of noise, and Z the
-columns [X y], a solver gives log|S| and Z' S^-1 Z, and for a target with covariances c, gives
-c' S^-1 Z and the field's remaining variance. It raises `LinAlgError` where S is singular.
+S is the covariance of the field at the solver's places, plus a diagonal of noise. Z holds the
+columns [X y] of the trend and the values. c is a target's covariance with each place.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from geokrig.arrays import Floats, Integers
-from geokrig.solvers.depth import field_weights
-
-Values = Mapping[str, float]
-
-
-@dataclass(frozen=True)
-class Places:
-    """Where the data are, or where to predict."""
-
-    coordinates: Floats  # (places, 1 to 3)
-    intervals: Floats | None = None  # (places, layers, top and bottom); data have one layer
-    profiles: Integers | None = None  # Targets belong to no profile.
-
-    def __len__(self) -> int:
-        return len(self.coordinates)
-
-    def __getitem__(self, index: Any) -> "Places":
-        parts = (self.intervals, self.profiles)
-        return Places(self.coordinates[index], *(None if a is None else a[index] for a in parts))
-
-    @property
-    def layers(self) -> int:
-        return 1 if self.intervals is None else self.intervals.shape[1]
-
-    @property
-    def site_coordinates(self) -> Floats:
-        """One row for each run of rows at one place."""
-        return self.coordinates[site_starts(self.coordinates)]
-
-    @cached_property
-    def depth_weights(self) -> Floats | None:
-        return None if self.intervals is None else field_weights(self.intervals)
+from geokrig.arrays import Floats
+from geokrig.covariances.parameters import Params
+from geokrig.covariances.places import Places
 
 
-def site_starts(coordinates: Floats) -> Integers:
-    """The first row of each run of rows at one place."""
-    moved = (np.diff(coordinates, axis=0) != 0).any(axis=1)
-    return np.flatnonzero(np.concatenate([[True], moved])[: len(coordinates)])
+class GramAndLogDet(NamedTuple):
+    """All that the normal likelihood needs of the data."""
 
-
-def site_numbers(coordinates: Floats) -> Integers:
-    starts = site_starts(coordinates)
-    return np.repeat(np.arange(len(starts)), np.diff(starts, append=len(coordinates)))
-
-
-class Parameter(NamedTuple):
-    """A positive parameter, with what the layout of the data suggests about its size."""
-
-    name: str
-    typical: float
-    spread: float  # By how many factors of e it may well differ from that.
-    power: int = 0  # 1 for a variance, -1 for a precision: how it follows the values' scale.
-
-
-class Evidence(NamedTuple):
-    log_determinant: float
-    gram: Floats
+    log_determinant: float  # log|S|
+    gram: Floats  # Z' S^-1 Z
 
 
 class Kriged(NamedTuple):
-    columns: Floats  # (places, layers, columns)
-    variance: Floats  # (places, layers)
+    """Simple kriging of each column."""
+
+    columns: Floats  # c' S^-1 Z, as (places, layers, columns)
+    variance: Floats  # C(0) - c' S^-1 c, as (places, layers)
 
 
 Kriger = Callable[[Any], Kriged]
 # An unconditional draw of the field at the sites and at the targets, each (places, layers).
-Sampler = Callable[[Values, np.random.Generator], tuple[Floats, Floats]]
+Sampler = Callable[[Params, np.random.Generator], tuple[Floats, Floats]]
 
 
 class Solver(Protocol):
+    """Holds a set of places. Its methods raise `LinAlgError` where S is singular."""
+
     @property
     def cost(self) -> float:
-        """Roughly the floating-point operations in one call of `evidence`."""
+        """Roughly the floating-point operations in one call of `gram`."""
 
-    def parameters(self, variance: float) -> list[Parameter]:
-        """Of the field, given the variance that the trend leaves."""
+    def gram(self, params: Params, noise: Floats, columns: Floats) -> GramAndLogDet:
+        """log|S| and Z' S^-1 Z, where S = C(params) + diag(noise) and Z = columns."""
 
-    def evidence(self, values: Values, noise: Floats, columns: Floats) -> Evidence: ...
-
-    def condition(self, values: Values, noise: Floats, columns: Floats) -> tuple[Evidence, Kriger]:
-        """The evidence, and a function that kriges prepared targets."""
+    def condition(
+        self, params: Params, noise: Floats, columns: Floats
+    ) -> tuple[GramAndLogDet, Kriger]:
+        """The same, and a function that kriges the columns at prepared targets."""
 
     def prepare(self, targets: Places) -> Any:
         """The part of kriging that is the same for all parameter values."""

@@ -25,6 +25,7 @@ def read(path):
         return raster.read()
 
 
+@pytest.mark.warns("negative-mean")
 def test_a_reloaded_model_gives_the_identical_map(zinc, tmp_path):
     loaded = geokrig.load(zinc.save(tmp_path / "zinc.gkm"))
     first = zinc.to_geotiff(tmp_path / "a.tif", quantiles=[0.1], jobs=1)
@@ -40,6 +41,7 @@ def test_a_model_that_has_predicted_can_be_pickled(zinc, samples):
     assert after["mean"].equals(before["mean"])
 
 
+@pytest.mark.warns("negative-mean")
 def test_the_map_the_dataset_and_the_points_agree(zinc, tmp_path):
     dataset = zinc.to_xarray(exceed=500)
     assert dataset.rio.crs.to_epsg() == 28992
@@ -51,6 +53,7 @@ def test_the_map_the_dataset_and_the_points_agree(zinc, tmp_path):
         assert points[band].to_numpy() == pytest.approx(cells[band], rel=1e-5, abs=1e-6)
 
 
+@pytest.mark.warns("rows-not-predicted")
 def test_predictions_keep_rows_order_and_columns():
     fitted = geokrig.fit(oracles.simulate(40), "value", crs="none", fix=HELD)
     table = pd.DataFrame({"y": [0.9, None, 0.1], "x": [0.2, 0.3, 0.4], "mean": [*"abc"]}, [7, 3, 7])
@@ -128,7 +131,7 @@ def test_a_saved_model_does_not_follow_a_virtual_raster_unasked(samples, tmp_pat
     rasters, held = {"dist": tmp_path / "all.vrt"}, "partial_sill=1,range=300,nugget=1"
     fitted = geokrig.fit(samples / "meuse.gpkg", "om", covariates=rasters, fix=held)
     loaded = geokrig.load(fitted.save(tmp_path / "om.gkm"))
-    with pytest.raises(geokrig.InputError, match="--covariate dist"):
+    with pytest.raises(geokrig.InputError, match="covariates='dist=RASTER'"):
         loaded.to_xarray()
     assert loaded.to_xarray(covariates=rasters)["mean"].count() == 3103
 
@@ -141,3 +144,11 @@ def test_one_point_near_the_origin_is_not_taken_for_degrees(tmp_path):
         table[:2].assign(x=[100, 900], y=50),
     )
     assert loaded.predict(points[:1])["mean"][0] == pytest.approx(fitted.predict(points)["mean"][0])
+
+
+@pytest.mark.warns("negative-mean")
+def test_a_dataset_keeps_its_no_data_in_a_raster(zinc, tmp_path):
+    zinc.to_xarray().rio.to_raster(tmp_path / "a.tif")
+    with rasterio.open(tmp_path / "a.tif") as raster:
+        assert np.isnan(raster.nodata)
+        assert raster.read(1, masked=True).count() == 3103

@@ -44,19 +44,20 @@ def tapered_and_kernel(data):
 
 def spam(data):
     """One tapered likelihood, 100,000 points with 40 neighbours, against R's spam."""
+    from geokrig.covariances.covariance import Covariance
+    from geokrig.covariances.places import Places
     from geokrig.parallel import threads
-    from geokrig.solvers.protocol import Places
-    from geokrig.solvers.recipe import Recipe
+    from geokrig.solvers.tapered.spec import Tapered
 
     table, taper = scattered(100_000), taper_for(100_000)
-    solver = Recipe("tapered", taper=taper).build(Places(table[["x", "y"]].to_numpy()))
+    solver = Tapered(Covariance(taper=taper)).build(Places(table[["x", "y"]].to_numpy()))
     given = (
         {"partial_sill": 1, "range": 0.01},
         np.full(len(table), 0.1),
         table[["value"]].to_numpy(),
     )
     with threads():
-        (log_determinant, gram), ours = timed(lambda: solver.evidence(*given), 3)
+        (log_determinant, gram), ours = timed(lambda: solver.gram(*given), 3)
     with tempfile.TemporaryDirectory() as folder:
         table.to_csv(path := Path(folder, "points.csv"))
         theirs, *expected = rscript("spam.R", path, taper, 0.01, 0.1)

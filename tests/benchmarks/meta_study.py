@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import geokrig
-from geokrig.api import meta
+from geokrig.fitting import meta
 from geokrig.parallel import threads
 from tests.benchmarks.harness import isolated, show, timed
 from tests.benchmarks.large_models import fit_and_map, scattered

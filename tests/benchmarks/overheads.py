@@ -19,22 +19,23 @@ def sampling(data):
     """Effective draws for each factorisation of a whole fit, and one evaluation against LAPACK."""
     from scipy.linalg.lapack import dpotrf
 
-    from geokrig.inference.diagnostics import diagnose
-    from geokrig.inference.engine import infer
+    from geokrig.covariances.covariance import Covariance
+    from geokrig.covariances.places import Places
     from geokrig.inference.linear import LinearModel
-    from geokrig.inference.observations import Observations
-    from geokrig.inference.search import locate_mode
-    from geokrig.inference.settings import Settings
+    from geokrig.inference.parameters.settings import Settings
+    from geokrig.inference.posterior.diagnostics import diagnose
+    from geokrig.inference.posterior.engine import infer
+    from geokrig.inference.posterior.search import locate_mode
+    from geokrig.likelihoods.observations import Observations
     from geokrig.parallel import threads
-    from geokrig.solvers.protocol import Places
-    from geokrig.solvers.recipe import Recipe
+    from geokrig.solvers.exact.spec import Exact
     from tests import oracles
 
     for count in (500, 2000):
         table = oracles.simulate(count).sort_values("x")
         xy = table[["x", "y"]].to_numpy()
         observed = Observations(Places(xy), table["value"].to_numpy(), np.ones((count, 1)))
-        model = LinearModel(observed, Recipe("exact"))
+        model = LinearModel(observed, Exact(Covariance()))
         matrix = oracles.covariance(xy, xy, {"partial_sill": 1, "range": 0.2}) + 0.1 * np.eye(count)
         with threads():
             density, mode, _ = locate_mode(model, Settings(anisotropy="off"))

@@ -31,16 +31,17 @@ def gpboost_model(xy, neighbours=30):
 
 def likelihood(data):
     """One nearest-neighbour likelihood, m = 30, against GPBoost."""
+    from geokrig.covariances.covariance import Covariance
+    from geokrig.covariances.places import Places
     from geokrig.parallel import threads
-    from geokrig.solvers.protocol import Places
-    from geokrig.solvers.recipe import Recipe
+    from geokrig.solvers.nearest.spec import Nearest
 
     train, _ = read(data)
     xy, y = train[["x", "y"]].to_numpy(), (train["value"] - train["value"].mean()).to_numpy()
-    solver, noise = Recipe("nearest", neighbours=30).build(Places(xy)), np.full(len(y), 0.05)
+    solver, noise = Nearest(Covariance(), 30).build(Places(xy)), np.full(len(y), 0.05)
     columns, values = np.column_stack([np.ones(len(y)), y]), {"partial_sill": 16, "range": 0.5}
     with threads():
-        (log_determinant, gram), ours = timed(lambda: solver.evidence(values, noise, columns), 9)
+        (log_determinant, gram), ours = timed(lambda: solver.gram(values, noise, columns), 9)
     peer = gpboost_model(xy)
     expected, theirs = timed(lambda: peer.neg_log_likelihood(np.array([0.05, 16, 0.5]), y), 5)
     found = (log_determinant + gram[1, 1] + len(y) * np.log(2 * np.pi)) / 2

@@ -39,6 +39,7 @@ def test_the_ozone_map_with_every_extra(cli, samples):
     assert Path("ozone.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.warns("negative-mean")
 def test_fit_then_predict_equals_map_and_the_tag_makes_it_again(cli, samples):
     data = samples / "meuse.gpkg", "--value", "zinc", "--trend", "x, y"
     grid = "--resolution", "50m", "--mask", samples / "meuse_area.shp"

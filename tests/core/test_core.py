@@ -1,25 +1,58 @@
+import shutil
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist, pdist
 
-from geokrig import options
-from geokrig.core import lapack
-from geokrig.core.covariance import FAMILIES, Field, covariance_matrix
-from geokrig.core.tree import build_tree, in_three_dimensions, nearest, spread_ranks
+from geokrig.core import compiling, lapack
+from geokrig.core.covariance import along_x
+from geokrig.core.tree import build_tree, nearest, spread_ranks
+from geokrig.covariances.families import Family, family_named
 from tests import oracles
 
-
-@pytest.mark.parametrize("family", FAMILIES)
-def test_each_correlation_is_right_to_rounding(family):
-    lags = np.concatenate([[0, 1e-12, 1, 1e6], np.geomspace(1e-6, 100, 999)])
-    field = Field(FAMILIES.index(family), 1.0, 1.0, 1.0)
-    found = covariance_matrix(field, np.zeros((1, 3)), in_three_dimensions(lags[:, None]))[0]
-    tolerance = 1e-15 if family == "spherical" else 1e-35
-    assert found == pytest.approx(oracles.CORRELATIONS[family](lags), rel=1e-13, abs=tolerance)
+LAGS = np.concatenate([[0, 1e-12, 1, 1e6], np.geomspace(1e-6, 100, 999)])
 
 
-def test_the_options_list_every_family():
-    assert options.COVARIANCES == FAMILIES
+@pytest.mark.parametrize("name", oracles.CORRELATIONS)
+def test_each_correlation_is_right_to_rounding(name):
+    family, expected = family_named(name), oracles.CORRELATIONS[name](LAGS)
+    tolerance = 1e-15 if name == "spherical" else 1e-35
+    assert along_x(family.arguments(1.0), LAGS) == pytest.approx(expected, rel=1e-13, abs=tolerance)
+    assert family.correlation(LAGS) == pytest.approx(expected, rel=1e-13, abs=tolerance)
+
+
+@pytest.mark.parametrize(
+    "correlation",
+    [*oracles.CORRELATIONS.values(), lambda h: 1 / (1 + h**2), lambda h: np.exp(-np.sqrt(h))],
+)
+def test_a_correlation_without_a_compiled_formula_is_tabulated(correlation):
+    found = along_x(Family(correlation).arguments(1.0), LAGS)
+    assert found == pytest.approx(correlation(LAGS), abs=1e-11)
+
+
+def test_a_long_tail_has_its_own_practical_range():
+    assert Family(lambda h: 1 / (1 + h)).practical_range == pytest.approx(19)
+
+
+def test_a_changed_formula_is_compiled_again(tmp_path):
+    """The formula is in one file, and the cached kernel that inlines it is in another."""
+    core = tmp_path / "core"
+    core.mkdir()
+    shutil.copy(compiling.__file__, core)
+    (core / "kernel.py").write_text(
+        "from compiling import compiled\nfrom formula import formula\n"
+        "@compiled\ndef kernel(x): return formula(x)\n"
+        "print(kernel(4), sum(kernel.stats.cache_hits.values()))"
+    )
+
+    def run_with(factor):
+        formula = f"from compiling import inlined\n@inlined\ndef formula(x): return {factor} * x"
+        (core / "formula.py").write_text(formula)
+        return subprocess.check_output([sys.executable, core / "kernel.py"], text=True).split()
+
+    assert [run_with(2), run_with(2), run_with(30)] == [["8", "0"], ["8", "1"], ["120", "0"]]
 
 
 @pytest.mark.parametrize(("count", "dimensions"), [(1, 2), (7, 1), (700, 2), (333, 3)])

@@ -5,6 +5,8 @@ from pyproj import CRS
 from geokrig.errors import InputError
 from geokrig.geo.checks import check_coordinates
 
+pytestmark = pytest.mark.usefixtures("in_a_shell")
+
 DEGREES = np.random.default_rng(0).uniform((-120, 33), (-115, 41), (50, 2))
 METRES = np.random.default_rng(1).uniform((4e5, 4e6), (5e5, 4.1e6), (50, 2))
 

@@ -8,9 +8,12 @@ from affine import Affine
 from pyproj import CRS
 
 from geokrig.errors import InputError
-from geokrig.geo.grid import Grid, choose_grid
+from geokrig.geo.grid import choose_grid
+from geokrig.geo.lattice import Grid
 from geokrig.geo.mask import Mask
 from geokrig.geo.plane import choose_plane
+
+pytestmark = pytest.mark.usefixtures("in_a_shell")
 
 WGS84, UTM = CRS(4326), CRS(32611)
 POINTS = np.array([[400_123.0, 3_800_456], [500_123, 3_830_000], [450_000, 3_860_456]])

@@ -10,9 +10,12 @@ from rasterio.warp import transform_geom
 from rasterio.windows import Window
 
 from geokrig.errors import InputError
-from geokrig.geo.grid import Grid, choose_grid
+from geokrig.geo.grid import choose_grid
+from geokrig.geo.lattice import Grid
 from geokrig.geo.mask import Mask, hull_mask
 from geokrig.geo.plane import choose_plane
+
+pytestmark = pytest.mark.usefixtures("in_a_shell")
 
 WGS84, UTM = CRS(4326), CRS(32611)
 GRID = Grid(UTM, Affine(1000, 0, 350_000, 0, -1000, 4_000_000), 300, 260)

@@ -1,4 +1,3 @@
-import json
 import pickle
 import re
 from concurrent.futures import ThreadPoolExecutor
@@ -7,7 +6,8 @@ import numpy as np
 import pytest
 from pyproj import CRS, Geod, Transformer
 
-from geokrig.geo.plane import Plane, choose_plane, transform_xy
+from geokrig.geo.crs import transform_xy
+from geokrig.geo.plane import choose_plane
 
 WGS84 = CRS(4326)
 REGIONS = {
@@ -98,7 +98,6 @@ def test_planar_numbers_are_unchanged():
 @pytest.mark.parametrize("box", [REGIONS["state"], (-180, -90, 180, 90)])
 def test_planes_survive_saving_and_unusable_rows(box):
     plane = choose_plane(np.vstack([scatter(box), [np.nan, 0]]), WGS84)
-    assert Plane.from_json(json.loads(json.dumps(plane.to_json()))) == plane
     assert pickle.loads(pickle.dumps(plane)) == plane
     assert np.isnan(plane.project(np.array([[np.nan, 1], [1, np.inf], [0, 95]]), WGS84)).all()
 

@@ -6,12 +6,12 @@ from scipy import stats
 from scipy.optimize import minimize
 
 import geokrig
-from geokrig.inference import engine
-from geokrig.inference.diagnostics import diagnose
-from geokrig.inference.mixture import Mixture
-from geokrig.inference.priors import parse_priors
-from geokrig.inference.search import locate_mode
-from geokrig.inference.settings import Settings
+from geokrig.inference.parameters.priors import parse_priors
+from geokrig.inference.parameters.settings import Settings
+from geokrig.inference.posterior import engine
+from geokrig.inference.posterior.diagnostics import diagnose
+from geokrig.inference.posterior.search import locate_mode
+from geokrig.likelihoods.mixture import Mixture
 from tests import oracles
 
 TARGETS = pd.DataFrame({"x": [0.5, 0.02, 0.8, 1.2], "y": [0.5, 0.97, 0.3, 1.1]})
@@ -72,6 +72,7 @@ def test_posterior_and_predictions_match_brute_force(known_errors):
     assert weights @ components.cdf(predicted["q0.975"]) == pytest.approx([0.975] * 4, abs=0.004)
 
 
+@pytest.mark.warns("no-structure")
 def test_intervals_cover_95_percent_over_many_fields():
     random, covered = np.random.default_rng(0), []
     for seed in range(40):
@@ -89,12 +90,12 @@ def test_a_few_components_stand_in_for_all_the_draws(samples, monkeypatch):
         return fitted._fit.posterior, fitted.to_xarray(resolution="25km", target="surface")
 
     def every_draw(density, mode, draws, candidates, random):
-        return by_sampling(density, mode, draws, draws, random)
+        return by_mcmc(density, mode, draws, draws, random)
 
     few, thinned = surface()
-    by_sampling = engine.by_sampling
-    monkeypatch.setattr(engine, "by_sampling", every_draw)
-    monkeypatch.setattr(engine, "thin", lambda model, candidates, *_: candidates)
+    by_mcmc = engine.by_mcmc
+    monkeypatch.setattr(engine, "by_mcmc", every_draw)
+    monkeypatch.setattr(engine, "compress", lambda model, candidates, *_: candidates)
     many, full = surface()
     assert len(few.components) <= 24 < 1000 <= len(many.components)
     assert (abs(thinned["mean"] - full["mean"]) / full["sd"]).max() < 0.02
@@ -104,7 +105,7 @@ def test_a_few_components_stand_in_for_all_the_draws(samples, monkeypatch):
 def test_the_design_agrees_with_the_sampler_on_a_tight_posterior(monkeypatch):
     table = oracles.simulate(700, range=0.04, nugget=0.3)
     sampled = geokrig.fit(table, "value", crs="none", anisotropy="off")
-    monkeypatch.setattr(engine, "_DEAR", 0)
+    monkeypatch.setattr(engine, "_EXPENSIVE", 0)
     designed = geokrig.fit(table, "value", crs="none", anisotropy="off")
     a, b = sampled.summary(), designed.summary()
     assert a["ess"].notna().all()
@@ -136,6 +137,7 @@ def test_an_isotropic_field_stays_isotropic():
     assert "ratio" not in geokrig.fit(oracles.simulate(250), "value", crs="none").summary().index
 
 
+@pytest.mark.warns("no-structure")
 @pytest.mark.parametrize(
     ("prior", "low", "high"),
     [
@@ -150,13 +152,16 @@ def test_priors_that_fight_the_data_are_honoured(prior, low, high):
 
 
 @pytest.mark.parametrize("memory", [0.0, 0.8])
-def test_diagnostics_agree_with_arviz(memory):
-    chains = np.random.default_rng(0).normal(size=(4, 600)) + np.array([[0], [0], [0], [0.04]])
+@pytest.mark.parametrize(("shift", "spread"), [(0.04, 1), (0, 0.1)])
+def test_diagnostics_agree_with_arviz(memory, shift, spread):
+    chains = np.random.default_rng(0).normal(size=(4, 600))
+    chains[3] = shift + spread * chains[3]
     for step in range(1, 600):
         chains[:, step] += memory * chains[:, step - 1]
     effective, r_hat = diagnose(np.exp(chains))
-    assert effective == pytest.approx(array_stats.ess(chains, method="bulk"), rel=0.05)
-    assert r_hat == pytest.approx(array_stats.rhat(chains, method="z_scale"), abs=1e-3)
+    assert effective == pytest.approx(array_stats.ess(np.exp(chains)), rel=0.05)
+    assert r_hat == pytest.approx(array_stats.rhat(np.exp(chains)), abs=1e-3)
+    assert (r_hat > 1.2) == (spread < 1)
 
 
 def test_quantiles_of_a_mixture_with_two_far_peaks():
@@ -199,3 +204,9 @@ def test_the_mode_is_the_one_that_scipy_finds():
     best = minimize(lambda point: -density.at([point])[0].log_density, 0 * mode.best.point)
     assert mode.best.log_density == pytest.approx(-best.fun, abs=0.05)
     assert np.abs(np.linalg.solve(mode.axes, mode.best.point - best.x)).max() < 0.3
+
+
+def test_a_held_second_range_is_not_stretched_by_the_anisotropy():
+    table = oracles.simulate(60, range=0.4, azimuth=30, ratio=0.25)
+    options = {"covariance": "matern32+exponential", "anisotropy": "on", "fix": "range_2=0.5"}
+    assert (geokrig.fit(table, "value", crs="none", **options).draws()["range_2"] == 0.5).all()

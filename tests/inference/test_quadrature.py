@@ -6,9 +6,9 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import geokrig
-from geokrig.inference import engine, search
-from geokrig.inference.priors import parse_priors
-from geokrig.inference.settings import Settings
+from geokrig.inference.parameters.priors import parse_priors
+from geokrig.inference.parameters.settings import Settings
+from geokrig.inference.posterior import engine, search
 from tests import oracles
 
 
@@ -28,7 +28,7 @@ def mean_and_sd(weights, values):
 def test_the_trend_and_the_variances_where_the_sill_dwarfs_the_residuals(method, monkeypatch):
     """A range of twenty sides leaves most of the field's variance in the intercept."""
     if method == "design":
-        monkeypatch.setattr(engine, "_DEAR", 0)
+        monkeypatch.setattr(engine, "_EXPENSIVE", 0)
     table = oracles.simulate(120, seed=1, partial_sill=30, range=20, nugget=0.1)
     xy, y = table[["x", "y"]].to_numpy(), table["value"].to_numpy()
     design = np.column_stack([np.ones(len(xy)), xy[:, 0]])
@@ -60,6 +60,7 @@ def test_the_trend_and_the_variances_where_the_sill_dwarfs_the_residuals(method,
         assert summary.loc[name, "sd"] == pytest.approx(sd, rel=0.12)
 
 
+@pytest.mark.warns("no-structure")
 def test_a_uniform_prior_gives_the_normalised_likelihood():
     table, held = oracles.simulate(12, seed=3), {"partial_sill": 1.0, "nugget": 0.1}
     ranges = np.linspace(0.05, 0.35, 301)

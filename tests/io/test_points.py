@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from shapely import Point
 
-from geokrig.io.coordinates import locate
+from geokrig.io.cells.coordinates import locate
 from geokrig.io.points import read_points
 
 TABLE = pd.DataFrame({"east": [1.0, None, 3], "north": [4.0, 5, 6]})

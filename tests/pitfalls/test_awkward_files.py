@@ -94,6 +94,7 @@ def test_grouped_numbers_are_read_unless_ambiguous(as_clean, refused, command):
     assert "ambiguous" in refused(*command(TABLE.assign(value=[f"1,2{n:02}" for n in range(40)])))
 
 
+@pytest.mark.warns("guessed-decimal-mark")
 @pytest.mark.parametrize(("other", "doubts"), [("7", 1), ("0.25", 0)])
 def test_points_that_may_group_thousands_get_a_warning(cli, command, other, doubts):
     rows = [f"{n}.{n * 37 % 900 + 100};{n * n % 11};{n % 5};{other}\n" for n in range(1, 20)]
@@ -102,6 +103,7 @@ def test_points_that_may_group_thousands_get_a_warning(cli, command, other, doub
     assert sum("'x' were read as decimal" in text for text in result["warnings"]) == doubts
 
 
+@pytest.mark.warns("censored-values", "no-data-code")
 def test_cells_that_are_not_measurements_are_counted(as_clean):
     cells = ["", "NA", "NULL", "inf", "-9999", "<0.5"]
     result = as_clean(TABLE.assign(value=[*cells, *TABLE.value[6:]]), clean=TABLE[6:])
@@ -151,6 +153,7 @@ def test_dates_as_a_coordinate_are_explained():
         geokrig.fit(table, "value", x="date", crs="none")
 
 
+@pytest.mark.warns("low-precision")
 def test_an_offset_that_a_geotiff_cannot_keep_gets_a_warning(cli, command):
     result = cli(*command(TABLE.assign(value=TABLE.value + 1e8), model="exact")).json
     assert "7 digits" in result["warnings"][0]
@@ -192,6 +195,7 @@ def test_an_airdata_file_that_passed_through_r_and_a_spreadsheet(cli):
     assert (result["rows_used"], result["rows_dropped"]["repeating a monitor"]) == (40, 3)
 
 
+@pytest.mark.warns("site-not-found")
 def test_untidy_profiles_in_two_tables(cli, refused, command):
     twins = places((0.5, 0.5), (0.5, 0.5)).assign(site=["a", "b"], value=10)
     table = pd.concat([TABLE, twins])

@@ -34,6 +34,7 @@ def test_two_rows_at_one_place_are_replicates_in_any_order(cli, command, model):
     assert_array_equal(read_map("map.tif")[0], forwards)
 
 
+@pytest.mark.warns("jitter")
 @pytest.mark.parametrize("model", [model for model in MODELS if model != "kernel"])
 def test_points_a_millimetre_apart_without_a_nugget(cli, command, model):
     table = field(family="gaussian", nugget=0)
@@ -65,6 +66,7 @@ def test_too_few_rows_are_counted(refused, command, usable):
     assert f"{usable} of 5 rows can be used, and at least 3" in refused(*command(table))
 
 
+@pytest.mark.warns("sparse-knots")
 @every_model
 def test_points_on_one_line_give_a_map(cli, command, model):
     along = np.linspace(0, 1, 40)
@@ -96,6 +98,7 @@ def test_the_sd_on_a_sample_is_zero_without_a_nugget(model):
         assert sd.max() < 1e-3
 
 
+@pytest.mark.warns("no-structure")
 @every_model
 def test_pure_noise_gives_a_flat_map_and_a_warning(cli, command, model):
     table = field(60).assign(value=np.random.default_rng(1).standard_normal(60))
@@ -118,6 +121,7 @@ def test_the_unit_of_the_crs_does_not_matter(model, unit, metres):
     assert_allclose(kriged(table, targets, crs=crs, **held(model)), expected, rtol=1e-6)
 
 
+@pytest.mark.warns("beyond-the-field")
 @every_model
 def test_a_far_point_gets_the_trend_and_a_large_sd(model):
     near, far = kriged(field(), places((0.5, 0.5), (30, 30)), **held(model))
@@ -125,10 +129,11 @@ def test_a_far_point_gets_the_trend_and_a_large_sd(model):
     assert far[1] > near[1]
 
 
+@pytest.mark.warns("no-structure")
 def test_knots_spread_thin_by_a_far_point_are_pointed_out():
     table = pd.concat([field(30), places((40, 40)).assign(value=11)])
     fitted = geokrig.fit(table, "value", crs=UTM, model="kernel", inference="plugin")
-    assert "--model nearest" in fitted.warnings[0]
+    assert "model='nearest'" in fitted.warnings[0]
 
 
 @every_model
@@ -140,6 +145,7 @@ def test_a_far_point_is_scored_like_any_other(cli, model):
     assert run.json["scores"]["rmse"] > 95 / np.sqrt(41)
 
 
+@pytest.mark.warns("negative-mean")
 @every_model
 def test_negative_predictions_of_positive_data_are_kept_with_a_warning(cli, command, model):
     table = field()
@@ -162,6 +168,7 @@ def test_ridges_run_along_the_azimuth(cli, command, model):
     assert np.degrees(np.arctan2(*flattest)) % 180 == pytest.approx(30, abs=10)
 
 
+@pytest.mark.warns("low-precision")
 @every_model
 @pytest.mark.parametrize(("factor", "offset"), [(1e-30, 0), (1e30, 0), (1e-3, 1e9)])
 def test_extreme_values_give_the_same_predictions(model, factor, offset):

@@ -54,6 +54,7 @@ def test_kriging_loads_styled_layers_whatever_qgis_sets(qgis, cli, zinc, samples
     assert set(folder.iterdir()) == {points, mean}
 
 
+@pytest.mark.warns("negative-mean", "short-taper")
 @pytest.mark.parametrize(
     ("algorithm", "own"),
     [
@@ -102,6 +103,7 @@ def test_selection_filter_chosen_crs_and_awkward_field(qgis, cli, zinc):
     assert_same_raster(zinc["OUT"])
 
 
+@pytest.mark.warns("negative-mean")
 def test_covariates_extent_and_the_saved_model(qgis, cli, zinc, samples, tmp_path):
     covariates = samples / "meuse_covariates.tif"
     given = {"COVARIATE": [covariates], "TREND": "sqrt(dist)", "MODEL_OUT": tmp_path / "m.gkm"}

@@ -79,13 +79,13 @@ def test_an_unfit_environment_gets_one_instruction(qgis, zinc, tmp_path, main, e
 
 def test_set_up_installs_the_zips_wheel_and_survives_a_failure(qgis, zinc, tmp_path):
     """pip is kept offline; a wheel of one .pth file lends the libraries of this environment."""
-    lender = tmp_path / "lender-1-py3-none-any.whl"
-    with ZipFile(lender, "w") as wheel:
+    model_grid = tmp_path / "lender-1-py3-none-any.whl"
+    with ZipFile(model_grid, "w") as wheel:
         wheel.writestr("lender.pth", "\n".join(site.getsitepackages()))
         wheel.writestr("lender-1.dist-info/METADATA", "Name: lender\nVersion: 1\n")
         wheel.writestr("lender-1.dist-info/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\n")
         wheel.writestr("lender-1.dist-info/RECORD", "")
-    (tmp_path / "lend.txt").write_text(lender.as_uri())
+    (tmp_path / "lend.txt").write_text(model_grid.as_uri())
     offline = {"PIP_NO_INDEX": "1", "PIP_CONFIG_FILE": "/dev/null"}
     lending = offline | {"PIP_NO_DEPS": "1", "PIP_REQUIREMENT": tmp_path / "lend.txt"}
     base = {"BASE_PYTHON": sys.executable}

@@ -1,11 +1,10 @@
 """The plugin's parameters against the command line's options, and the zip's contents."""
 
-from dataclasses import fields
 from zipfile import ZipFile
 
 import pytest
 
-from geokrig import options
+from geokrig import option_sets, options
 from geokrig.cli.main import geokrig
 from geokrig.option_sets import OptionSet, describe
 from geokrig.version import __version__
@@ -43,7 +42,9 @@ def test_the_plugin_offers_each_option_and_no_other(algorithms, command):
 
 def test_names_defaults_choices_and_limits_are_the_command_lines(algorithms):
     sets = [s for s in vars(options).values() if isinstance(s, type) and issubclass(s, OptionSet)]
-    members = {describe(member).flag: member for each in sets for member in fields(each)}
+    members = {
+        describe(member).flag: member for each in sets for member in option_sets.members(each)
+    }
     for tool in algorithms.values():
         for name, flag in tool.get("flags", {}).items():
             if name in SECOND_SPELLINGS:

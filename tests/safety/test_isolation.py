@@ -11,12 +11,15 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import rasterio
 
 import geokrig
-from geokrig.api import memory
-from geokrig.api.storage import load_fit, save_fit
+from geokrig.model import memory
+from geokrig.model.file.reading import load_fit
+from geokrig.model.file.writing import save_fit
+from tests.conftest import ROOT
 
 
 def test_two_threads_give_the_serial_results(project):
@@ -45,7 +48,7 @@ def test_two_threads_give_the_serial_results(project):
 def test_a_posterior_too_large_to_hold_is_refused(project, monkeypatch):
     fitted = geokrig.fit("points.csv", "v", anisotropy="off")
     monkeypatch.setattr(memory, "memory_limit", lambda: 1.5 * 8 * 40**2)  # Room for one matrix.
-    with pytest.raises(geokrig.InputError, match="--inference plugin"):
+    with pytest.raises(geokrig.InputError, match="inference='plugin'"):
         fitted.predict("points.csv")
     assert len(geokrig.fit("points.csv", "v", inference="plugin", jobs=1).predict("points.csv"))
 
@@ -95,6 +98,24 @@ def test_proj_fetches_no_datum_grids(project, samples, held, server):
         "-m", "geokrig", *words, **variables, PROJ_USER_WRITABLE_DIRECTORY=str(project)
     )
     assert (finished.returncode, requests) == (0, []), finished.stderr
+
+
+def test_nor_does_it_for_epa_rows_or_for_geojson(project, held, server):
+    address, requests = server
+    rows = pd.read_csv(ROOT / "sample_data/ozone.csv")[:30].iloc[:, 1:]
+    places = {"Longitude": rows["longitude"], "Latitude": rows["latitude"], "v": rows["ozone"] / 50}
+    keys = {"State Code": 17, "County Code": 1, "Site Num": range(30), "Datum": "NAD27"}
+    pd.DataFrame(keys | places).to_csv("epa.csv")
+    variables = {"PROJ_NETWORK": "ON", "PROJ_NETWORK_ENDPOINT": address}
+    variables["PROJ_USER_WRITABLE_DIRECTORY"] = str(project)
+    script = (
+        "import geokrig, geopandas; from geokrig.io.output.points import write_points;"
+        "points = geopandas.GeoSeries.from_xy([-90], [40], crs=4267).to_frame('geometry');"
+        "write_points(points, 'a.geojson', False)"
+    )
+    for words in (["-m", "geokrig", "fit", "epa.csv", *held], ["-c", script]):
+        finished = in_a_child(*words, **variables)
+        assert (finished.returncode, requests) == (0, []), finished.stderr
 
 
 def test_kernels_compile_where_no_cache_can_be_written(project):

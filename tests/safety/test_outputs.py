@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import geokrig
-from geokrig.io.staging import staged, together
+from geokrig.io.output.staging import staged, together
 
 
 def contents(folder):

@@ -1,12 +1,16 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import geokrig
-from geokrig.solvers import far_field
-from geokrig.solvers.far_field import FarField
-from geokrig.solvers.protocol import Places
-from geokrig.solvers.recipe import Recipe
+from geokrig.covariances.covariance import Covariance
+from geokrig.covariances.places import Places
+from geokrig.solvers.exact import far_field
+from geokrig.solvers.exact.far_field import FarField
+from geokrig.solvers.exact.spec import Exact
+from geokrig.solvers.nearest.spec import Nearest
 from tests import oracles
 from tests.conftest import ROOT
 
@@ -36,12 +40,12 @@ def test_held_parameters_match_gstat_on_meuse(samples, case):
 
 
 @pytest.mark.parametrize("family", oracles.CORRELATIONS)
-@pytest.mark.parametrize(("solver", "neighbours"), [("exact", None), ("nearest", 61)])
-def test_exact_and_nearest_with_all_neighbours_equal_a_dense_solve(solver, neighbours, family):
+@pytest.mark.parametrize("spec", [Exact, partial(Nearest, neighbours=61)])
+def test_exact_and_nearest_with_all_neighbours_equal_a_dense_solve(spec, family):
     random = np.random.default_rng(0)
     xy, targets = random.random((61, 2)), random.random((19, 2))
     noise, columns = random.uniform(0.05, 0.2, 61), random.normal(size=(61, 3))
-    built = Recipe(solver, family, neighbours).aligned(VALUES).build(Places(xy))
+    built = spec(Covariance(family)).aligned(VALUES).build(Places(xy))
     evidence, krige = built.condition(VALUES, noise, columns)
     kriged = krige(built.prepare(Places(targets)))
 
@@ -107,7 +111,7 @@ def test_a_map_by_interpolating_far_points_equals_a_dense_solve(
         monkeypatch.setattr(far_field, "_FINER_ORDER", 3)
     among = oracles.covariance(xy, xy, VALUES, family) + nugget * np.eye(700)
     columns = np.linalg.cholesky(among) @ random.normal(size=(700, 2))
-    solver = Recipe("exact", family).build(Places(xy))
+    solver = Exact(Covariance(family)).build(Places(xy))
     kriged = solver.condition(VALUES, np.full(700, nugget), columns)[1](
         solver.prepare(Places(cells))
     )

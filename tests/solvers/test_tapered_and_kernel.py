@@ -4,11 +4,13 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import geokrig
-from geokrig.solvers import multifrontal
-from geokrig.solvers.dissection import dissect
-from geokrig.solvers.knots import Knots
-from geokrig.solvers.protocol import Places
-from geokrig.solvers.recipe import Recipe
+from geokrig.covariances.covariance import Covariance
+from geokrig.covariances.places import Places
+from geokrig.solvers.kernel.knots import Knots
+from geokrig.solvers.kernel.spec import Convolution
+from geokrig.solvers.tapered import multifrontal
+from geokrig.solvers.tapered.dissection import dissect
+from geokrig.solvers.tapered.spec import Tapered
 from tests import oracles
 
 RANDOM = np.random.default_rng(0)
@@ -23,18 +25,18 @@ LAYOUTS = {
 }
 
 
-def assert_matches_dense(recipe, values, xy, covariance, sd_tolerance=1e-8, noise=(0.01, 0.1)):
+def assert_matches_dense(spec, values, xy, covariance, sd_tolerance=1e-8, noise=(0.01, 0.1)):
     random = np.random.default_rng(1)
     targets = xy[random.integers(len(xy), size=400)] + random.normal(0, 0.03, (400, xy.shape[1]))
     noise, columns = random.uniform(*noise, len(xy)), random.normal(size=(len(xy), 2))
-    solver = recipe.build(Places(xy))
+    solver = spec.build(Places(xy))
     conditioned, krige = solver.condition(values, noise, columns)
     kriged = krige(solver.prepare(Places(targets)))
 
     among, across = covariance(xy, xy) + np.diag(noise), covariance(targets, xy)
     weights = np.linalg.solve(among, across.T).T
     gram = columns.T @ np.linalg.solve(among, columns)
-    for evidence in (solver.evidence(values, noise, columns), conditioned):
+    for evidence in (solver.gram(values, noise, columns), conditioned):
         assert evidence.log_determinant == pytest.approx(np.linalg.slogdet(among)[1], abs=1e-8)
         assert evidence.gram == pytest.approx(gram, rel=1e-8)
     assert kriged.columns[:, 0] == pytest.approx(weights @ columns, abs=1e-8)
@@ -55,8 +57,8 @@ def test_tapered_equals_a_dense_solve(layout, family, noise, monkeypatch):
         h = np.minimum(cdist(a, b) / 0.07, 1)
         return oracles.covariance(a, b, values, family) * (1 - h) ** 4 * (1 + 4 * h)
 
-    recipe, tolerance = Recipe("tapered", family, taper=0.07), 1e-8 if "few" in layout else 1e-3
-    assert_matches_dense(recipe, values, LAYOUTS[layout], covariance, tolerance, noise)
+    spec, tolerance = Tapered(Covariance(family, 0.07)), 1e-8 if "few" in layout else 1e-3
+    assert_matches_dense(spec, values, LAYOUTS[layout], covariance, tolerance, noise)
 
 
 def test_blocks_are_independent_and_a_large_one_is_dissected():
@@ -93,8 +95,8 @@ def test_kernel_equals_a_dense_solve_on_a_lattice_in_pieces(kernel, weights):
         left, right = (SHAPES[kernel](cdist(each, points) / 0.2) for each in (a, b))
         return left @ prior @ right.T
 
-    recipe = Recipe("kernel", kernel=kernel, weights=weights, knots=Knots.given(points, points))
-    assert_matches_dense(recipe, values, LAYOUTS["one block"], covariance)
+    spec = Convolution(Knots.given(points, points), kernel, weights)
+    assert_matches_dense(spec, values, LAYOUTS["one block"], covariance)
 
 
 @pytest.fixture(scope="module")
@@ -102,20 +104,23 @@ def long_range():
     return oracles.simulate(400, range=0.5, nugget=0.01)
 
 
+@pytest.mark.warns("short-taper")
 def test_a_short_taper_warns_and_a_long_one_does_not(long_range):
     short = geokrig.fit(long_range, "value", crs="none", taper=0.1, anisotropy="off")
     assert short.model == "tapered"
-    assert "--model nearest" in short.warnings[0]
+    assert "model='nearest'" in short.warnings[0]
     assert short.summary().loc["practical_range", "q97.5"] < 0.1
     rough = oracles.simulate(400, range=0.03, nugget=0.01)
     assert not geokrig.fit(rough, "value", crs="none", taper=0.6, anisotropy="off").warnings
 
 
+@pytest.mark.warns("sparse-knots")
 def test_knots_too_far_apart_warn():
     rough = oracles.simulate(600, range=0.05, nugget=0.01)
     assert "too far apart" in geokrig.fit(rough, "value", crs="none", knots=0.5).warnings[0]
 
 
+@pytest.mark.warns("beyond-the-field")
 def test_auto_finds_the_kernel_that_made_the_data():
     random = np.random.default_rng(0)
     knots, xy = np.indices((6, 6)).reshape(2, -1).T / 5, random.random((300, 2))

@@ -1,0 +1,288 @@
+"""The public functions."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias, Unpack
+
+import geopandas as gpd
+import pandas as pd
+
+from geokrig.api.documentation import with_options
+from geokrig.api.fitted_model import FittedModel
+from geokrig.api.keywords import (
+    DataVariogramKeywords,
+    FitKeywords,
+    FitValidationKeywords,
+    RunKeywords,
+    UnconditionalKeywords,
+)
+from geokrig.api.steps import fit_and_tell
+from geokrig.api.transcript import listener
+from geokrig.api.types import FilePath, Points
+from geokrig.data.dataset import read_dataset
+from geokrig.evaluation.comparison import Comparison, compare_fits
+from geokrig.evaluation.validation import Validation, validate_dataset
+from geokrig.evaluation.variogram import compute_variogram
+from geokrig.executor import running
+from geokrig.io.output.staging import check_output, staged, together
+from geokrig.model.file.reading import load_fit
+from geokrig.model.inputs import named_files
+from geokrig.model.result import Fit
+from geokrig.options import (
+    DataOptions,
+    DataVariogramOptions,
+    FieldOptions,
+    FitOptions,
+    FitValidationOptions,
+    RunOptions,
+    SimulationOptions,
+    UnconditionalOptions,
+    ValidationOptions,
+    VariogramOptions,
+)
+from geokrig.plots.style import check_figure_output, save_figure
+from geokrig.plots.validation import draw_validation
+from geokrig.prediction.simulation import simulate_at
+from geokrig.prediction.unconditional import field_at
+
+Model: TypeAlias = FittedModel | FilePath
+
+
+@with_options
+def fit(points: Points, value: str, **options: Unpack[FitKeywords]) -> FittedModel:
+    """Fit a kriging model to one column of a table of points.
+
+    Parameters
+    ----------
+    points : path or DataFrame
+        A GeoDataFrame, a DataFrame with coordinate columns, or a file of points.
+    value : str
+        Column of the measured quantity.
+    **options
+
+    Returns
+    -------
+    FittedModel
+        It predicts, maps, simulates and saves itself.
+
+    Raises
+    ------
+    InputError
+        For a mistake in the call or the data.
+
+    Examples
+    --------
+    >>> fitted = geokrig.fit("sample_data/meuse.gpkg", "zinc", trend="sqrt(dist)")
+    >>> bool(fitted.summary().loc["sqrt(dist)", "q97.5"] < 0)  # Less zinc away from the river.
+    True
+    """
+    settings = FitOptions.of({**options, "value": value})
+    with running(settings):
+        return FittedModel(fit_and_tell(read_dataset(points, settings), settings))
+
+
+def load(path: FilePath) -> FittedModel:
+    """Open a saved model. This runs no code from the file.
+
+    Parameters
+    ----------
+    path : path
+        A file from `FittedModel.save` or `geokrig fit`, of this or any earlier release.
+
+    Returns
+    -------
+    FittedModel
+        As it was saved.
+
+    Examples
+    --------
+    >>> path = geokrig.fit("sample_data/meuse.gpkg", "zinc").save("zinc.gkm")
+    >>> geokrig.load(path).rows_used
+    155
+    """
+    loaded = load_fit(path)
+    listener().loaded(loaded)
+    return FittedModel(loaded)
+
+
+@with_options
+def variogram(
+    points: Points,
+    value: str,
+    *,
+    fitted: Model | None = None,
+    plot: FilePath | Sequence[FilePath] | None = None,
+    overwrite: bool = False,
+    **options: Unpack[DataVariogramKeywords],
+) -> pd.DataFrame:
+    """Compute the variogram of the residuals from the trend.
+
+    Parameters
+    ----------
+    points : path or DataFrame
+        As for `fit`.
+    value : str
+        Column of the measured quantity.
+    fitted : FittedModel or path, optional
+        Add this model's curve and its 95% band.
+    plot : path or list of paths, optional
+        Draw the variogram here (.png, .svg or .pdf).
+    overwrite : bool, default False
+        Replace an existing plot.
+    **options
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each bin, with its `pairs`, mean `distance` and `semivariance`.
+
+    Examples
+    --------
+    >>> bins = geokrig.variogram("sample_data/meuse.gpkg", "zinc", transform="log")
+    >>> bins["pairs"].tolist()[:3]
+    [57, 299, 419]
+    """
+    both = DataVariogramOptions.of({**options, "value": value})
+    reading, settings = DataOptions.sharing(both), VariogramOptions.sharing(both)
+    model = None if fitted is None else _fit_of(fitted)
+    inputs = [points, fitted, *named_files(reading), *(model.inputs if model else [])]
+    plots = _checked_plots(plot, overwrite, inputs)
+    dataset = read_dataset(points, reading)
+    with running(settings):
+        found = compute_variogram(dataset, settings, model)
+    _save_plots(found.figure, plots, overwrite)
+    listener().read(dataset)
+    listener().hear(found.messages)
+    return found.table
+
+
+@with_options
+def validate(
+    points: Points,
+    value: str,
+    *,
+    plot: FilePath | None = None,
+    overwrite: bool = False,
+    **options: Unpack[FitValidationKeywords],
+) -> Validation:
+    """Score a model on data that it has not seen: by cross-validation, or on a test file.
+
+    Parameters
+    ----------
+    points : path or DataFrame
+        As for `fit`.
+    value : str
+        Column of the measured quantity.
+    plot : path, optional
+        Draw the predictions and their calibration here (.png, .svg or .pdf).
+    overwrite : bool, default False
+        Replace an existing plot.
+    **options
+
+    Returns
+    -------
+    Validation
+        The scores, the calibration, and a point for each held-out row.
+
+    Examples
+    --------
+    >>> found = geokrig.validate("sample_data/meuse.gpkg", "zinc", transform="log", scheme="loo")
+    >>> 0.9 < found.scores["coverage"] < 0.99
+    True
+    """
+    both = FitValidationOptions.of({**options, "value": value})
+    fitting, settings = FitOptions.sharing(both), ValidationOptions.sharing(both)
+    plots = _checked_plots(plot, overwrite, [points, *named_files(both)])
+    with running(settings):
+        whole, found, messages = validate_dataset(read_dataset(points, fitting), fitting, settings)
+    title = f"{whole.dataset.value}, {found.method}"
+    _save_plots(lambda: draw_validation(found.residuals, title), plots, overwrite)
+    listener().fitted(whole)
+    listener().hear(messages)
+    return found
+
+
+@with_options
+def compare(
+    models: Mapping[str, Model] | Iterable[Model], **options: Unpack[RunKeywords]
+) -> Comparison:
+    """Compare models of the same data, by held-out scores and by their parameters.
+
+    Parameters
+    ----------
+    models : dict or list of FittedModel or path
+        A dict names them. Otherwise they are "1", "2" and so on.
+    **options
+
+    Returns
+    -------
+    Comparison
+        Each model's scores, and the differences between each pair.
+
+    Examples
+    --------
+    >>> meuse = "sample_data/meuse.gpkg"
+    >>> models = {each: geokrig.fit(meuse, "zinc", transform=each) for each in ("none", "log")}
+    >>> geokrig.compare(models).scores["crps"].idxmin()
+    'log'
+    """
+    named = models.items() if isinstance(models, Mapping) else enumerate(models, 1)
+    settings = RunOptions.of(options)
+    with running(settings):
+        return compare_fits({str(name): _fit_of(model) for name, model in named}, settings.seed)
+
+
+@with_options
+def simulate(points: Points, **options: Unpack[UnconditionalKeywords]) -> gpd.GeoDataFrame:
+    """Draw realisations of a field with given parameters and no data.
+
+    For realisations that honour data, see `FittedModel.simulate`.
+
+    Parameters
+    ----------
+    points : path or DataFrame
+        Where to draw. `fix` must give `range` and `partial_sill`.
+    **options
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        The points, with the columns `sim_1` to `sim_N` for `draws=N`.
+
+    Examples
+    --------
+    >>> field = {"range": "300m", "partial_sill": 1}
+    >>> geokrig.simulate("sample_data/meuse.gpkg", fix=field, draws=2).columns[-2:].tolist()
+    ['sim_1', 'sim_2']
+    """
+    both = UnconditionalOptions.of(options)
+    field, settings = FieldOptions.sharing(both), SimulationOptions.sharing(both)
+    with running(settings):
+        drawn, messages = simulate_at(field_at(points, field, settings), points, settings)
+    listener().hear(messages)
+    return drawn
+
+
+def _fit_of(model: Model) -> Fit:
+    return model._fit if isinstance(model, FittedModel) else load_fit(model)
+
+
+def _checked_plots(
+    plot: FilePath | Sequence[FilePath] | None, overwrite: bool, inputs: list[Any]
+) -> list[FilePath]:
+    if not plot:
+        return []
+    paths = [plot] if isinstance(plot, str | os.PathLike) else list(plot)
+    for path in paths:
+        check_figure_output(Path(path))
+        check_output(path, overwrite, inputs)
+    return paths
+
+
+def _save_plots(draw: Callable[[], Any], paths: list[FilePath], overwrite: bool) -> None:
+    with together():
+        for path in paths:
+            with staged(path, overwrite) as draft:
+                save_figure(draw(), draft)
+    listener().wrote(*paths)

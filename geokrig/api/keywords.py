@@ -1,0 +1,177 @@
+"""The keywords of the public functions. `python -m geokrig.api.documentation` writes this file."""
+
+from typing import Any, TypedDict
+
+from geokrig.api.types import (
+    Crs,
+    Distance,
+    FilePath,
+    Intervals,
+    Numbers,
+    Pairs,
+    Points,
+    Polygons,
+    Texts,
+)
+
+
+class PlaceKeywords(TypedDict, total=False):
+    """Reading points"""
+
+    x: str | None
+    y: str | None
+    crs: Crs | None
+    layer: str | None
+
+
+class DataKeywords(PlaceKeywords, total=False):
+    """Data"""
+
+    where: Texts | None
+    join: Points | None
+    on: Texts | None
+    scale: float | None
+    transform: str | None
+    error: str | None
+    depth: Texts | None
+    depth_unit: str | None
+    profile: str | None
+    trend: Texts | None
+    covariates: Pairs | None
+
+
+class ModelKeywords(TypedDict, total=False):
+    """Model"""
+
+    model: str | None
+    covariance: str | None
+    anisotropy: str | None
+    fix: Pairs | None
+    prior: Pairs | None
+    inference: str | None
+    neighbours: int | None
+    taper: Distance | None
+    kernel: str | None
+    knots: Distance | Points | None
+    weights: str | None
+    subsets: int | None
+    partition: str | None
+    combine: str | None
+    subset_model: str | None
+    predict_from: str | None
+    vertical: str | None
+
+
+class RunKeywords(TypedDict, total=False):
+    """Running"""
+
+    seed: int | None
+    jobs: int | None
+    scheduler: Any | None
+
+
+class FitKeywords(RunKeywords, ModelKeywords, DataKeywords, total=False):
+    """All that a fit takes."""
+
+
+class TargetKeywords(TypedDict, total=False):
+    """Prediction"""
+
+    target: str | None
+    depths: Intervals | None
+    covariates: Pairs | None
+
+
+class BandKeywords(TargetKeywords, total=False):
+    """Prediction"""
+
+    quantiles: Numbers | None
+    exceed: Numbers | None
+
+
+class ExtentKeywords(TypedDict, total=False):
+    """Grid"""
+
+    resolution: Distance | None
+    bounds: Numbers | None
+
+
+class GridKeywords(ExtentKeywords, total=False):
+    """Grid"""
+
+    to_crs: Crs | None
+    like: FilePath | None
+    mask: Polygons | None
+
+
+class ExtraFileKeywords(TypedDict, total=False):
+    """More files"""
+
+    sd_out: FilePath | None
+    plot: FilePath | None
+
+
+class MapKeywords(RunKeywords, ExtraFileKeywords, GridKeywords, BandKeywords, total=False):
+    """All that a map takes."""
+
+
+class XarrayKeywords(RunKeywords, GridKeywords, BandKeywords, total=False):
+    """All that a map in memory takes."""
+
+
+class SeriesKeywords(RunKeywords, ExtentKeywords, BandKeywords, total=False):
+    """All that a 1-D series takes."""
+
+
+class ReportKeywords(RunKeywords, GridKeywords, TargetKeywords, total=False):
+    """All that a report takes."""
+
+
+class PointKeywords(RunKeywords, BandKeywords, PlaceKeywords, total=False):
+    """All that a prediction at points takes."""
+
+
+class SimulationKeywords(RunKeywords, GridKeywords, TargetKeywords, PlaceKeywords, total=False):
+    """Simulation"""
+
+    draws: int | None
+
+
+class FieldKeywords(TypedDict, total=False):
+    """Without a model"""
+
+    covariance: str | None
+    fix: Pairs | None
+    mean: float | None
+
+
+class VariogramKeywords(RunKeywords, total=False):
+    """Variogram"""
+
+    cutoff: Distance | None
+    bins: int | None
+    directions: Numbers | None
+    tolerance: float | None
+    estimator: str | None
+    cloud: bool | None
+
+
+class ValidationKeywords(RunKeywords, total=False):
+    """Validation"""
+
+    scheme: str | None
+    folds: int | None
+    test: Points | None
+    test_where: Texts | None
+
+
+class UnconditionalKeywords(FieldKeywords, SimulationKeywords, total=False):
+    """All that a simulation without a model takes."""
+
+
+class DataVariogramKeywords(VariogramKeywords, DataKeywords, total=False):
+    """All that a variogram takes."""
+
+
+class FitValidationKeywords(ValidationKeywords, FitKeywords, total=False):
+    """All that a validation takes."""

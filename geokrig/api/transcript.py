@@ -1,0 +1,100 @@
+"""What a call has to say beside its result.
+
+In Python that is only warnings. The command line calls the same functions while it records a
+transcript, and prints that.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from geokrig.api.types import FilePath
+from geokrig.data.dataset import Dataset, describe_rows
+from geokrig.geo.crs import crs_text
+from geokrig.geo.lattice import Grid
+from geokrig.messages import Messages
+from geokrig.model import summary
+from geokrig.model.result import Fit
+
+
+class Listener:
+    """For a Python user, who gets the rest from the objects returned."""
+
+    def hear(self, messages: Messages) -> None:
+        messages.emit()
+
+    def fitted(self, fit: Fit) -> None:
+        self.hear(fit.messages)
+
+    def loaded(self, fit: Fit) -> None:
+        """Its warnings were raised when it was fitted."""
+
+    def read(self, dataset: Dataset) -> None:
+        self.hear(dataset.messages)
+
+    def mapped(self, grid: Grid, bands: Sequence[str]) -> None: ...
+
+    def wrote(self, *paths: FilePath | None) -> None: ...
+
+
+@dataclass
+class Transcript(Listener):
+    messages: Messages = field(default_factory=Messages)
+    outputs: list[str] = field(default_factory=list)
+    lines: dict[str, str] = field(default_factory=dict)  # By topic.
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # By heading.
+    document: dict[str, Any] = field(default_factory=dict)  # For `--json`.
+
+    def hear(self, messages: Messages) -> None:
+        self.messages += messages
+
+    def fitted(self, fit: Fit) -> None:
+        self.hear(fit.messages)
+        self.lines |= summary.describe(fit)
+        self.tables[""] = summary.summary_table(fit)
+        if len(subsets := fit.division.table()):
+            self.tables["Subsets"] = subsets
+        self.document |= summary.as_json(fit, self.tables[""])
+
+    def loaded(self, fit: Fit) -> None:
+        self.fitted(fit)
+
+    def read(self, dataset: Dataset) -> None:
+        self.hear(dataset.messages)
+        self.lines |= {"Data": describe_rows(dataset), "CRS": dataset.schema.plane.description}
+        self.document |= {"rows_used": len(dataset.rows), "rows_dropped": dataset.dropped}
+
+    def mapped(self, grid: Grid, bands: Sequence[str]) -> None:
+        shown = bands if len(bands) <= 12 else [*bands[:4], "...", bands[-1]]
+        self.lines |= {"Grid": grid.description, "Bands": ", ".join(shown)}
+        self.document["bands"] = list(bands)
+        self.document["grid"] = {
+            "crs": crs_text(grid.crs),
+            "width": grid.width,
+            "height": grid.height,
+            "bounds": list(grid.bounds),
+        }
+
+    def wrote(self, *paths: FilePath | None) -> None:
+        self.outputs += [str(path) for path in paths if path]
+
+
+_recording: ContextVar[Transcript | None] = ContextVar("recording", default=None)
+
+
+def listener() -> Listener:
+    return _recording.get() or Listener()
+
+
+@contextmanager
+def recording() -> Iterator[Transcript]:
+    transcript = Transcript()
+    token = _recording.set(transcript)
+    try:
+        yield transcript
+    finally:
+        _recording.reset(token)

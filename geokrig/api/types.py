@@ -1,0 +1,36 @@
+"""The types that public functions accept."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pyproj import CRS
+from shapely import Geometry
+
+FilePath: TypeAlias = str | os.PathLike[str]
+Points: TypeAlias = pd.DataFrame | FilePath
+Polygons: TypeAlias = gpd.GeoDataFrame | gpd.GeoSeries | Geometry | FilePath
+Crs: TypeAlias = str | int | CRS
+Distance: TypeAlias = str | float
+Texts: TypeAlias = str | Sequence[str]
+Pairs: TypeAlias = str | Sequence[str] | Mapping[str, Any]
+Numbers: TypeAlias = str | float | Sequence[float] | NDArray[np.number[Any]]
+Intervals: TypeAlias = str | Sequence[str | float | Sequence[float]]
+
+IN_WORDS = {
+    "FilePath": "path",
+    "Points": "path or DataFrame",
+    "Polygons": "path, GeoDataFrame or geometry",
+    "Crs": "str, int or pyproj.CRS",
+    "Distance": "str or float",
+    "Distance | Points": "str, float, path or DataFrame",
+    "Texts": "str or list of str",
+    "Pairs": "str, list of str or dict",
+    "Numbers": "float or list of float",
+    "Intervals": "str or list of pairs",
+    "Any": "str or distributed.Client",
+}

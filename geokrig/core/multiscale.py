@@ -1,0 +1,96 @@
+"""Neighbours for prediction: at several scales, and fading out so that a map has no seams.
+
+The nearest points of a place in a gap all lie on its nearest edge. So it takes more of them, and
+ever thinner samples of the data add the far side. A neighbour's noise grows without limit as it
+is about to be displaced, so the prediction is continuous where the set of neighbours changes.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from geokrig.arrays import Floats, Integers
+from geokrig.core.compiling import compiled, inlined
+from geokrig.core.tree import build_tree, nearest
+
+# These were chosen by trial, for a map close to exact kriging across gaps at a modest cost. They
+# change how near it comes, not the model; the tests hold that to 0.05 SD on a simulated gap.
+_THINNING = 6  # Each scale keeps one point in this many, so it reaches about 2.5 times as far.
+_FADING_SHARE = 0.6  # Of the usual neighbours at each scale. A shorter fade shows as creases.
+_FADING_NOISE = 0.25  # In sills, half-way through the fade.
+# The distance to the nearest point over that to the last is small among the data, rises in a gap,
+# and nears 1 far outside them. Extra neighbours come in, and go again, between these values.
+_GAP_RATIOS = (0.35, 0.65, 0.95, 0.98)
+
+
+class MultiscaleNeighbours:
+    def __init__(self, points: Floats, ranks: Integers, counts: Sequence[int], extra: int) -> None:
+        """`counts` is the neighbours wanted at each scale, finest first; `extra` is for gaps."""
+        self._scales, self._extra = [], extra
+        for level, count in enumerate(counts):
+            members = np.flatnonzero(ranks < len(points) / _THINNING**level).astype(np.int32)
+            self._scales.append((build_tree(points[members]), members, count))
+            if len(members) <= count:
+                break
+
+    def around(self, queries: Floats) -> tuple[Integers, Floats]:
+        """Neighbours, padded with -1, and the extra noise of each, in sills."""
+        results = [nearest(tree, queries, count + 1) for tree, _, count in self._scales]
+        finest, distances = self._scales[0], results[0][1]
+        ratios = distances[:, 0] / np.maximum(distances[:, -1], 1e-300)
+        extras = np.interp(ratios, _GAP_RATIOS, (0, self._extra, self._extra, 0))
+        most = int(np.ceil(extras.max(initial=0)))
+
+        shape = len(queries), most + sum(count for _, _, count in self._scales)
+        neighbours, fading = np.full(shape, -1, np.int32), np.zeros(shape)
+        everywhere, gaps = np.arange(len(queries)), np.flatnonzero(extras)
+        if most:  # The wider search goes first: it holds the narrow one, less faded.
+            wider = nearest(finest[0], queries[gaps], finest[2] + most + 1)
+            _merge(gaps, *wider, finest[2], extras[gaps], finest[1], neighbours, fading)
+        for (_, members, count), found in zip(self._scales, results, strict=True):
+            _merge(everywhere, *found, count, 0 * extras, members, neighbours, fading)
+        return neighbours, fading
+
+
+@inlined
+def _distance_at(distances: Floats, row: int, rank: float) -> float:
+    below = int(rank)
+    if rank == below or distances[row, below] == np.inf:
+        return distances[row, below]
+    return distances[row, below] + (rank - below) * (
+        distances[row, below + 1] - distances[row, below]
+    )
+
+
+@compiled
+def _merge(
+    queries: Integers,
+    found: Integers,
+    distances: Floats,
+    usual: int,
+    extras: Floats,
+    members: Integers,
+    neighbours: Integers,
+    fading: Floats,
+) -> None:
+    for row in range(len(queries)):
+        query, count = queries[row], usual + extras[row]
+        inner = _distance_at(distances, row, count - usual * _FADING_SHARE)
+        outer = _distance_at(distances, row, count)
+        known = 0
+        while known < neighbours.shape[1] and neighbours[query, known] >= 0:
+            known += 1
+        filled = known
+        for i in range(int(np.ceil(count))):
+            left = 1.0
+            if distances[row, i] > inner and outer < np.inf:
+                left = (outer - distances[row, i]) / (outer - inner)
+            if found[row, i] < 0 or left < 1e-6:
+                break
+            point, slot = members[found[row, i]], filled
+            for each in range(known):
+                slot = each if neighbours[query, each] == point else slot
+            noise = 4 * _FADING_NOISE * (1 - left) ** 3 / left
+            if slot == filled or noise < fading[query, slot]:
+                neighbours[query, slot], fading[query, slot] = point, noise
+            filled += slot == filled

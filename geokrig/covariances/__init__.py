@@ -1,0 +1,1 @@
+"""Covariance functions in space and depth, and their parameters."""

@@ -1,0 +1,137 @@
+"""A stationary covariance: from named parameters to the numbers that the core works with.
+
+    C(a, b) = (partial_sill * R1(h / range) + partial_sill_2 * R2(h / range_2)) * T(|a - b| / taper)
+
+R1 and R2 are correlation families, T is Wendland's taper, and h is the distance after the short
+axis has been stretched by 1 / ratio. The second term and the taper are optional, and
+`vertical.py` adds depth.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from geokrig.arrays import Floats
+from geokrig.core.covariance import PROFILE, CovarianceArgs, along_x, covariance_matrix, variances
+from geokrig.covariances.families import PRACTICAL_CORRELATION, Family, family_named
+from geokrig.covariances.parameters import Parameter, Params
+from geokrig.covariances.places import Places, extent
+from geokrig.covariances.vertical import Vertical
+from geokrig.errors import InputError
+from geokrig.registry import COVARIANCES
+
+# The default priors are weak guesses that scale with the data. Most of the variance is expected
+# to be spatial, and a spread of 1.3 puts 95% of a prior within a factor of 13 of its centre.
+_SPATIAL_SHARE = 0.8
+_SPREAD = 1.3
+_RANGE_SCAN = (0.04, 0.2, 3)  # Steps of about 5, from the spacing of dense data to the region.
+
+
+class _Term(NamedTuple):
+    family: Family
+    sill: str  # The names of its parameters.
+    range: str
+
+
+def is_family(text: str) -> bool:
+    names = text.split("+")
+    return len(names) <= 2 and all(name in COVARIANCES for name in names)
+
+
+def parse_family(text: str) -> str:
+    """
+    >>> parse_family("Matern32 + exponential")
+    'matern32+exponential'
+    """
+    family = "+".join(name.strip().lower() for name in text.split("+"))
+    if not is_family(family):
+        raise InputError(
+            f"`--covariance` cannot be {text!r}. Use one of {', '.join(COVARIANCES)}, a sum of "
+            "two, as in matern32+exponential, or auto.",
+            code="bad-option",
+        )
+    return family
+
+
+@dataclass(frozen=True)
+class Covariance:
+    family: str = "exponential"  # Or a sum of two, as in "matern32+exponential".
+    taper: float | None = None
+    vertical: Vertical = field(default_factory=Vertical)
+
+    @property
+    def _terms(self) -> list[_Term]:
+        pairs = zip(self.family.split("+"), ("", "_2"), strict=False)
+        return [
+            _Term(family_named(name), f"partial_sill{end}", f"range{end}") for name, end in pairs
+        ]
+
+    @property
+    def smooth(self) -> bool:
+        """Whether it has no kink away from a distance of 0."""
+        return not self.taper and all(term.family.smooth for term in self._terms)
+
+    def parameters(self, places: Places, variance: float) -> list[Parameter]:
+        """With priors that suit this layout, and the variance that the trend leaves."""
+        # A third of the region is also where a variogram is usually cut off.
+        reach = min(extent(places.coordinates) / 3, self.taper or math.inf)
+        terms, parameters = self._terms, []
+        share = _SPATIAL_SHARE * variance / (len(terms) + self.vertical.sills)
+        # Priors far apart are what tells the short term of a sum from the long one.
+        reaches = [reach] if len(terms) == 1 else [reach / 10, 2 * reach]
+        for term, distance, scan in zip(terms, reaches, (_RANGE_SCAN, ()), strict=False):
+            typical = distance / term.family.practical_range
+            parameters.append(Parameter(term.sill, share, _SPREAD, power=1))
+            parameters.append(Parameter(term.range, typical, _SPREAD, distance=True, scan=scan))
+        return parameters + self.vertical.parameters(share)
+
+    def arguments(self, params: Params) -> CovarianceArgs:
+        azimuth, terms = math.radians(params.get("azimuth", 90.0)), self._terms
+        first, second = terms[0].family, terms[-1].family
+        return CovarianceArgs(
+            family=first.formula,
+            table=first.table,
+            sill=float(params["partial_sill"]),
+            along_rate=1 / float(params["range"]),
+            across_rate=1 / float(params["range"] * params.get("ratio", 1.0)),
+            east=math.sin(azimuth),
+            north=math.cos(azimuth),
+            second_family=second.formula,
+            second_table=second.table,
+            second_sill=float(params.get("partial_sill_2", 0.0)),
+            second_rate=float(params["range"] / params.get("range_2", 1.0)),
+            taper_rate=1 / self.taper if self.taper else 0.0,
+            features=self.vertical.features,
+        )
+
+    def rows(self, places: Places, params: Params) -> Floats:
+        """(places, layers, row length), as `geokrig.core.covariance` describes."""
+        return self.vertical.rows(places, params)
+
+    def semivariances(self, params: Params, origin: Places, offsets: Floats) -> Floats:
+        """C(0) - C(h), from the origin to another site at each offset, at the same depth."""
+        cov, here = self.arguments(params), self.rows(origin, params)[0]
+        there = here.repeat(len(offsets), axis=0)
+        there[:, : offsets.shape[1]] += offsets
+        there[:, PROFILE : PROFILE + 1] += 1
+        return variances(cov, here) - covariance_matrix(cov, here, there)[0]
+
+    def untapered_range(self, draws: Mapping[str, Floats]) -> Floats:
+        """The longer term's practical range."""
+        ranges = [draws[term.range] * term.family.practical_range for term in self._terms]
+        return np.max(ranges, axis=0)
+
+    def practical_range(self, draws: Mapping[str, Floats]) -> Floats:
+        """For each draw, how far along the long axis the correlation falls to 0.05."""
+        untapered = self.untapered_range(draws)
+        if not self.taper and len(self._terms) == 1:
+            return untapered
+        found, shares = np.empty(len(untapered)), np.linspace(0, 1, 400) ** 2
+        for draw, longest in enumerate(np.minimum(untapered, self.taper or np.inf)):
+            cov = self.arguments({name: each[draw] for name, each in draws.items()})
+            curve = along_x(cov._replace(east=1.0, north=0.0, features=0), longest * shares)
+            found[draw] = longest * np.interp(-PRACTICAL_CORRELATION, -curve / curve[0], shares)
+        return found

@@ -1,0 +1,93 @@
+"""Where the data are, or where to predict."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from geokrig.arrays import Floats, Integers
+from geokrig.covariances.depth import DepthGrid
+
+
+@dataclass(frozen=True)
+class Places:
+    """Coordinates are in metres, or in the data's own units; depths are in cm."""
+
+    coordinates: Floats  # (places, 1 to 3)
+    intervals: Floats | None = None  # (places, layers, top and bottom); data have one layer
+    profiles: Integers | None = None  # Targets belong to no profile.
+
+    @classmethod
+    def layered(cls, coordinates: Floats, intervals: Floats | None) -> "Places":
+        """`intervals` may be (layers, 2), for all places alike."""
+        if intervals is not None:
+            intervals = np.broadcast_to(intervals, (len(coordinates), *intervals.shape[-2:]))
+        return cls(coordinates, intervals)
+
+    def __len__(self) -> int:
+        return len(self.coordinates)
+
+    def __getitem__(self, index: Any) -> "Places":
+        intervals = None if self.intervals is None else self.intervals[index]
+        profiles = None if self.profiles is None else self.profiles[index]
+        return Places(self.coordinates[index], intervals, profiles)
+
+    @property
+    def layers(self) -> int:
+        return 1 if self.intervals is None else self.intervals.shape[1]
+
+    @property
+    def site_coordinates(self) -> Floats:
+        """One row for each run of rows at one place."""
+        return self.coordinates[site_starts(self.coordinates)]
+
+    @property
+    def on_plane(self) -> bool:
+        """False for a 1-D series, and for chords through the globe. Directions need a plane."""
+        return self.coordinates.shape[1] == 2
+
+    @property
+    def top_and_bottom(self) -> Floats:
+        """The intervals, of places that are known to have them."""
+        assert self.intervals is not None
+        return self.intervals
+
+    def depth_weights(self, grid: DepthGrid) -> Floats:
+        """Kept, since a fit asks for them at every value of the parameters."""
+        if grid not in self._depth_weights:
+            self._depth_weights[grid] = grid.weights(self.top_and_bottom)
+        return self._depth_weights[grid]
+
+    @cached_property
+    def _depth_weights(self) -> dict[DepthGrid, Floats]:
+        return {}
+
+
+def site_starts(coordinates: Floats) -> Integers:
+    """The first row of each run of rows at one place."""
+    moved = (np.diff(coordinates, axis=0) != 0).any(axis=1)
+    return np.flatnonzero(np.concatenate([[True], moved])[: len(coordinates)])
+
+
+def site_numbers(coordinates: Floats) -> Integers:
+    """Each row's site, from 0."""
+    starts = site_starts(coordinates)
+    return np.repeat(np.arange(len(starts)), np.diff(starts, append=len(coordinates)))
+
+
+def extent(coordinates: Floats) -> float:
+    """About the diagonal of the region sampled, whatever a few stray points do."""
+    radii = np.linalg.norm(coordinates - np.median(coordinates, axis=0), axis=1)
+    # Three quarters of a square's points lie within about a third of its diagonal of the middle.
+    return 3 * float(np.quantile(radii[radii > 0], 0.75)) if radii.any() else 1.0
+
+
+def stretched(coordinates: Floats, azimuth: float, ratio: float) -> Floats:
+    """Coordinates in which the anisotropic distance is the plain one."""
+    if ratio == 1:
+        return coordinates
+    east, north = math.sin(math.radians(azimuth)), math.cos(math.radians(azimuth))
+    x, y = coordinates.T
+    return np.column_stack([x * east + y * north, (y * east - x * north) / ratio])

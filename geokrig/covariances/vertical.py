@@ -1,0 +1,143 @@
+"""How the field varies with depth. The solvers ask one of these, and never test for depth."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from geokrig.arrays import Floats, Integers
+from geokrig.core.covariance import FIRST_FEATURE, PROFILE
+from geokrig.core.tree import in_three_dimensions
+from geokrig.covariances.depth import DepthGrid
+from geokrig.covariances.parameters import Parameter, Params
+from geokrig.covariances.places import Places, site_starts
+from geokrig.parallel import chunks
+from geokrig.records import Record, require
+
+
+@dataclass(frozen=True)
+class Vertical:
+    """Without depth: the field has one value at each site."""
+
+    name: ClassVar[str | None] = None
+    description: ClassVar[str] = ""  # Follows that of the solver.
+    explanation: ClassVar[str] = ""
+    unit_noun: ClassVar[str] = "sites"
+    sills: ClassVar[int] = 0  # How many of its parameters are variances.
+
+    @property
+    def features(self) -> int:
+        """How many independent horizontal fields make up the whole."""
+        return 0
+
+    def parameters(self, typical_sill: float) -> list[Parameter]:
+        return []
+
+    def units(self, places: Places) -> tuple[Integers, Places]:
+        """The first row at each place that has a value of the field to itself, and the places."""
+        starts = site_starts(places.coordinates)
+        return starts, Places(places.coordinates[starts])
+
+    def as_targets(self, places: Places) -> Places:
+        """With only what the field depends on. A target belongs to no profile."""
+        return Places(places.coordinates)
+
+    def rows(self, places: Places, params: Params) -> Floats:
+        return in_three_dimensions(places.coordinates)[:, None]
+
+    def from_planes(
+        self, planes: Floats, places: Places, params: Params, random: np.random.Generator
+    ) -> Floats:
+        """A draw of the field, (places, layers), from draws of its horizontal fields."""
+        return planes
+
+    def stored(self) -> dict[str, Any]:
+        return {"vertical": self.name}
+
+
+@dataclass(frozen=True)
+class SharedByDepths(Vertical):
+    """w(s, d) = S(s). The horizons of a site are then its replicates."""
+
+    name = "shared"
+    description = "; one effect a site, shared by all depths"
+    explanation = "Each site has one effect, shared by all its depths."
+
+
+@dataclass(frozen=True)
+class CorrelatedInDepth(Vertical):
+    """A separable field, plus a departure for each profile:
+
+        Cov = C(h) * V(depth_range) + [same profile] * profile_sill * V(profile_depth_range)
+
+    V is the vertical correlation, averaged over both intervals. With w an interval's weights on
+    the grid and L L' the correlation among its knots, V = (w_a L) . (w_b L): a dot product of
+    *features*, which is how the core computes it.
+    """
+
+    grid: DepthGrid
+
+    name = "correlated"
+    description = "; correlated in depth, with a departure for each profile"
+    explanation = "The field changes down the profile, and each profile has its own departure."
+    unit_noun = "horizons"
+    sills = 1
+
+    @property
+    def features(self) -> int:
+        return len(self.grid.knots)
+
+    def parameters(self, typical_sill: float) -> list[Parameter]:
+        # A grid spans about 4 in position, so the field is expected to persist from top to bottom,
+        # and a profile's own departure over half of that.
+        return [
+            Parameter("depth_range", 4.0, 1.0),
+            Parameter("profile_sill", typical_sill, 1.3, power=1),
+            Parameter("profile_depth_range", 2.0, 1.0),
+        ]
+
+    def units(self, places: Places) -> tuple[Integers, Places]:
+        return np.arange(len(places)), places
+
+    def as_targets(self, places: Places) -> Places:
+        return Places(places.coordinates, places.intervals)
+
+    def rows(self, places: Places, params: Params) -> Floats:
+        weights = places.depth_weights(self.grid)
+        shared = self.grid.correlation_root(params["depth_range"])
+        departure = self.grid.correlation_root(params["profile_depth_range"])
+        roots = np.hstack([shared, departure * params["profile_sill"] ** 0.5])
+        rows = np.empty((len(places), places.layers, FIRST_FEATURE + roots.shape[1]))
+        rows[..., :PROFILE] = in_three_dimensions(places.coordinates)[:, None]
+        rows[..., PROFILE] = -1 if places.profiles is None else places.profiles[:, None]
+        features = weights.reshape(-1, len(roots)) @ roots
+        rows[..., FIRST_FEATURE:] = features.reshape(len(weights), places.layers, -1)
+        return rows
+
+    def from_planes(
+        self, planes: Floats, places: Places, params: Params, random: np.random.Generator
+    ) -> Floats:
+        profiles = np.arange(len(places)) if places.profiles is None else places.profiles
+        departures = random.standard_normal((profiles.max(initial=0) + 1, planes.shape[1]))
+        drawn = np.empty((len(places), places.layers))
+        for chunk in chunks(len(places), 8192):
+            features = self.rows(places[chunk], params)[..., FIRST_FEATURE:]
+            weights = np.hstack([planes[chunk], departures[profiles[chunk]]])
+            drawn[chunk] = np.vecdot(features, weights[:, None])
+        return drawn
+
+    def stored(self) -> dict[str, Any]:
+        grid = {"knots": self.grid.knots, "offset": self.grid.offset}
+        return super().stored() | {"depth_grid": grid}
+
+
+def read_vertical(record: Record) -> Vertical:
+    if not record.has("vertical"):
+        return Vertical()
+    if record.choice("vertical", ("shared", "correlated")) == "shared":
+        return SharedByDepths()
+    stored = record.record("depth_grid")
+    grid = DepthGrid(stored.numbers("knots"), stored.positive("offset"))
+    require(2 <= len(grid.knots) <= 1000 and grid.knots[0] >= 0, "depths below the surface")
+    require((np.diff(grid.knots) > 0).all(), "a depth grid in order")
+    return CorrelatedInDepth(grid)

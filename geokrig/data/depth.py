@@ -1,0 +1,282 @@
+"""Depth in the data and the trend. Other code calls `NoDepth` and `Depth` alike."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from geokrig.arrays import Floats, Integers
+from geokrig.covariances.depth import SOIL_GRID, DepthGrid, spline_averages
+from geokrig.covariances.places import Places, site_numbers, site_starts
+from geokrig.covariances.vertical import CorrelatedInDepth, SharedByDepths, Vertical
+from geokrig.data.layers import Layers, parse_layers
+from geokrig.data.screening import Screening
+from geokrig.data.trend_terms import labels
+from geokrig.errors import InputError
+from geokrig.io.cells.columns import find_column, match_column
+from geokrig.io.cells.coordinates import Located
+from geokrig.io.cells.numbers import read_numbers
+from geokrig.messages import Message, Messages, counted
+from geokrig.option_sets import split_list, unquoted
+from geokrig.options import DataOptions
+
+CENTIMETRES = {"cm": 1.0, "m": 100.0, "mm": 0.1, "in": 2.54}
+_LOOKS_LIKE_METRES = 3.0  # No profile ends within 3 cm, and most do within 3 m.
+_CURVES = ((3, 4), (3, 3), (3, 2), (2, 2), (1, 2))  # Degree and knots, richest first.
+_CURVE_ENDS_AT = 0.98  # A quantile of the bottoms, so that a few deep ones do not spread the knots.
+_MAX_CONDITION = 100  # Beyond this, some spline has next to no data and would swing freely.
+_TOO_DEEP = 1.5  # Times the deepest horizon.
+
+
+@dataclass(frozen=True)
+class NoDepth:
+    """Values that belong to a place alone."""
+
+    @property
+    def coefficient_names(self) -> list[str]:
+        return []
+
+    @property
+    def trend_terms(self) -> list[str]:
+        """In words."""
+        return []
+
+    def with_curve(self, places: Places) -> Self:
+        return self
+
+    def design(self, places: Places, design: Floats) -> Floats:
+        """The whole design, (places, layers, coefficients), from that of the other terms."""
+        return design[:, None]
+
+    def vertical(self, asked: str, default: str) -> Vertical:
+        """How the field varies with depth, given `--vertical`."""
+        if asked != "auto":
+            raise InputError(
+                "`--vertical` is for data with depth. Add `--depth`, or leave it out.",
+                code="conflicting-options",
+            )
+        return Vertical()
+
+    def layers(self, asked: str | None) -> Layers:
+        """Of a map, given `--depths`."""
+        if asked:
+            raise InputError(
+                "`--depths` needs a model with depth. Fit with `--depth TOP,BOTTOM`.",
+                code="conflicting-options",
+            )
+        return Layers()
+
+    def layers_in(
+        self, table: pd.DataFrame, asked: str | None, screening: Screening
+    ) -> tuple[Layers, Floats | None]:
+        """The layers to predict at a table's rows, and their intervals."""
+        return self.layers(asked), None
+
+    def require_columns(self, table: pd.DataFrame, name: str) -> None:
+        """Refuse a table of measurements that does not say how deep they are."""
+
+    def check_reach(self, data: Places, targets: Places) -> list[Message]:
+        return []
+
+    def rows_to_pair(self, places: Places, messages: Messages) -> tuple[Integers, Places]:
+        """The rows for a variogram, and a place at the origin that is typical of them."""
+        return np.arange(len(places)), Places(0 * places.coordinates[:1])
+
+    def output_columns(self, places: Places) -> dict[str, Floats]:
+        return {}
+
+    def describe_sites(self, places: Places) -> str:
+        rows, sites = len(places), len(site_starts(places.coordinates))
+        if sites == rows:
+            return ""
+        return f" at {counted(sites, 'site')} ({counted(rows - sites, 'replicate')})"
+
+    def explain(self, vertical: Vertical) -> dict[str, str]:
+        return {}
+
+
+@dataclass(frozen=True)
+class Depth(NoDepth):
+    """Where a table keeps its depths, and the B-spline of the trend's curve in depth."""
+
+    columns: tuple[str, ...]
+    unit: str
+    knots: tuple[float, ...] = ()  # None where all horizons are alike.
+    degree: int = 0
+
+    @classmethod
+    def named(cls, table: pd.DataFrame, text: str, unit: str) -> Self:
+        names = [text] if text in table.columns else list(map(unquoted, split_list(text)))
+        if len(names) not in (1, 2):
+            raise InputError(
+                f"`--depth` {text!r} must name one column, or two as TOP,BOTTOM.", code="bad-option"
+            )
+        return cls(tuple(find_column(table, name, "`--depth`") for name in names), unit)
+
+    def read(self, table: pd.DataFrame, screening: Screening) -> Floats:
+        """(rows, 1, top and bottom) in cm. Rows with impossible depths are dropped."""
+        found = [find_column(table, name, "`--depth`") for name in self.columns]
+        top, bottom = (read_numbers(table, name).values for name in (found[0], found[-1]))
+        screening.drop({"missing depth": np.isnan(top + bottom)})
+        usable = np.concatenate([top[screening.usable], bottom[screening.usable]])
+        if len(usable):
+            self._check(usable, bool((bottom < top)[screening.usable].all()))
+        screening.drop({"above the surface": top < 0, "with bottom above top": bottom < top})
+        intervals = np.column_stack([top, bottom]) * CENTIMETRES.get(self.unit, 1.0)
+        return np.where(screening.usable[:, None], intervals, 0.0)[:, None]
+
+    def _check(self, depths: Floats, upside_down: bool) -> None:
+        names = " and ".join(map(repr, self.columns))
+        if depths.max() <= 0 > depths.min():
+            raise InputError(
+                f"The depths in {names} are all negative, down to {depths.min():g}. Depth is "
+                "positive downwards: change their sign.",
+                code="bad-depths",
+            )
+        if upside_down:
+            raise InputError(
+                f"Every bottom in {names} is above its top. Give `--depth TOP,BOTTOM`.",
+                code="bad-depths",
+            )
+        if self.unit == "auto" and 0 < depths.max() <= _LOOKS_LIKE_METRES:
+            raise InputError(
+                f"The depths in {names} reach only {depths.max():g}, so they look like metres, "
+                "not cm. Give `--depth-unit m`, or `--depth-unit cm` if they are right.",
+                code="bad-depths",
+            )
+
+    @property
+    def coefficient_names(self) -> list[str]:
+        return [f"depth[{number}]" for number in range(1, len(self.knots) + self.degree - 1)]
+
+    @property
+    def trend_terms(self) -> list[str]:
+        return ["a curve in depth"] if self.knots else []
+
+    def with_curve(self, places: Places) -> Self:
+        """The richest spline that these intervals determine well."""
+        intervals = places.top_and_bottom
+        top, bottom = float(intervals.min()), float(np.quantile(intervals[..., 1], _CURVE_ENDS_AT))
+        if bottom <= top:
+            return self
+        for degree, count in _CURVES:
+            knots = DepthGrid.spanning(top, bottom, count, SOIL_GRID.offset).knots
+            design = spline_averages(knots, degree, intervals[:, 0])
+            if len(design) > 3 * design.shape[1] and np.linalg.cond(design) < _MAX_CONDITION:
+                return replace(self, knots=knots, degree=degree)
+        return self
+
+    def design(self, places: Places, design: Floats) -> Floats:
+        intervals = places.top_and_bottom
+        terms = np.broadcast_to(design[:, None], (*intervals.shape[:2], design.shape[1]))
+        if not self.knots:
+            return terms.copy()
+        if len(intervals) and not intervals.strides[0]:  # One set of layers, as in a map.
+            intervals = intervals[0]
+        # The intercept stands in for the first spline, so it is the value at the top.
+        curve = spline_averages(self.knots, self.degree, intervals)[..., 1:]
+        curve = np.broadcast_to(curve, (*terms.shape[:2], curve.shape[-1]))
+        return np.concatenate([terms, curve], axis=2)
+
+    def vertical(self, asked: str, default: str) -> Vertical:
+        name = default if asked == "auto" else asked
+        return CorrelatedInDepth(SOIL_GRID) if name == "correlated" else SharedByDepths()
+
+    def layers(self, asked: str | None) -> Layers:
+        return Layers(parse_layers(asked or "standard"))
+
+    def layers_in(
+        self, table: pd.DataFrame, asked: str | None, screening: Screening
+    ) -> tuple[Layers, Floats | None]:
+        if not asked and self._is_in(table):
+            return Layers(), self.read(table, screening)
+        layers = self.layers(asked)
+        return layers, layers.intervals
+
+    def require_columns(self, table: pd.DataFrame, name: str) -> None:
+        if not self._is_in(table):
+            raise InputError(
+                f"{name} lacks the depth columns {','.join(self.columns)}. Add them.",
+                code="unknown-column",
+            )
+
+    def _is_in(self, table: pd.DataFrame) -> bool:
+        return any(match_column(table, column) for column in self.columns)
+
+    def check_reach(self, data: Places, targets: Places) -> list[Message]:
+        deepest = targets.top_and_bottom.max(initial=0)
+        if deepest <= _TOO_DEEP * data.top_and_bottom.max():
+            return []
+        text = (
+            f"The layers reach {deepest:g} cm, but the data only {data.top_and_bottom.max():g} cm. "
+            "Below that the map repeats the deepest data; choose shallower `--depths`."
+        )
+        return [Message("below-the-data", text)]
+
+    def rows_to_pair(self, places: Places, messages: Messages) -> tuple[Integers, Places]:
+        """One horizon a site, all at about one depth."""
+        intervals, sites = places.top_and_bottom[:, 0], site_numbers(places.coordinates)
+        middles = intervals.mean(axis=1)
+        order = np.lexsort([np.abs(middles - np.median(middles)), sites])
+        rows = order[np.unique(sites[order], return_index=True)[1]]
+        messages.notes.append(
+            f"The variogram is of each site's horizon nearest {np.median(middles):.0f} cm."
+        )
+        typical = np.median(intervals[rows], axis=0)
+        return rows, Places(0 * places.coordinates[:1], typical[None, None])
+
+    def output_columns(self, places: Places) -> dict[str, Floats]:
+        top, bottom = places.top_and_bottom[:, 0].T
+        return {"top": top, "bottom": bottom}
+
+    def describe_sites(self, places: Places) -> str:
+        assert places.profiles is not None
+        profiles, sites = len(np.unique(places.profiles)), len(site_starts(places.coordinates))
+        return f" in {counted(profiles, 'profile')} at {counted(sites, 'site')}"
+
+    def explain(self, vertical: Vertical) -> dict[str, str]:
+        columns = ",".join(self.columns)
+        return {"Depth": f"Read from {columns}, and shown in cm. {vertical.explanation}"}
+
+
+def read_depths(
+    located: Located, key: list[str], options: DataOptions, screening: Screening, messages: Messages
+) -> tuple[NoDepth, Places]:
+    """The depth columns, and the rows' places with their intervals and profiles, not yet projected.
+
+    `key` names the columns of a join, which by default tell the profiles apart.
+    """
+    table = located.frame
+    if options.depth is None:
+        if options.profile or options.depth_unit != "auto":
+            raise InputError(
+                "`--profile` and `--depth-unit` need `--depth`. Add it, or leave them out.",
+                code="conflicting-options",
+            )
+        return NoDepth(), Places(located.xy)
+    depth = Depth.named(table, options.depth, options.depth_unit)
+    intervals = depth.read(table, screening)
+    columns = [find_column(table, options.profile, "`--profile`")] if options.profile else key
+    profiles = _read_profiles(table, columns, located.xy, screening, messages)
+    screening.require(1)
+    depth = replace(depth, unit=depth.unit.replace("auto", "cm"))
+    return depth, Places(located.xy, intervals, profiles)
+
+
+def _read_profiles(
+    table: pd.DataFrame, columns: list[str], xy: Floats, screening: Screening, messages: Messages
+) -> Integers:
+    """A number for each profile: the rows with one id at one place."""
+    ids = [pd.factorize(labels(table[column]), sort=True)[0] for column in columns]
+    screening.drop({"missing profile": np.min([np.zeros(len(xy)), *ids], axis=0) < 0})
+    keys = pd.DataFrame(np.column_stack([*ids, xy])[screening.usable])
+    numbers = np.zeros(len(xy), dtype=np.int64)
+    numbers[screening.usable] = keys.groupby(list(keys.columns)).ngroup()
+    if ids and (moved := keys.drop_duplicates().iloc[:, : len(ids)].duplicated().sum()):
+        messages.warn(
+            "profile-moved",
+            f"Some ids in {columns[0]!r} are at several places, which makes "
+            f"{counted(moved, 'more profile')}. Check the coordinates, or `--profile`.",
+        )
+    return numbers

@@ -1,0 +1,199 @@
+"""How any place, in a table or on a grid, becomes coordinates and a row of the design."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pyproj import CRS
+
+from geokrig.arrays import Floats
+from geokrig.covariances.places import Places
+from geokrig.data.depth import NoDepth
+from geokrig.data.trend_terms import Term, labels
+from geokrig.errors import InputError
+from geokrig.geo.checks import check_coordinates
+from geokrig.geo.crs import full_turn, transform_xy, wrap_longitudes
+from geokrig.geo.plane import Plane
+from geokrig.io.cells.columns import match_column, match_name
+from geokrig.io.cells.coordinate_names import are_geographic
+from geokrig.io.cells.coordinates import Located, has_geometry, locate
+from geokrig.io.cells.numbers import read_numbers
+from geokrig.io.rasters.sampling import Raster
+from geokrig.io.rasters.sources import holds_its_own_data, parse_covariate
+from geokrig.likelihoods.likelihood import Likelihood
+from geokrig.options import PlaceOptions
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Targets, as the predictor takes them."""
+
+    places: Places
+    design: Floats  # (places, layers, trend coefficients)
+
+    def __getitem__(self, index: Any) -> "Batch":
+        return Batch(self.places[index], self.design[index])
+
+
+@dataclass(frozen=True)
+class Schema:
+    """All that was settled on reading the data, and must be the same for any target."""
+
+    crs: CRS | None  # Of the points that were fitted.
+    plane: Plane
+    x: str | None
+    y: str | None
+    west: float  # Longitudes in the trend run east from here, so they do not jump among the data.
+    terms: tuple[Term, ...]
+    covariates: Mapping[str, str]  # The rasters named in the fit.
+    depth: NoDepth = field(default_factory=NoDepth)
+    likelihood: Likelihood = field(default_factory=Likelihood)
+    extent: tuple[float, ...] = ()  # The least, then the greatest, of each coordinate as read.
+
+    @property
+    def dimensions(self) -> int:
+        """1 for a series, which has an x column and no y."""
+        return 1 if self.x and not self.y else 2
+
+    @property
+    def coefficient_names(self) -> list[str]:
+        curve = self.depth.coefficient_names
+        return ["intercept", *(name for term in self.terms for name in term.names), *curve]
+
+    def batch(self, coordinates: Floats, design: Floats, intervals: Floats | None) -> Batch:
+        """`intervals` is (layers, 2) for all places alike, or (places, layers, 2)."""
+        places = Places.layered(coordinates, intervals)
+        return Batch(places, self.depth.design(places, design))
+
+    def locate(self, table: pd.DataFrame, options: PlaceOptions) -> Located:
+        """Other points: by the options given, else under the names and the CRS of the fit."""
+        located = self._locate(table, options.x, options.y, options.crs)
+        if (located.crs is None) != (self.crs is None) or located.xy.shape[1] != self.dimensions:
+            fitted = "in a CRS" if self.crs else f"on {self.dimensions}-D plain coordinates"
+            raise InputError(
+                f"The model is fitted {fitted}, unlike these points. Check `--crs` and `--y`.",
+                code="crs",
+            )
+        if not self._has_any_among_the_data(located):
+            check_coordinates(located.xy, located.crs)
+        return located
+
+    def _has_any_among_the_data(self, located: Located) -> bool:
+        """Then small numbers are not degrees in disguise, but a local grid's own."""
+        if not self.extent or located.crs != self.crs:
+            return False
+        low, high = np.reshape(self.extent, (2, -1))
+        return bool((np.abs(located.xy - (low + high) / 2) <= high - low).all(axis=1).any())
+
+    def _locate(
+        self, table: pd.DataFrame, x: str | None, y: str | None, crs: str | None
+    ) -> Located:
+        names = [name for name in (self.x, self.y) if name]
+        as_fitted = not (x or y) and names and all(match_column(table, name) for name in names)
+        if as_fitted and not (has_geometry(table) and self.y):
+            x, y = self.x, self.y
+        if crs is not None or (self.crs and has_geometry(table) and table.crs):
+            return locate(table, x, y, crs)
+        located = locate(table, x, y, self.crs or "none")
+        in_degrees = located.x and located.y and are_geographic(located.x, located.y)
+        if in_degrees and not as_fitted and self.crs and not self.crs.is_geographic:
+            return locate(table, located.x, located.y)
+        return located
+
+    def design(
+        self,
+        xy: Floats,
+        crs: CRS | None,
+        rasters: Mapping[str, Raster],
+        table: pd.DataFrame | None = None,
+    ) -> Floats:
+        """Without the depth curve. NaN in the rows where a term is missing or undefined."""
+        columns = [
+            term.columns(self.variable(term, xy, crs, rasters, table)) for term in self.terms
+        ]
+        return np.hstack([np.ones((len(xy), 1)), *columns])
+
+    def variable(
+        self,
+        term: Term,
+        xy: Floats,
+        crs: CRS | None,
+        rasters: Mapping[str, Raster],
+        table: pd.DataFrame | None,
+    ) -> Floats:
+        """From the coordinates, else the table's column, else the raster."""
+        if term.source != "column":
+            return self._coordinate(term.source, xy, crs)
+        column = None if table is None else match_column(table, term.variable)
+        positions = {level: float(position) for position, level in enumerate(term.levels)}
+        if table is not None and column is not None:
+            if term.categorical:
+                return labels(table[column]).map(positions).to_numpy(float, na_value=np.nan)
+            return read_numbers(table, column).values
+        raster = rasters[term.variable]
+        values = raster.sample(xy, crs)
+        if not term.categorical:
+            return values
+        # The points may have held a class's label or its code.
+        codes = pd.Series(values)
+        by_label = class_labels(raster, values).map(positions).astype(float)
+        return by_label.fillna(labels(codes).map(positions).astype(float)).to_numpy()
+
+    def _coordinate(self, source: str, xy: Floats, crs: CRS | None) -> Floats:
+        target = self.crs if source.startswith("input") else self.plane.crs
+        values = transform_xy(xy, crs, target)[:, "xy".index(source[-1])]
+        if source.endswith("x") and (turn := full_turn(target)):
+            return wrap_longitudes(values, self.west, turn)
+        return values
+
+    @property
+    def variables(self) -> list[str]:
+        """What the trend needs beside the coordinates."""
+        return [term.variable for term in self.terms if term.source == "column"]
+
+    def known_rasters(self, given: Iterable[str]) -> dict[str, str]:
+        """As given now, else as in the fit."""
+        variables = self.variables
+        # A saved model may name a raster, but only the user may name a remote one.
+        known = {n: s for n, s in self.covariates.items() if holds_its_own_data(s)}
+        for name, source in map(parse_covariate, given):
+            if (variable := match_name(variables, name)) is None:
+                raise InputError(
+                    f"`--covariate {name}` is not in this model's trend, which needs "
+                    f"{', '.join(variables) or 'no covariate'}. Leave it out, or fit with it.",
+                    code="conflicting-options",
+                )
+            known[variable] = source
+        return known
+
+    def sources(self, given: Iterable[str], table: pd.DataFrame | None = None) -> dict[str, str]:
+        """The raster for each variable that the table lacks."""
+        known = self.known_rasters(given)
+        lacking = [v for v in self.variables if table is None or match_column(table, v) is None]
+        if unknown := [name for name in lacking if name not in known]:
+            name = unknown[0]
+            where = "in every cell of the map" if table is None else "at the points"
+            raise InputError(
+                f"The trend needs {name!r} {where}. Give `--covariate {name}=RASTER`"
+                + ("." if table is None else ", or add a column of that name."),
+                code="missing-option",
+            )
+        return {name: known[name] for name in lacking}
+
+
+def class_labels(raster: Raster, codes: Floats) -> pd.Series:
+    names = {str(code): name for code, name in raster.classes.items()}
+    return labels(pd.Series(codes)).map(lambda code: names.get(code, code), na_action="ignore")
+
+
+@contextmanager
+def open_rasters(sources: Mapping[str, str], terms: Iterable[Term]) -> Iterator[dict[str, Raster]]:
+    categorical = {term.variable for term in terms if term.categorical}
+    with ExitStack() as stack:
+        yield {
+            name: stack.enter_context(Raster(source, name, name in categorical))
+            for name, source in sources.items()
+        }

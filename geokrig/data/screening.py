@@ -1,0 +1,63 @@
+"""Which rows of a table can be used, and why the others cannot."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from geokrig.arrays import Booleans, Floats, Integers
+from geokrig.errors import InputError
+from geokrig.io.cells.numbers import read_numbers
+from geokrig.io.selection.rows import Selection
+from geokrig.messages import Messages, counted
+
+_SPARE_ROWS = 2  # Beyond one for each trend coefficient.
+
+
+class Screening:
+    """Which rows are still in use. A dropped row counts once, under the first reason met."""
+
+    def __init__(self, rows: int, selection: Selection | None = None) -> None:
+        self.usable = np.ones(rows, dtype=bool)
+        self.dropped = dict(selection.dropped) if selection else {}
+        # Where each row was in the file, unless multipoints have since been split.
+        self.origins: Integers = np.arange(rows)
+        if selection and len(selection.rows) == rows:
+            self.origins = selection.rows
+
+    def drop(self, reasons: Mapping[str, Booleans]) -> None:
+        for reason, rows in reasons.items():
+            if count := int((rows & self.usable).sum()):
+                self.dropped[reason] = self.dropped.get(reason, 0) + count
+                self.usable &= ~rows
+
+    def read(self, table: pd.DataFrame, column: str, role: str, messages: Messages) -> Floats:
+        """A column's numbers. Rows without one are dropped."""
+        numbers = read_numbers(table, column)
+        phrases = {
+            "not a number": f"{role} not a number",
+            "no-data code": f"no-data code as {role}",
+        }
+        self.drop(
+            {phrases.get(why, f"{why} {role}"): rows for why, rows in numbers.unusable.items()}
+        )
+        messages.warnings += numbers.warnings
+        return numbers.values
+
+    def require(self, coefficients: int) -> None:
+        """Enough rows for a trend of this size."""
+        usable, needed = int(self.usable.sum()), coefficients + _SPARE_ROWS
+        if usable < needed:
+            rows = counted(usable + sum(self.dropped.values()), "row")
+            why = f" Dropped: {listed(self.dropped)}." if self.dropped else ""
+            remedy = (
+                "Add rows, or shorten `--trend`." if coefficients > 1 else "Add rows with values."
+            )
+            raise InputError(
+                f"{usable} of {rows} can be used, and at least {needed} are needed.{why} {remedy}",
+                code="too-few-rows",
+            )
+
+
+def listed(dropped: Mapping[str, int]) -> str:
+    return ", ".join(f"{count:,} {reason}" for reason, count in dropped.items())

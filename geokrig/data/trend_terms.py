@@ -1,0 +1,113 @@
+"""Trend terms: parsed from text, never evaluated, and turned into columns of the design."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geokrig.arrays import Floats
+from geokrig.errors import InputError
+from geokrig.option_sets import split_list, unquoted
+
+GRAMMAR = "A term is name, log(name), sqrt(name), name^2 or category(name)."
+MAX_COEFFICIENTS = 300
+_HIGHEST_POWER = 5
+
+
+@dataclass(frozen=True)
+class Term:
+    text: str
+    variable: str
+    function: str = "power"  # or log, sqrt, category
+    power: int = 1
+    source: str = "column"  # or input_x, input_y, map_x, map_y
+    levels: tuple[str, ...] = ()  # Of a category. The first is the baseline.
+
+    @property
+    def categorical(self) -> bool:
+        return self.function == "category"
+
+    @property
+    def names(self) -> list[str]:
+        if self.categorical:
+            return [f"{self.text}[{level}]" for level in self.levels[1:]]
+        return [self.text]
+
+    def columns(self, values: Floats) -> Floats:
+        """NaN where the term is undefined. A category's values are positions in `levels`."""
+        if self.categorical:
+            dummies = values[:, None] == np.arange(1, len(self.levels))
+            return np.where(np.isnan(values)[:, None], np.nan, dummies)
+        with np.errstate(all="ignore"):
+            function = {"log": np.log, "sqrt": np.sqrt}.get(self.function)
+            result = function(values) if function else values**self.power
+        return np.where(np.isfinite(result), result, np.nan)[:, None]
+
+
+def parse_trend(text: str | None) -> list[Term]:
+    """
+    >>> [(term.variable, term.function, term.power) for term in parse_trend("log(a), day^2")]
+    [('a', 'log', 1), ('day', 'power', 2)]
+    """
+    return [_parse_term(part) for part in split_list(text or "") if part != "1"]
+
+
+def _parse_term(text: str) -> Term:
+    if match := re.fullmatch(r"(log|sqrt|category)\s*\((.*)\)", text, re.IGNORECASE | re.DOTALL):
+        term = Term(text, unquoted(match[2]), match[1].lower())
+    elif match := re.fullmatch(r"(.*)\^\s*([0-9]{1,9})", text, re.DOTALL):
+        term = Term(text, unquoted(match[1]), power=int(match[2]))
+    else:
+        term = Term(text, unquoted(text))
+    if not term.variable:
+        raise InputError(
+            f"The `--trend` term {text!r} names no column. {GRAMMAR}", code="bad-option"
+        )
+    if not 1 <= term.power <= _HIGHEST_POWER:
+        raise InputError(
+            f"The `--trend` term {text!r} needs a power from 1 to {_HIGHEST_POWER}.",
+            code="bad-option",
+        )
+    return term
+
+
+def labels(cells: pd.Series) -> pd.Series:
+    """Cells as class labels. Blanks stay missing.
+
+    A class is the same whether its cells are stored as numbers, truth values, dates or text.
+
+    >>> labels(pd.Series([2.0, "2", True, "TRUE", pd.Timestamp("2020-07-01")])).tolist()
+    ['2', '2', 'True', 'True', '2020-07-01']
+    """
+
+    def label(cell: object) -> str | None:
+        whole = isinstance(cell, float | np.floating) and float(cell).is_integer()
+        text = str(int(float(str(cell))) if whole else cell).strip().removesuffix(" 00:00:00")
+        return text.title() if text.lower() in ("true", "false") else text or None
+
+    return cells.astype(object).map({cell: label(cell) for cell in cells.dropna().unique()})
+
+
+def check_design(design: Floats, names: list[str]) -> None:
+    """Refuse a term that adds nothing to those before it."""
+    centred = design[:, 1:] - design[:, 1:].mean(axis=0)
+    sizes = np.linalg.norm(centred, axis=0)
+    for name, size, column in zip(names[1:], sizes, design.T[1:], strict=True):
+        if size <= 1e-13 * np.linalg.norm(column):
+            raise InputError(
+                f"The trend term {name!r} is {column[0]:g} in every usable row, so it only "
+                "repeats the intercept. Remove it from `--trend` and `--covariate`.",
+                code="bad-trend",
+            )
+    triangle: Any = np.linalg.qr(centred / sizes, mode="r")
+    if (repeating := np.abs(triangle.diagonal()) < 1e-9).any():
+        place = int(repeating.argmax())
+        shares = np.linalg.solve(triangle[:place, :place], triangle[:place, place])
+        twins = ", ".join(repr(names[1 + other]) for other in np.flatnonzero(abs(shares) > 1e-6))
+        raise InputError(
+            f"The trend term {names[1 + place]!r} only repeats {twins}, so their effects cannot "
+            "be told apart. Remove one of them from `--trend` and `--covariate`.",
+            code="bad-trend",
+        )

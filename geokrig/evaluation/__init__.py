@@ -1,0 +1,1 @@
+"""Is the model good? Validation, comparison and variograms."""

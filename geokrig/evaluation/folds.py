@@ -1,0 +1,65 @@
+"""Cross-validation under a fit's own posterior. A site's rows are always held out together."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from geokrig import progress
+from geokrig.arrays import Booleans, Integers
+from geokrig.covariances.places import site_numbers
+from geokrig.data.dataset import Dataset
+from geokrig.errors import InputError
+from geokrig.inference.predictive.holdout import leave_one_out
+from geokrig.inference.predictive.predictor import Predictor
+from geokrig.inference.predictive.scoring import score_predictions, score_rows
+from geokrig.model.result import Fit
+
+MAX_LEAVE_ONE_OUT = 5000  # Rows of the precision matrix.
+
+
+def across_folds(folds: Integers, score: Callable[[Booleans], pd.DataFrame]) -> pd.DataFrame:
+    """`score` is given the rows to hold out. The result has a row for each row of the data."""
+    numbers, parts = np.unique(folds), []
+    for number in progress.tracked(numbers, "Cross-validating", len(numbers)):
+        with progress.listening(None):
+            parts.append(score(folds == number).set_axis(np.flatnonzero(folds == number)))
+    return pd.concat(parts).sort_index().assign(fold=folds + 1)
+
+
+def can_leave_one_out(fit: Fit) -> bool:
+    return fit.division.predicts_from_all and len(fit.model.sites) <= MAX_LEAVE_ONE_OUT
+
+
+def score_leaving_one_out(fit: Fit) -> pd.DataFrame:
+    mixture = leave_one_out(fit.model, fit.posterior.components)
+    return score_rows(mixture, fit.model.data.values, fit.dataset.schema.likelihood)
+
+
+def score_folds(fit: Fit, folds: Integers) -> pd.DataFrame:
+    def score(held: Booleans) -> pd.DataFrame:
+        predictor = Predictor(fit.sub_models(~held)).factorised()
+        return score_predictions(predictor, fit.model.data[held], fit.dataset.schema.likelihood)
+
+    return across_folds(folds, score)
+
+
+def scorable(dataset: Dataset, folds: Integers | None) -> Booleans:
+    """False for rows of a class that no other fold has. Without folds, each site is one."""
+    data, start = dataset.observations, 1
+    labels = pd.Series(site_numbers(data.places.coordinates) if folds is None else folds)
+    found = np.ones(len(data), dtype=bool)
+    for term in dataset.schema.terms:
+        if term.categorical:
+            classes = data.design[:, start : start + len(term.names)] @ np.arange(
+                1, len(term.levels)
+            )
+            found &= labels.groupby(classes).transform("nunique").to_numpy() > 1
+        start += len(term.names)
+    if not found.any():
+        raise InputError(
+            "No held-out row has a class that the other rows share, so none can be predicted. "
+            "Merge the classes, or remove that category from `--trend`.",
+            code="too-few-rows",
+        )
+    return found

@@ -1,0 +1,1 @@
+"""From a dataset and the options to a posterior."""

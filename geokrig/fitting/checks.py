@@ -1,0 +1,92 @@
+"""Reasons to doubt a fit, each with the better choice."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from geokrig.core.tree import build_tree, nearest
+from geokrig.covariances.parameters import Params
+from geokrig.covariances.places import site_starts
+from geokrig.inference.linear import LinearModel
+from geokrig.inference.posterior.diagnostics import diagnose
+from geokrig.inference.posterior.draws import Component, Posterior
+from geokrig.inference.posterior.engine import Inference
+from geokrig.inference.predictive.predictor import Predictor, SubModel
+from geokrig.messages import Message, Messages
+
+_STRUCTURE_LOG_LIKELIHOOD = 2.0  # A field has two more parameters than noise, and must earn them.
+_MIN_EFFECTIVE_DRAWS = 100  # A posterior mean is then right to a tenth of its SD.
+_MAX_R_HAT = 1.05
+_RESIDUAL_CORRELATION = 0.2  # Less than this would explain under 4% of the residuals' variance.
+
+
+@dataclass(frozen=True)
+class TrialFit:
+    """A model at one set of parameters. It is what a solver is shown as a `Trial`."""
+
+    model: LinearModel
+    params: Params
+
+    @cached_property
+    def has_structure(self) -> bool:
+        """By the restricted log likelihood, against that of independent noise."""
+        model, (rows, terms) = self.model, self.model.data.design.shape
+        gls = model.gls(self.params)
+        deviance_of_noise = model.dof * (np.log(model.ols.variance) + 1) + terms * np.log(rows)
+        gain = (deviance_of_noise - gls.log_determinant - gls.squares) / 2
+        return bool(gain >= _STRUCTURE_LOG_LIKELIHOOD)
+
+    @cached_property
+    def residual_correlation(self) -> float:
+        data = self.model.data[site_starts(self.model.data.places.coordinates)]
+        predictor = Predictor([SubModel(self.model, [Component(1.0, dict(self.params))])])
+        residuals = data.values - predictor.predict(data.places, data.design).mean
+        points = data.places.coordinates
+        others = residuals[nearest(build_tree(points), points, 2)[0][:, 1]]
+        correlation = float(residuals @ others / (residuals @ residuals + 1e-300))
+        by_chance = 4 / len(data) ** 0.5  # Four standard errors.
+        return correlation if correlation > max(_RESIDUAL_CORRELATION, by_chance) else 0.0
+
+
+def check_fit(result: Inference, planar: bool) -> list[Message]:
+    spec, messages = result.model.spec, Messages()
+    trial = TrialFit(result.model, result.posterior.medians())
+    if result.jitter:
+        messages.warn(
+            "jitter",
+            f"The covariance is singular with the nugget as held, so a jitter of "
+            f"{result.jitter:.3g} was used as the nugget. Leave the nugget free to avoid this.",
+        )
+    messages.warnings += spec.check_fit(trial, result.posterior.parameters, planar)
+    if result.priors and not messages.warnings and not trial.has_structure:
+        messages.warn(
+            "no-structure",
+            "The fit found no spatial structure: independent noise explains the data as well, "
+            "so the map is little more than the trend. Closer samples or covariates would help."
+            + spec.blind_spot(planar),
+        )
+    return messages.warnings + _check_sampling(result.posterior)
+
+
+def _check_sampling(posterior: Posterior) -> list[Message]:
+    if not posterior.reliable:
+        text = (
+            "The posterior is far from normal, so the parameters' intervals are rough. Holding "
+            "a poorly determined one with `--fix`, or another `--covariance`, may help."
+        )
+        return [Message("rough-posterior", text)]
+    if posterior.chains == 1:
+        return []
+    for name, draws in posterior.parameters.items():
+        if np.ptp(draws) == 0:
+            continue
+        effective, r_hat = diagnose(draws.reshape(posterior.chains, -1))
+        if effective < _MIN_EFFECTIVE_DRAWS or r_hat > _MAX_R_HAT:
+            text = (
+                f"The chains mixed poorly for {name} ({effective:.0f} effective draws, R-hat "
+                f"{r_hat:.2f}), so the posterior is not to be trusted. Hold that parameter with "
+                "`--fix`, give it a `--prior`, or try another `--covariance`."
+            )
+            return [Message("poor-mixing", text)]
+    return []

@@ -1,0 +1,184 @@
+"""Meta-kriging (Guhaniyogi and Banerjee, 2018): fit subsets apart, and combine their posteriors.
+
+The subsets are fitted wherever the executor runs them.
+"""
+
+import math
+from collections import Counter
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from geokrig import progress
+from geokrig.arrays import Floats, Integers
+from geokrig.data.dataset import Dataset
+from geokrig.errors import InputError
+from geokrig.executor import distribute, on_cluster
+from geokrig.fitting.checks import check_fit
+from geokrig.fitting.solver_choice import AUTO_EXACT_SITES, choose_spec, settle_solver
+from geokrig.fitting.stated_parameters import choose_settings
+from geokrig.inference.linear import LinearModel, OlsFrame
+from geokrig.inference.meta.geometric_median import median_weights, mix
+from geokrig.inference.meta.partition import partition
+from geokrig.inference.parameters.settings import Settings
+from geokrig.inference.posterior.compression import compress
+from geokrig.inference.posterior.draws import Component, Posterior
+from geokrig.inference.posterior.engine import infer
+from geokrig.inference.posterior.search import rough_mode
+from geokrig.likelihoods.observations import Observations
+from geokrig.messages import Message, Messages
+from geokrig.model.division import MetaSubsets, Subset
+from geokrig.model.memory import check_fitting
+from geokrig.model.result import Fit
+from geokrig.options import FitOptions
+from geokrig.solvers.nearest.spec import Nearest
+from geokrig.solvers.spec import SolverSpec
+
+_USUAL_SUBSETS = 10  # At most, by default: each one more costs accuracy.
+_LARGEST_SUBSET = 250_000  # Sites, by default. It bounds a worker's memory.
+_MIN_ROWS = 10  # In a subset, beyond the trend's coefficients.
+_CCD_FROM_SITES = 150  # A smaller subset's posterior is too skewed for a design, even on average.
+_OUTLYING_SHARE = 0.25  # Of an equal weight. Sound random subsets stay well above it.
+_MAX_CANDIDATES = 20  # Each costs a factorisation of all the data.
+_FROM_ALL = "`--predict-from all`"
+
+
+class _Job(NamedTuple):
+    spec: SolverSpec
+    ols: OlsFrame
+    settings: Settings
+    planar: bool
+
+
+class _Outcome(NamedTuple):
+    spec: SolverSpec
+    posterior: Posterior
+    priors: dict[str, str]
+    warnings: list[Message]
+
+
+def fit_meta(dataset: Dataset, options: FitOptions) -> Fit:
+    data, messages = dataset.observations, Messages()
+    groups = _split(dataset, options)
+    job = _plan(dataset, options, groups, messages)
+    tasks = ((number, data[rows]) for number, rows in enumerate(groups))
+    outcomes = list(progress.tracked(distribute(_fit_subset, job, tasks), "Subsets", len(groups)))
+    posteriors, count = [outcome.posterior for outcome in outcomes], len(groups)
+    messages.warnings += _common_warnings(outcomes)
+
+    median = options.combine == "median"
+    weights = median_weights(posteriors, job.ols) if median else np.full(count, 1 / count)
+    shares = _without_outliers(weights, messages)
+    random = np.random.default_rng(options.seed)
+    posterior = posteriors[0] if count == 1 else mix(posteriors, shares, random)
+    subsets = [
+        Subset(rows, each.spec, float(weight), _scaled(each.posterior.components, share))
+        for rows, each, weight, share in zip(groups, outcomes, weights, shares, strict=True)
+    ]
+    if options.predict_from == "subsets":
+        model, components = LinearModel(data, job.spec, job.ols), []
+    else:
+        spec = Nearest.standing_in_for(job.spec, _FROM_ALL).aligned(posterior.medians())
+        model = LinearModel(data, spec, job.ols)
+        components = _for_all_data(model, posterior, subsets, job.settings, random)
+        subsets = [subset._replace(components=[]) for subset in subsets]
+    posterior = replace(posterior, components=components)
+    return Fit(
+        dataset, options, model, posterior, outcomes[0].priors, messages, MetaSubsets(subsets)
+    )
+
+
+def _split(dataset: Dataset, options: FitOptions) -> list[Integers]:
+    sites, data = dataset.site_count, dataset.observations
+    usual = min(max(math.ceil(sites / AUTO_EXACT_SITES), 2), _USUAL_SUBSETS)
+    count = options.subsets or max(usual, math.ceil(sites / _LARGEST_SUBSET))
+    labels = partition(data.places, min(count, sites), options.partition, options.seed)
+    sizes, needed = np.bincount(labels, minlength=count), data.design.shape[1] + _MIN_ROWS
+    if sizes.min() < needed and count > 1:
+        raise InputError(
+            f"With {count} subsets the smallest has {sizes.min()} rows, and each needs {needed}. "
+            "Give fewer `--subsets`, or use `--model exact`.",
+            code="too-few-rows",
+        )
+    return np.split(np.argsort(labels, kind="stable"), np.cumsum(sizes)[:-1])
+
+
+def _plan(
+    dataset: Dataset, options: FitOptions, groups: list[Integers], messages: Messages
+) -> _Job:
+    """What all subsets share: the solver, the priors, and whether there is anisotropy."""
+    data, largest = dataset.observations, dataset.observations[max(groups, key=len)]
+    spec = choose_spec(dataset, options, largest)
+    if options.predict_from == "all":
+        spec.covariance_for(_FROM_ALL)  # A refusal should come before the work.
+    ols = dataset.ols
+    if len(groups) > 1:  # One corrupt subset must not inflate the priors of the others.
+        residuals = ols.columns(data)[:, -1]
+        typical = np.median([residuals[rows].var() for rows in groups])
+        ols = replace(ols, variance=float(max(typical, 1e-6 * ols.variance)))
+    settings = choose_settings(dataset, options, LinearModel(data, spec, ols))
+    trial = LinearModel(largest, spec, ols)
+    if not on_cluster():
+        check_fitting(trial, settings, options.jobs)
+    trial, settings = settle_solver(trial, settings, options, messages)
+    spec = trial.spec
+    if len(groups) > 1:
+        # Independent errors shrink with the root of their number, but some are shared.
+        slack = min(len(groups), 5) ** 0.5
+        settings = replace(settings, ccd_from_sites=_CCD_FROM_SITES, slack=slack)
+        if settings.anisotropy == "auto":
+            whole = LinearModel(data, Nearest.standing_in_for(spec, "Anisotropy"), ols)
+            anisotropy = "on" if "ratio" in rough_mode(whole, settings) else "off"
+            settings = replace(settings, anisotropy=anisotropy)
+    return _Job(spec, ols, settings, dataset.schema.plane.planar)
+
+
+def _fit_subset(job: _Job, task: tuple[int, Observations]) -> _Outcome:
+    number, data = task
+    with progress.listening(None):
+        settings = replace(job.settings, seed=job.settings.seed + number)
+        result = infer(LinearModel(data, job.spec, job.ols), settings)
+    priors = {name: str(prior) for name, prior in result.priors.items()}
+    return _Outcome(result.model.spec, result.posterior, priors, check_fit(result, job.planar))
+
+
+def _common_warnings(outcomes: list[_Outcome]) -> list[Message]:
+    """An example of each kind that most subsets raise."""
+    warnings = [warning for outcome in outcomes for warning in outcome.warnings]
+    examples = {warning.code: warning.template for warning in warnings}
+    return [
+        Message(code, f"In {count} of {len(outcomes)} subsets: {examples[code]}")
+        for code, count in Counter(warning.code for warning in warnings).items()
+        if 2 * count > len(outcomes)
+    ]
+
+
+def _without_outliers(weights: Floats, messages: Messages) -> Floats:
+    """Even a weight of 0.01 on a subset of gross errors would swamp the SD."""
+    outlying = weights < _OUTLYING_SHARE / len(weights)
+    if outlying.any():
+        numbers = ", ".join(map(str, np.flatnonzero(outlying) + 1))
+        messages.notes.append(f"Left out of the mixture, as far from the others: subset {numbers}.")
+    return np.where(outlying, 0, weights) / weights[~outlying].sum()
+
+
+def _scaled(components: list[Component], share: float) -> list[Component]:
+    return [each._replace(weight=float(each.weight * share)) for each in components if share]
+
+
+def _for_all_data(
+    model: LinearModel,
+    posterior: Posterior,
+    subsets: list[Subset],
+    settings: Settings,
+    random: np.random.Generator,
+) -> list[Component]:
+    if settings.plugin:
+        return [Component(1.0, posterior.medians())]
+    candidates = [component for subset in subsets for component in subset.components]
+    if len(candidates) > _MAX_CANDIDATES:
+        levels = (np.arange(_MAX_CANDIDATES) + 0.5) / _MAX_CANDIDATES
+        picks = Counter(np.searchsorted(np.cumsum([each.weight for each in candidates]), levels))
+        candidates = [candidates[i]._replace(weight=n / len(levels)) for i, n in picks.items()]
+    return compress(model, candidates, random)

@@ -1,0 +1,1 @@
+"""The mathematics of meta-kriging: splitting the data and combining posteriors."""

@@ -1,0 +1,148 @@
+"""Prior distributions, and the text of `--prior` and `--fix`."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geokrig.errors import InputError
+from geokrig.option_sets import split_list
+
+_NARROWEST = 1e-7  # A prior's width over its centre.
+
+
+class _Family(NamedTuple):
+    arguments: tuple[str, ...]
+    log_density: Callable[..., Any]
+    centre: Callable[..., float]  # Where to start looking.
+
+
+def _gamma(x: Any, shape: float, rate: float) -> Any:
+    return (shape - 1) * np.log(x) - rate * x + shape * math.log(rate) - math.lgamma(shape)
+
+
+def _normal(x: Any, mean: float, sd: float) -> Any:
+    return -(((x - mean) / sd) ** 2) / 2 - math.log(sd * math.sqrt(2 * math.pi))
+
+
+def _cut_normal(x: Any, mean: float, sd: float) -> Any:
+    return _normal(x, mean, sd) - math.log(max(NormalDist().cdf(mean / sd), 1e-300))
+
+
+_FAMILIES = {
+    "invgamma": _Family(
+        ("shape", "scale"), lambda x, a, b: _gamma(1 / x, a, b) - 2 * np.log(x), lambda a, b: b / a
+    ),
+    "gamma": _Family(("shape", "rate"), _gamma, lambda a, b: a / b),
+    "uniform": _Family(
+        ("low", "high"), lambda x, a, b: 0 * x - math.log(b - a), lambda a, b: (a + b) / 2
+    ),
+    "normal": _Family(("mean", "sd"), _cut_normal, lambda a, b: max(a, b / 2)),
+    "lognormal": _Family(
+        ("meanlog", "sdlog"),
+        lambda x, a, b: _normal(np.log(x), a, b) - np.log(x),
+        lambda a, b: math.exp(min(max(a, -300), 300)),
+    ),
+    "halfcauchy": _Family(
+        ("scale",), lambda x, a: -np.log1p((x / a) ** 2) - math.log(math.pi * a / 2), lambda a: a
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Prior:
+    family: str
+    arguments: tuple[float, ...]
+
+    def log_density(self, x: Any) -> Any:
+        return _FAMILIES[self.family].log_density(x, *self.arguments)
+
+    @property
+    def centre(self) -> float:
+        return _FAMILIES[self.family].centre(*self.arguments)
+
+    @property
+    def support(self) -> tuple[float, ...]:
+        return self.arguments if self.family == "uniform" else (0.0, math.inf)
+
+    def __str__(self) -> str:
+        return f"{self.family}({','.join(f'{argument:.6g}' for argument in self.arguments)})"
+
+
+def parse_priors(texts: Iterable[str]) -> dict[str, Prior]:
+    """
+    >>> parse_priors(["nugget=invgamma(2, 1)"])
+    {'nugget': Prior(family='invgamma', arguments=(2.0, 1.0))}
+    """
+    return {
+        name: _parse_prior(name, text) for name, text in assignments(texts, "`--prior`").items()
+    }
+
+
+def assignments(texts: Iterable[str], option: str) -> dict[str, str]:
+    """NAME=VALUE pairs, with commas between them."""
+    example = "nugget=invgamma(2,1)" if option == "`--prior`" else "range=300,nugget=0.05"
+    found: dict[str, str] = {}
+    for text in texts:
+        for part in split_list(text):
+            name, equals, value = (piece.strip() for piece in part.partition("="))
+            if not (name and equals and value):
+                raise InputError(
+                    f"{option} {part!r} is not NAME=VALUE. Write it as {example}.",
+                    code="bad-option",
+                )
+            if name.lower() in found:
+                raise InputError(
+                    f"{option} gives {name} twice. Give each parameter once.", code="bad-option"
+                )
+            found[name.lower()] = value
+    return found
+
+
+def _parse_prior(name: str, text: str) -> Prior:
+    usages = {key: f"{key}({','.join(family.arguments)})" for key, family in _FAMILIES.items()}
+    match = re.fullmatch(r"(\w+)\s*\((.*)\)", text)
+    if not match or (family := match[1].lower()) not in _FAMILIES:
+        raise InputError(
+            f"`--prior {name}={text}` is not a known prior. Use one of "
+            f"{', '.join(usages.values())}.",
+            code="bad-option",
+        )
+    try:
+        numbers = tuple(map(float, match[2].split(",")))
+        named: Mapping[str, float] = dict(zip(_FAMILIES[family].arguments, numbers, strict=True))
+    except ValueError:
+        raise InputError(
+            f"`--prior {name}={text}` has the wrong arguments. Write {usages[family]}, with "
+            "numbers.",
+            code="bad-option",
+        ) from None
+    for argument, number in named.items():
+        least = named["low"] if argument == "high" else 0
+        signed = argument in ("mean", "meanlog", "low")
+        if not math.isfinite(number) or not (signed or number > least):
+            rule = "finite" if signed else f"finite and above {least:g}"
+            raise InputError(
+                f"`--prior {name}={text}`: {argument} must be {rule}. Change it.", code="bad-option"
+            )
+    if not _is_computable(family, named):
+        raise InputError(
+            f"`--prior {name}={text}` is too narrow or too extreme to compute with. Widen it, or "
+            "hold the parameter with `--fix`.",
+            code="bad-option",
+        )
+    return Prior(family, numbers)
+
+
+def _is_computable(family: str, named: Mapping[str, float]) -> bool:
+    if any(number and not 1e-100 < abs(number) < 1e100 for number in named.values()):
+        return False
+    if family == "normal":  # Far below 0, nothing is left after the cut.
+        return -30 < named["mean"] / named["sd"] < 1 / _NARROWEST
+    if family == "uniform":
+        return named["high"] - named["low"] > _NARROWEST * abs(named["high"])
+    return named.get("shape", 1) < _NARROWEST**-2 and named.get("sdlog", 1) > _NARROWEST

@@ -1,0 +1,147 @@
+"""The free parameters as a point in unbounded space, where the posterior is close to normal.
+
+Where all variances are free they share a scale, which is integrated out. The point then holds
+their ratios to the first of them, and `params` gives them at any scale.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geokrig.arrays import Floats
+from geokrig.covariances.parameters import ANISOTROPY, Parameter, Params
+from geokrig.errors import InputError
+from geokrig.inference.parameters.priors import Prior
+
+# The SD of each part of log(1 / ratio) * (cos, sin)(2 azimuth). The median ratio is then 0.44.
+_STRETCH_SD = 0.7
+
+
+@dataclass(frozen=True)
+class _Axis:
+    """One parameter: on a log scale, or on a logit scale between two limits."""
+
+    name: str
+    prior: Prior
+    origin: float
+    power: int
+    low: float = 0.0
+    high: float = math.inf
+
+    def value(self, position: Any) -> Any:
+        if self.high == math.inf:
+            return self.origin * np.exp(position)
+        return self.low + (self.high - self.low) / (1 + np.exp(-position))
+
+    def position(self, value: float) -> float:
+        if self.high == math.inf:
+            return math.log(value / self.origin)
+        share = min(max((value - self.low) / (self.high - self.low), 0.02), 0.98)
+        return math.log(share / (1 - share))
+
+    def log_density(self, position: Any) -> Any:
+        """Of the position, so with the Jacobian."""
+        value = self.value(position)
+        slope = value if self.high == math.inf else (value - self.low) * (self.high - value)
+        return self.prior.log_density(value) + np.log(slope)
+
+
+def _axis(parameter: Parameter, prior: Prior | None) -> _Axis:
+    name = parameter.name
+    prior = prior or Prior("lognormal", (math.log(parameter.typical), parameter.spread))
+    low, high = prior.support
+    if name != "azimuth":
+        low = max(low, 0.0)
+    if prior.family != "uniform" or name == "ratio":
+        high = min(high, {"ratio": 1.0, "azimuth": 180.0}.get(name, math.inf))
+    if low >= high:
+        raise InputError(
+            f"`--prior {name}={prior}` allows no value that {name} can take. Move it.",
+            code="bad-option",
+        )
+    return _Axis(name, prior, parameter.typical, parameter.power, low, high)
+
+
+class ParameterSpace:
+    def __init__(
+        self,
+        parameters: Sequence[Parameter],
+        fixed: Params,
+        priors: Mapping[str, Prior],
+        *,
+        anisotropic: bool,
+        scalable: bool,
+    ) -> None:
+        """`scalable` is false where part of the covariance is known, as measurement error is."""
+        self.fixed, stated = dict(fixed), {*fixed, *priors}
+
+        # Left to itself, anisotropy is a vector, so that isotropy is an ordinary point. Where the
+        # user has spoken of it, the azimuth and the ratio are parameters like any other.
+        self._stretching = anisotropic and stated.isdisjoint(ANISOTROPY)
+        if anisotropic and not self._stretching:
+            parameters = [*parameters, Parameter("azimuth", 90, 1), Parameter("ratio", 0.5, 0.7)]
+            priors = {"azimuth": Prior("uniform", (0, 180)), **priors}
+
+        # The data settle the geometric mean of the two axes' ranges better than either of them.
+        self._mean_ranges = []
+        if self._stretching and "range" not in stated:
+            self._mean_ranges = [p.name for p in parameters if p.distance and p.name not in stated]
+
+        axes = [_axis(p, priors.get(p.name)) for p in parameters if p.name not in fixed]
+        self.priors = {axis.name: axis.prior for axis in axes}
+        self.free = [axis.name for axis in axes]
+        if self._stretching:
+            self.free += ANISOTROPY
+
+        # The first variance stands for the common scale, unless something ties the scale down.
+        variances = [axis for axis in axes if axis.power]
+        held = any(p.power and fixed.get(p.name) for p in parameters)
+        bounded = any(axis.high < math.inf for axis in variances)
+        self._anchor = None
+        if scalable and variances and not held and not bounded:
+            self._anchor = variances[0]
+        self._axes = [axis for axis in axes if axis is not self._anchor]
+
+    @property
+    def has_scale(self) -> bool:
+        return self._anchor is not None
+
+    def params(self, point: Floats, log_scale: Any = 0.0) -> dict[str, Any]:
+        """Of one point, or of many with the last axis running over them."""
+        params: dict[str, Any] = dict(self.fixed)
+        for axis, position in self._positions(point):
+            params[axis.name] = axis.value(position + axis.power * log_scale)
+        if self._stretching:
+            params["ratio"] = np.exp(-np.hypot(point[-2], point[-1]))
+            params["azimuth"] = np.degrees(np.arctan2(point[-1], point[-2])) / 2 % 180
+        for name in self._mean_ranges:
+            params[name] = params[name] / np.sqrt(params["ratio"])
+        return params
+
+    def point(self, params: Params) -> Floats:
+        """Where these values lie. Those left out are typical, and isotropic."""
+        positions = {
+            axis.name: axis.position(params[axis.name]) if axis.name in params else 0.0
+            for axis in [*self._axes, *filter(None, [self._anchor])]
+        }
+        scale = positions[self._anchor.name] * self._anchor.power if self._anchor else 0.0
+        point = [positions[axis.name] - axis.power * scale for axis in self._axes]
+        if self._stretching:
+            point += [0.0, 0.0]
+        return np.array(point)
+
+    def log_prior(self, point: Floats, log_scale: Any = 0.0) -> Any:
+        total = 0.0
+        for axis, position in self._positions(point):
+            total += axis.log_density(position + axis.power * log_scale if axis.power else position)
+        if self._stretching:
+            stretch = (point[-2] ** 2 + point[-1] ** 2) / _STRETCH_SD**2
+            total -= stretch / 2 + math.log(2 * math.pi * _STRETCH_SD**2)
+        return total
+
+    def _positions(self, point: Floats) -> list[tuple[_Axis, Any]]:
+        pairs = list(zip(self._axes, point, strict=False))
+        return [(self._anchor, 0.0), *pairs] if self._anchor else pairs

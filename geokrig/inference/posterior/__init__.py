@@ -1,0 +1,1 @@
+"""Finding, exploring and compressing the parameters' posterior."""

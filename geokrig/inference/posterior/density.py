@@ -1,0 +1,106 @@
+"""The posterior density of a point, with the field, the trend and the scale integrated out."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from geokrig.arrays import Floats
+from geokrig.inference.linear import GlsResult, LinearModel
+from geokrig.inference.parameters.space import ParameterSpace
+from geokrig.parallel import parallel_map
+
+_NODES = np.linspace(-8, 8, 65)  # In SDs, four to each.
+_WORTH_A_THREAD = 2e7  # Operations. Below this an evaluation is mostly Python, and holds the GIL.
+
+
+class VarianceScale(NamedTuple):
+    """The posterior of the log of the factor by which the whole covariance is multiplied."""
+
+    nodes: Floats
+    weights: Floats
+
+    @property
+    def mean(self) -> float:
+        return float(self.weights @ self.nodes)
+
+    @property
+    def sd(self) -> float:
+        return math.sqrt(self.weights @ (self.nodes - self.mean) ** 2)
+
+    @property
+    def log_of_mean(self) -> float:
+        return self.mean + math.log(self.weights @ np.exp(self.nodes - self.mean))
+
+    def quantile(self, level: float) -> float:
+        return float(np.interp(level, np.cumsum(self.weights) - self.weights / 2, self.nodes))
+
+
+_UNSCALED = VarianceScale(np.zeros(1), np.ones(1))
+
+
+class Evaluation(NamedTuple):
+    point: Floats
+    log_density: float
+    scale: VarianceScale = _UNSCALED
+    gls: GlsResult | None = None  # None where the covariance is singular.
+
+
+@dataclass
+class Density:
+    model: LinearModel
+    space: ParameterSpace
+    evaluations: int = 0
+    _warm: bool = False
+
+    def at(self, points: Iterable[Floats]) -> list[Evaluation]:
+        points = list(points)
+        self.evaluations += len(points)
+        if self.model.solver.cost < _WORTH_A_THREAD:
+            return [self._evaluate(point) for point in points]
+        # The first runs alone, so that what a solver builds once is built with every thread.
+        alone = 0 if self._warm else 1
+        head = [self._evaluate(point) for point in points[:alone]]
+        self._warm = True
+        return head + list(parallel_map(self._evaluate, points[alone:]))
+
+    def _evaluate(self, point: Floats) -> Evaluation:
+        with np.errstate(all="ignore"):
+            try:
+                gls = self.model.gls(self.space.params(point))
+            except (np.linalg.LinAlgError, ZeroDivisionError):
+                return Evaluation(point, -math.inf)
+            if self.space.has_scale:
+                log_density, scale = self._integrate_scale(point, gls.squares)
+            else:
+                log_density, scale = self.space.log_prior(point) - gls.squares / 2, _UNSCALED
+        log_density -= gls.log_determinant / 2
+        if not math.isfinite(log_density):
+            return Evaluation(point, -math.inf)
+        return Evaluation(point, float(log_density), scale, gls)
+
+    def _integrate_scale(self, point: Floats, squares: float) -> tuple[float, VarianceScale]:
+        """By the trapezoid rule, which needs no conjugate prior and no new factorisation.
+
+        Multiplying the covariance by exp(t) makes the likelihood exp(-(dof t + squares / e^t) / 2),
+        which peaks at t = log(squares / dof), with an SD near sqrt(2 / dof).
+        """
+        dof = self.model.dof
+        centre, width = math.log(squares / dof), math.sqrt(2 / dof)
+        for _ in range(60):  # One pass, unless the prior disagrees with the data or is narrower.
+            nodes = centre + width * _NODES
+            logs = self.space.log_prior(point, nodes)
+            logs -= (dof * nodes + squares * np.exp(-nodes)) / 2
+            peak = logs.argmax()
+            weights = np.exp(logs - logs[peak])
+            total = weights.sum()
+            log_integral = logs[peak] + np.log(total * width)
+            if max(weights[0], weights[-1]) > 1e-5:  # The nodes miss a tail.
+                centre, width = nodes[peak], width * 2
+            elif total < 4:  # The peak falls between too few of them.
+                centre, width = nodes[peak], width / 3
+            else:
+                break
+        return log_integral, VarianceScale(nodes, weights / total)

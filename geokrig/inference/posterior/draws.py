@@ -1,0 +1,85 @@
+"""The posterior: draws of every parameter, and weighted covariances to predict with."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from geokrig.arrays import Floats
+from geokrig.inference.posterior.density import Density, Evaluation
+from geokrig.inference.posterior.diagnostics import normal_scores
+
+CHAINS = 4
+
+
+class Component(NamedTuple):
+    """One term of the predictive mixture."""
+
+    weight: float
+    params: dict[str, float]
+    scale_sd: float = 0.0  # Of the log of a factor, with mean 1, that multiplies its variances.
+
+
+@dataclass(frozen=True)
+class Posterior:
+    method: str  # "metropolis", "design", "fixed" or "meta"
+    parameters: dict[str, Floats]  # Draws, chain after chain; a held parameter is constant.
+    coefficients: Floats  # (draws, trend coefficients)
+    components: list[Component]
+    reliable: bool = True
+
+    @property
+    def chains(self) -> int:
+        return CHAINS if self.method == "metropolis" else 1
+
+    def draw_at(self, level: float) -> dict[str, float]:
+        """The draw that lies this share of the way through them."""
+        return {name: float(d[int(level * len(d))]) for name, d in self.parameters.items()}
+
+    def medians(self) -> dict[str, float]:
+        return {name: float(np.median(draws)) for name, draws in self.parameters.items()}
+
+
+def trend_updates(evaluations: list[Evaluation]) -> tuple[Floats, Floats]:
+    updates = [each.gls for each in evaluations if each.gls is not None]
+    return np.array([u.offsets for u in updates]), np.array([u.root for u in updates])
+
+
+def spread_normals(count: int, columns: int, random: np.random.Generator) -> Floats:
+    """A Latin hypercube, whose columns have next to no Monte Carlo error of their own."""
+    return random.permuted(np.tile(normal_scores(count)[:, None], columns), axis=0)
+
+
+def parameter_draws(
+    density: Density,
+    points: Floats,
+    log_scales: Floats,
+    offsets: Floats,
+    roots: Floats,
+    random: np.random.Generator,
+) -> tuple[dict[str, Floats], Floats]:
+    """Named parameters, and trend coefficients drawn from their normal posterior given those.
+
+    `offsets` and `roots` are for a scale of 1, and the coefficients' SD follows its square root.
+    """
+    params = density.space.params(points.T, log_scales)
+    parameters = {name: np.full(len(points), value, float) for name, value in params.items()}
+    if "azimuth" in density.space.free:
+        parameters["azimuth"] = unwrap_azimuths(parameters["azimuth"])
+    noise = spread_normals(len(points), offsets.shape[1], random) * np.exp(log_scales / 2)[:, None]
+    offsets = offsets + np.einsum("dij,dj->di", roots, noise)
+    return parameters, density.model.ols.original(offsets)
+
+
+def unwrap_azimuths(azimuths: Floats) -> Floats:
+    """Within 90 degrees of their mean direction, so that 179 and 1 count as close."""
+    centre = np.degrees(np.angle(np.exp(2j * np.radians(azimuths)).sum())) / 2 % 180
+    return centre + (azimuths - centre + 90) % 180 - 90
+
+
+def as_components(density: Density, chosen: list[Evaluation], weights: Floats) -> list[Component]:
+    def component(each: Evaluation, weight: float) -> Component:
+        params = density.space.params(each.point, each.scale.log_of_mean)
+        return Component(float(weight), {k: float(v) for k, v in params.items()}, each.scale.sd)
+
+    return [component(*pair) for pair in zip(chosen, weights, strict=True)]

@@ -1,0 +1,1 @@
+"""Predictive distributions, realisations and their scores."""

@@ -1,0 +1,83 @@
+"""Joint draws from the predictive distribution, by kriging away an unconditional draw.
+
+If w is a draw of the field and e of the noise, then w plus the universal kriging of y - w - e
+has the conditional distribution, the trend's uncertainty included. So any solver will do.
+This is conditioning by kriging (Journel, 1974).
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from geokrig import progress
+from geokrig.arrays import Floats
+from geokrig.covariances.parameters import Params
+from geokrig.covariances.places import Places, site_numbers
+from geokrig.inference.linear import LinearModel
+from geokrig.inference.posterior.draws import Component
+from geokrig.inference.predictive.predictor import ConditionedComponent
+from geokrig.likelihoods.noise import row_noise, target_noise
+from geokrig.likelihoods.observations import Observations
+from geokrig.parallel import chunks, parallel_map
+
+_BATCH = 4096
+# Of factorisations held at once. Draws in a group share a search for neighbours.
+_GROUP_BYTES = 4e8
+
+
+def realise(
+    model: LinearModel,
+    places: Places,
+    design: Floats,
+    target: str,
+    draws: Sequence[Params],
+    random: np.random.Generator,
+    keep: Callable[[int, Floats], None],
+) -> None:
+    """For each set of parameters, call `keep` with its number and (places, layers) values."""
+    sampler = model.spec.sampler(model.sites, model.spec.vertical.as_targets(places))
+    held = 8 * (design[..., 0].size + min(len(model.sites), 10_000) ** 2)
+    for group in chunks(len(draws), int(np.clip(_GROUP_BYTES // held, 1, 32))):
+        progress.report("Simulating", group.start, len(draws))
+        fields, conditioned = np.zeros((group.stop - group.start, *design.shape[:2])), []
+        for field, params in zip(fields, draws[group], strict=True):
+            at_sites, at_targets = sampler(params, random)
+            if target != "trend":
+                field += at_targets
+            if target == "measurement":
+                field += random.normal(0, target_noise(target, params) ** 0.5, field.shape)
+            simulated = _measured(model.data, at_sites[:, 0], params, random)
+            conditioned.append(ConditionedComponent(model, Component(1.0, dict(params)), simulated))
+        _add_kriging(fields, conditioned, model, places, design, target)
+        for number, field in enumerate(fields, group.start):
+            keep(number, field)
+    progress.report("Simulating", len(draws), len(draws))
+
+
+def _measured(
+    data: Observations, field: Floats, params: Params, random: np.random.Generator
+) -> Floats:
+    """Simulated data: the field at each row's site, plus the row's noise."""
+    if len(field) < len(data):
+        field = field[site_numbers(data.places.coordinates)]
+    return field + np.sqrt(row_noise(data, params)) * random.standard_normal(len(data))
+
+
+def _add_kriging(
+    fields: Floats,
+    conditioned: list[ConditionedComponent],
+    model: LinearModel,
+    places: Places,
+    design: Floats,
+    target: str,
+) -> None:
+    def add(chunk: slice) -> None:
+        query = None if target == "trend" else model.prepare(places[chunk])
+        whitened = design[chunk].reshape(-1, design.shape[2]) @ model.ols.whitening
+        for field, component in zip(fields, conditioned, strict=True):
+            field[chunk] += component.moments(query, whitened, target)[0].reshape(
+                -1, field.shape[1]
+            )
+
+    for _ in parallel_map(add, chunks(len(places), _BATCH)):
+        pass

@@ -1,0 +1,69 @@
+"""Finding a column by the name that the user typed."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import pandas as pd
+
+from geokrig.errors import InputError
+
+_LISTED_NAMES = 12
+
+
+def find_column(frame: pd.DataFrame, name: str, option: str) -> str:
+    """The column that `name` means, or an InputError that names `option` and the nearest names."""
+    column = match_column(frame, name)
+    if column is not None:
+        return column
+    names = [str(label) for label in frame.columns]
+    if len(alike := _alike(names, name)) > 1:
+        raise InputError(
+            f"{option} {name!r} fits several columns: {list_names(alike)}. "
+            "Spell one exactly, or rename the others.",
+            code="ambiguous-input",
+        )
+    nearest = _nearest(names, name)
+    hint = f"The nearest: {list_names(nearest)}" if nearest else f"It has {list_names(names)}"
+    raise InputError(
+        f"{option} {name!r} is not a column of the table. {hint}.", code="unknown-column"
+    )
+
+
+def match_column(frame: pd.DataFrame, name: str) -> str | None:
+    """The one column that `name` means, or None."""
+    return match_name(list(frame.columns), name)
+
+
+def match_name(names: Sequence[str], name: str) -> str | None:
+    """The exact match, or else the only one that differs in letter case or word breaks.
+
+    >>> match_name(["Site.Num", "POC"], "site num")
+    'Site.Num'
+    """
+    found = [other for other in names if other == name] or _alike(names, name)
+    return found[0] if len(found) == 1 else None
+
+
+def list_names(names: Sequence[str]) -> str:
+    """Names for a message, cut short if there are many."""
+    listed = ", ".join(repr(name) for name in names[:_LISTED_NAMES]) or "none"
+    hidden = len(names) - _LISTED_NAMES
+    return f"{listed} and {hidden} more" if hidden > 0 else listed
+
+
+def _alike(names: Sequence[str], name: str) -> list[str]:
+    return [other for other in names if _plain(other) == _plain(name)]
+
+
+def _nearest(names: Sequence[str], name: str) -> list[str]:
+    by_plain = {_plain(other): other for other in names}
+    longer = [plain for plain in by_plain if _plain(name) in plain]
+    close = difflib.get_close_matches(_plain(name), by_plain)
+    return [by_plain[plain] for plain in dict.fromkeys(close + longer)]
+
+
+def _plain(name: object) -> str:
+    folded = unicodedata.normalize("NFKC", str(name)).casefold()
+    return re.sub(r"[\s._\ufeff\u200b]+", " ", folded).strip()

@@ -1,0 +1,86 @@
+"""Recognising coordinate columns by their names."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import product
+
+from geokrig.errors import InputError
+
+_LONGITUDE = "longitude|longitud|long|lon|lng"
+_LATITUDE = "latitude|latitud|lat"
+_EASTING = "eastings?|east|rechtswert|x|e"
+_NORTHING = "northings?|north|hochwert|y|n"
+# Words that may be joined to an axis name without changing its meaning.
+_QUALIFIERS = (
+    r"(?:coord(?:inate)?s?|point|pos|utm|gps|decimal|dec|deg(?:rees)?|dd|km|m|ft"
+    r"|(?:wgs|gda|nad|etrs)\d*)*"
+)
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Two columns that could be coordinates. `plain` names say nothing besides the axis."""
+
+    x: str
+    y: str
+    geographic: bool
+    plain: bool
+
+
+def find_pair(names: Iterable[str], *, prefer_geographic: bool) -> Pair | None:
+    """The likeliest coordinate columns. A tie is refused."""
+
+    def rank(pair: Pair) -> tuple[bool, bool]:
+        return pair.plain, pair.geographic == prefer_geographic
+
+    pairs = sorted(candidate_pairs(names), key=rank, reverse=True)
+    if len(pairs) > 1 and rank(pairs[0]) == rank(pairs[1]):
+        first, second = (f"{pair.x!r}, {pair.y!r}" for pair in pairs[:2])
+        raise InputError(
+            f"The coordinates could be {first} or {second}. Choose with `--x` and `--y`.",
+            code="ambiguous-input",
+        )
+    return pairs[0] if pairs else None
+
+
+def candidate_pairs(names: Iterable[str]) -> Iterator[Pair]:
+    """Every pair of names that differ only in the axis.
+
+    >>> [(pair.x, pair.y) for pair in candidate_pairs(["LATGDA94", "LONGDA94", "max", "may"])]
+    [('LONGDA94', 'LATGDA94')]
+    """
+    names = list(names)
+    for geographic, *axes in ((True, _LONGITUDE, _LATITUDE), (False, _EASTING, _NORTHING)):
+        xs, ys = (_contexts(names, axis) for axis in axes)
+        for x, y in product(xs, ys):
+            # A lone N is more often nitrogen or a count, unless E is its partner.
+            if xs[x] == ys[y] and x != y and (_words(x) == ["e"]) == (_words(y) == ["n"]):
+                yield Pair(x, y, geographic, plain=not xs[x])
+
+
+def are_geographic(x: str, y: str) -> bool:
+    """Whether both names suggest longitude or latitude."""
+    return all(_context(name, f"{_LONGITUDE}|{_LATITUDE}") is not None for name in (x, y))
+
+
+def _contexts(names: list[str], axis: str) -> dict[str, str]:
+    return {name: context for name in names if (context := _context(name, axis)) is not None}
+
+
+def _context(name: str, axis: str) -> str | None:
+    """What a name says besides the axis ("site" in site_lon), or None if it names no axis."""
+    words = _words(name)
+    pattern = re.compile(f"{_QUALIFIERS}(?:{axis}){_QUALIFIERS}")
+    if pattern.fullmatch("".join(words)):
+        return ""
+    for place, word in enumerate(words):
+        if pattern.fullmatch(word) and word not in ("e", "n"):
+            return " ".join([*words[:place], "*", *words[place + 1 :]])
+    return None
+
+
+def _words(name: str) -> list[str]:
+    without_unit = re.sub(r"[(\[].*[)\]]", "", str(name))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z0-9])", " ", without_unit)
+    return re.findall(r"[^\W_]+", spaced.lower())

@@ -1,0 +1,27 @@
+"""What a reader had to guess about a file. It travels with the table, to be stated."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import pandas as pd
+
+from geokrig.errors import InputError
+
+# Keys in `frame.attrs`, each for one sentence.
+CODE_PAGE = "guessed_code_page"
+DECIMAL_POINTS = "guessed_decimal_points"
+
+
+def guesses(kind: str, *tables: pd.DataFrame) -> list[str]:
+    return [table.attrs[kind] for table in tables if kind in table.attrs]
+
+
+@contextmanager
+def mentioning_code_page(table: pd.DataFrame) -> Iterator[None]:
+    """A refusal that quotes text outside ASCII may be due to a wrong guess, so it states that."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).isascii() or CODE_PAGE not in table.attrs:
+            raise
+        raise InputError(f"{error.template} {table.attrs[CODE_PAGE]}", code=error.code) from error

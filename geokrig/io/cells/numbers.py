@@ -1,0 +1,205 @@
+"""A column read as numbers, with the reason for each row that has none."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from geokrig.arrays import Booleans, Floats
+from geokrig.errors import InputError
+from geokrig.io.cells import notation
+from geokrig.messages import Message
+
+_NO_DATA_CODES = (-999, -999.9, -999.25, -9999, -9999.9, -99999, -999999, -32767, -32768)
+# These are also believable measurements, so they are kept.
+_DOUBTFUL_CODES = (-99, -99.9, 999, 999.9, 9999, 99999, 999999)
+# Fill values of netCDF and of float32 rasters are beyond this.
+_FILL_MAGNITUDE = 1e30
+_TRUTH = "(?i)^(true|false)$"
+_CENSORED = r"^[<>\x{2264}\x{2265}]=?\s*[-+]?[\d.,]|(?i)^(<.*|n\.?d\.?|bdl|b?lo[dq])$"
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """One value a row, NaN where a mask in `unusable` gives the reason."""
+
+    values: Floats
+    unusable: dict[str, Booleans]
+    warnings: list[Message]
+
+
+def read_numbers(frame: pd.DataFrame, column: str) -> Numbers:
+    """Read a column as numbers, refusing one that is ambiguous or holds only text.
+
+    The reasons are "missing", "infinite", "not a number", "censored" and "no-data code".
+    """
+    cells = frame[column]
+    values = _stored_numbers(cells)
+    if values is None:
+        values, reasons = _read_text(frame, column)
+    else:
+        reasons = {"missing": np.isnan(values)}
+    reasons["infinite"] = np.isinf(values)
+    values[reasons["infinite"]] = np.nan
+    reasons["no-data code"] = _no_data(values)
+    unusable = {reason: rows for reason, rows in reasons.items() if rows.any()}
+    warnings = _left_out_warnings(cells, values, unusable)
+    values[reasons["no-data code"]] = np.nan
+    return Numbers(values, unusable, warnings + _doubtful_code_warnings(column, values))
+
+
+def parse_numbers(series: pd.Series) -> Floats:
+    """The numbers in a series, with NaN for whatever is not surely a number.
+
+    >>> parse_numbers(pd.Series(["1,234.5", "<0.5", "-9999"])).tolist()
+    [1234.5, nan, -9999.0]
+    """
+    values = _stored_numbers(series)
+    if values is not None:
+        return values
+    texts = _texts(series)
+    if mark := notation.settle_mark(texts, series.attrs.get("decimal_mark")):
+        return _to_floats(series, texts, mark)
+    with_point, with_comma = (_to_floats(series, texts, mark) for mark in notation.MARKS)
+    in_doubt = (with_point < with_comma) | (with_point > with_comma)
+    return np.where(in_doubt, np.nan, np.fmax(with_point, with_comma))
+
+
+def _stored_numbers(cells: pd.Series) -> Floats | None:
+    if not pd.api.types.is_numeric_dtype(cells):
+        return None
+    return cells.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+
+
+def _texts(cells: pd.Series) -> pa.Array:
+    if cells.dtype == object:  # pandas would try to decode any bytes.
+        cells = cells.map(str, na_action="ignore")
+    return notation.tidy(pa.array(cells.astype("string"), pa.large_string()))
+
+
+def _to_floats(cells: pd.Series, texts: pa.Array, mark: notation.Mark) -> Floats:
+    values = notation.to_floats(texts, mark)
+    if cells.dtype == object:  # Real numbers among the text have no spelling to interpret.
+        real = np.array([isinstance(cell, int | float) for cell in cells], dtype=bool)
+        values[real] = cells[real].astype(np.float64)
+    return values
+
+
+def _read_text(frame: pd.DataFrame, column: str) -> tuple[Floats, dict[str, Booleans]]:
+    texts = _texts(frame[column])
+    mark = notation.settle_mark(texts, frame.attrs.get("decimal_mark"))
+    if mark is None:
+        raise _unclear_mark_error(column, texts)
+    values = _to_floats(frame[column], texts, mark)
+    missing = notation.is_missing(texts)
+    censored = notation.matches(texts, _CENSORED) & ~missing
+    other = np.isnan(values) & ~missing & ~censored
+    if other.any() and np.isnan(values).all():
+        if notation.matches(texts, _TRUTH)[other].all():
+            values[other] = notation.matches(texts, "(?i)^true$")[other]
+            return values, {"missing": missing, "censored": censored}
+        raise _text_error(column, _first(texts, other))
+    return values, {"missing": missing, "censored": censored, "not a number": other}
+
+
+def _text_error(column: str, cell: str) -> InputError:
+    if re.match(r"\d{4}-\d\d-\d\d", cell):
+        return InputError(
+            f"Column {column!r} holds dates such as {cell!r}, and no numbers. Use a column that "
+            "counts days from some start, or choose dates with `--where`.",
+            code="bad-values",
+        )
+    return InputError(
+        f"Column {column!r} holds text such as {cell!r}, and no numbers. "
+        "Choose another column, or write its cells as plain decimal numbers.",
+        code="bad-values",
+    )
+
+
+def _first(texts: pa.Array, rows: Booleans) -> str:
+    return texts[int(rows.argmax())].as_py()
+
+
+def _unclear_mark_error(column: str, texts: pa.Array) -> InputError:
+    if not notation.proven_marks(texts):
+        cell = _first(texts, notation.is_ambiguous(texts))
+        return InputError(
+            f"Column {column!r} is ambiguous: {cell!r} could be {cell.replace(',', '')} or "
+            f"{cell.replace(',', '.')}. Save it with decimal points and no thousands separators.",
+            code="ambiguous-input",
+        )
+    point, comma = (~np.isnan(notation.to_floats(texts, mark)) for mark in notation.MARKS)
+    return InputError(
+        f"Column {column!r} mixes decimal points ({_first(texts, point & ~comma)!r}) and decimal "
+        f"commas ({_first(texts, comma & ~point)!r}). Use one decimal mark throughout.",
+        code="ambiguous-input",
+    )
+
+
+def _no_data(values: Floats) -> Booleans:
+    """Rows with a customary no-data code that stands apart from the other values."""
+    coded = np.abs(values) > _FILL_MAGNITUDE
+    # Rounded, because -999.9 may have passed through single precision.
+    coded |= np.isin(np.where(coded, 0, values).round(3), _NO_DATA_CODES)
+    others = values[~coded & ~np.isnan(values)]
+    if not others.size:  # Many different huge numbers are measurements.
+        return coded & (len(np.unique(values[coded])) <= 2)
+    floor = 0 if others.min() >= 0 else others.min() - np.ptp(others)
+    return coded & ((values < floor) | (np.abs(values) > 1e6 * np.abs(others).max()))
+
+
+def _left_out_warnings(
+    cells: pd.Series, values: Floats, unusable: dict[str, Booleans]
+) -> list[Message]:
+    column = cells.name
+    warnings = []
+    if (rows := unusable.get("no-data code")) is not None:
+        code = f"{values[rows][0]:.17g}" if abs(values[rows][0]) > 1e6 else f"{values[rows][0]:g}"
+        warnings.append(
+            Message(
+                "no-data-code",
+                f"Left out {_rows(rows)} where {column!r} is a no-data code such as {code}. "
+                f'Confirm that with `--where "{column}!={code}"`.',
+            )
+        )
+    if (rows := unusable.get("censored")) is not None:
+        warnings.append(
+            Message(
+                "censored-values",
+                f"Left out {_rows(rows)} where {column!r} is only a limit, such as "
+                f"{cells[rows].iloc[0]!r}, which biases the result. Put numbers in those cells, "
+                f'or confirm leaving them out with `--where "{column}>=0"`.',
+            )
+        )
+    if (rows := unusable.get("not a number")) is not None:
+        warnings.append(
+            Message(
+                "not-a-number",
+                f"Left out {_rows(rows)} where {column!r} is not a number, such as "
+                f"{cells[rows].iloc[0]!r}. Write plain numbers in those cells to use them.",
+            )
+        )
+    return warnings
+
+
+def _doubtful_code_warnings(column: str, values: Floats) -> list[Message]:
+    others = values[~np.isin(values, _DOUBTFUL_CODES) & ~np.isnan(values)]
+    if not others.size:
+        return []
+    low, high = others.min() - np.ptp(others), others.max() + np.ptp(others)
+    return [
+        Message(
+            "possible-no-data-code",
+            f"{column!r} is {code:g} in {_rows(values == code)}, far from its other values. "
+            f'If that means "no data", add `--where "{column}!={code:g}"`.',
+        )
+        for code in _DOUBTFUL_CODES
+        if (not low <= code <= high or code < 0 <= others.min()) and (values == code).any()
+    ]
+
+
+def _rows(rows: Booleans) -> str:
+    count = int(rows.sum())
+    return "1 row" if count == 1 else f"{count:,} rows"

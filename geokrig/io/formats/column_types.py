@@ -1,0 +1,117 @@
+"""Columns of text cells turned into a frame of numbers, codes and text."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from geokrig.arrays import Floats
+from geokrig.io.cells import notation
+from geokrig.io.cells.notation import Mark
+
+# Fewer spellings than in a column of numbers: "None" is a class of events and "Na" is sodium.
+_MISSING_TEXT = ["", "NA", "N/A", "#N/A", "NULL", "NaN"]
+# Leading zeros, or more digits than a float holds.
+_CODE = r"^(0\d+|\d{16,})$"
+_PROBE_ROWS = 1000
+
+
+def typed_frame(
+    names: Sequence[str], columns: Sequence[pa.Array], *, points_may_group: bool
+) -> pd.DataFrame:
+    """Build a frame from text cells, without its empty rows and its empty unnamed columns.
+
+    With `points_may_group`, 1.234 is over a thousand in a file that has only decimal commas.
+    """
+    kept = [
+        (name, cells)
+        for name, cells in zip(names, map(_clean, columns), strict=True)
+        if name or cells.null_count < len(cells)
+    ]
+    mark = _file_mark([cells for _, cells in kept])
+    typed = [_typed(cells, mark, points_may_group) for _, cells in kept]
+    labels = _distinct([name for name, _ in kept])
+    frame = pd.DataFrame(dict(zip(labels, typed, strict=True)), copy=False)
+    filled = np.zeros(len(frame), dtype=bool)
+    for cells in columns:
+        if not filled.all():
+            filled |= notation.matches(cells, r"\S")
+    if not filled.all():
+        frame = frame[filled].reset_index(drop=True)
+    if mark == ",":
+        frame.attrs["decimal_mark"] = mark
+    return frame
+
+
+def _clean(cells: pa.Array) -> pa.Array:
+    cells = pc.utf8_trim_whitespace(cells)
+    missing = pc.is_in(cells, pa.array(_MISSING_TEXT))
+    return pc.if_else(missing, None, cells) if pc.any(missing).as_py() else cells
+
+
+def _distinct(names: Sequence[str]) -> list[str]:
+    """Number every copy of a repeated name, so that the bare name picks none of them."""
+    names = [name or f"column {place}" for place, name in enumerate(names, 1)]
+    counts = Counter(names)
+    labels: list[str] = []
+    for name in names:
+        label, copy = name, 0
+        while counts[name] > 1 and (label in counts or label in labels):
+            copy += 1
+            label = f"{name} ({copy})"
+        labels.append(label)
+    return labels
+
+
+def _file_mark(columns: Sequence[pa.Array]) -> Mark | None:
+    """A comma if some column of numbers needs decimal commas and none needs decimal points."""
+    numeric = [cells for cells in columns if _mostly_numbers(cells)]
+    if not any(pc.any(pc.match_substring(cells, ",")).as_py() for cells in numeric):
+        return None
+    proven = set().union(*(notation.proven_marks(notation.tidy(cells)) for cells in numeric))
+    return "," if proven == {","} else None
+
+
+def _mostly_numbers(cells: pa.Array) -> bool:
+    probe = notation.tidy(cells.drop_null()[:_PROBE_ROWS])
+    return bool(notation.is_number(probe).sum() > (~notation.is_missing(probe)).sum() / 2)
+
+
+def _typed(cells: pa.Array, file_mark: Mark | None, points_may_group: bool) -> pd.Series:
+    values = None if file_mark and points_may_group else _plain_floats(cells)
+    if values is None and _mostly_numbers(cells):
+        values = _spelled_floats(notation.tidy(cells), file_mark)
+    if values is None:
+        return cells.to_pandas()
+    whole = values == np.floor(values)
+    if whole.any() and _holds_codes(cells):
+        return cells.to_pandas()
+    if whole.all() and np.abs(values).max(initial=0) < 2**53:
+        return pd.Series(values.astype(np.int64))
+    return pd.Series(values, copy=False)
+
+
+def _holds_codes(cells: pa.Array) -> bool:
+    return bool(notation.matches(cells, _CODE).any())
+
+
+def _plain_floats(cells: pa.Array) -> Floats | None:
+    """The quick way, for a column that is written as programs write numbers."""
+    try:
+        cells[:_PROBE_ROWS].cast(pa.float64())  # Failing on every cell of a long column is slow.
+        return np.array(cells.cast(pa.float64()), dtype=np.float64)
+    except pa.ArrowInvalid:
+        return None
+
+
+def _spelled_floats(cells: pa.Array, file_mark: Mark | None) -> Floats | None:
+    mark = notation.settle_mark(cells, file_mark)
+    if mark is None:
+        return None
+    values = notation.to_floats(cells, mark)
+    unread = cells.filter(pa.array(np.isnan(values)))
+    harmless = notation.is_missing(unread) & ~notation.matches(unread, "^None$")
+    return values if harmless.all() else None

@@ -1,0 +1,102 @@
+"""Where the header of a table is, and what separates its cells."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+
+from geokrig.errors import InputError
+
+Row = Sequence[str]
+
+SAMPLE_ROWS = 300
+SPACES = " "
+# In order of preference: a comma is the likeliest to occur inside cells.
+_SEPARATORS = ("\t", ";", "|", ",")
+_NUMBER = re.compile(r"\s*[-+\N{MINUS SIGN}]?[.,]?\d[\d.,]*([eE][-+]?\d+)?\s*")
+
+
+def split_rows(lines: Iterable[str], separator: str, *, strict: bool = False) -> Iterator[Row]:
+    """Split lines into cells. A space as the separator stands for any run of blanks."""
+    if separator == SPACES:
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def find_separator(lines: Sequence[str]) -> str:
+    """The separator that Excel's `sep=` line declares, or else the one that splits most evenly."""
+    if declared := re.match(r'"?sep=([ -~\t])', lines[0], re.IGNORECASE):
+        return declared[1]
+    evenness = {separator: _evenness(lines, separator) for separator in _SEPARATORS}
+    best = max(evenness, key=evenness.__getitem__)
+    if _evenness(lines, SPACES) > evenness[best] and _has_spaced_numbers(lines):
+        return SPACES
+    return best if evenness[best] else ","
+
+
+def find_header(rows: Sequence[Row], name: str) -> int:
+    """The index of the row of column names: the first that is as full as the rows of data."""
+    filled = {index: count for index, row in enumerate(rows) if (count := count_filled(row))}
+    if not filled:
+        raise InputError(
+            f"{name} is empty. It needs a row of column names and rows of data.",
+            code="unreadable-file",
+        )
+    table = [index for index in filled if not is_comment(rows[index])] or list(filled)
+    usual = sorted(filled[index] for index in table)[len(table) * 3 // 4]
+    header = next(index for index in table if filled[index] >= usual)
+    # Names can be fewer than the cells below them, or be written as a comment.
+    if _count_numbers(rows[header]):
+        above = [index for index in filled if index < header and not _count_numbers(rows[index])]
+        fullest = max(reversed(above), key=lambda index: min(filled[index], usual), default=None)
+        if fullest is not None and filled[fullest] > usual / 2:
+            return fullest
+    if _count_numbers(rows[header]) == filled[header]:
+        raise InputError(
+            f"{name} has no column names: row {header + 1} holds only numbers. "
+            "Add a first row of names, such as longitude, latitude and value.",
+            code="unreadable-file",
+        )
+    return header
+
+
+def column_names(header: Row) -> list[str]:
+    """The names in a header row, without stray blanks or a comment sign before the first."""
+    names = [" ".join(cell.split()) for cell in header]
+    names[0] = re.sub(r"^# (?=\S)", "", names[0])
+    return names
+
+
+def count_filled(row: Row) -> int:
+    """How many cells hold more than blanks."""
+    return sum(1 for cell in row if cell.strip())
+
+
+def is_comment(row: Row) -> bool:
+    """Whether the row starts with a comment sign."""
+    return bool(row) and row[0].startswith("#")
+
+
+def _count_numbers(row: Row) -> int:
+    return sum(1 for cell in row if _NUMBER.fullmatch(cell))
+
+
+def _evenness(lines: Sequence[str], separator: str) -> int:
+    """How many rows share the commonest number of cells, if most rows are split at all."""
+    rows = islice(split_rows(lines, separator), SAMPLE_ROWS)
+    widths = [len(row) for row in rows if count_filled(row) and not is_comment(row)]
+    split = Counter(width for width in widths if width > 1)
+    return max(split.values()) if split.total() > len(widths) / 4 else 0
+
+
+def _has_spaced_numbers(lines: Sequence[str]) -> bool:
+    """Whether blanks alone set numbers apart, and are not just padding beside a separator."""
+    rows = [line.split() for line in lines if line.strip()]
+    spaced = sum(
+        _count_numbers([cell for cell in row if not cell.endswith(",")]) > 1
+        and not any(cell in _SEPARATORS for cell in row)
+        for row in rows
+        if len(row) > 1
+    )
+    return spaced > len(rows) / 2 and not any("\t" in line for line in lines[-2:])

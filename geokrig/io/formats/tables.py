@@ -1,0 +1,101 @@
+"""The one reader of tables and vector files."""
+
+from os import PathLike
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+
+from geokrig.errors import InputError
+from geokrig.io.formats.archives import ARCHIVE_SUFFIXES, unpacked
+from geokrig.io.formats.delimited import read_delimited
+from geokrig.io.formats.layers import choose_layer
+from geokrig.io.formats.vectors import read_parquet, read_vector, with_wkt_geometry
+from geokrig.io.formats.workbooks import read_workbook
+
+_PLAIN_TEXT = {".txt", ".dat", ""}
+_TEXT = _PLAIN_TEXT | {".csv", ".tsv", ".psv", ".xyz"}
+_WORKBOOKS = {".xlsx", ".xlsm"}
+_PARQUET = {".parquet", ".geoparquet"}
+_LAYERED = _WORKBOOKS | {".gpkg", ".gdb", ".sqlite", ".kml", ".gml", ".gpx", ".ods"}
+_DATA = (_TEXT - _PLAIN_TEXT) | _PARQUET | _LAYERED | {".shp", ".geojson", ".fgb", ".tab", ".mif"}
+
+
+def read_table(
+    source: str | PathLike[str] | pd.DataFrame, layer: str | None = None
+) -> pd.DataFrame:
+    """Read a file into a frame: a GeoDataFrame if it has geometry. A frame passes through.
+
+    `layer` names a layer, a sheet, or one of several tables in a zip file.
+    """
+    if isinstance(source, pd.DataFrame):
+        return source
+    path = _existing_path(source)
+    try:
+        if path.suffix.lower() in ARCHIVE_SUFFIXES:
+            return _read_archive(path, layer)
+        return _read_file(path, layer)
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be read: {error.strerror or error}. "
+            "Check that it is a file that you may open, and close it in other programs.",
+            code="unreadable-file",
+        ) from error
+
+
+def _existing_path(source: object) -> Path:
+    if not isinstance(source, str | PathLike):
+        raise InputError(
+            f"Points must be a path or a DataFrame, not {type(source).__name__}.", code="bad-option"
+        )
+    if "://" in str(source):
+        raise InputError(
+            f"{source} is not a local file. Download it and name the copy.", code="missing-file"
+        )
+    path = Path(source).expanduser()
+    if not path.exists():
+        raise InputError(
+            f"There is no file {path}. Check its name and folder.", code="missing-file"
+        )
+    return path
+
+
+def _read_file(path: Path, layer: str | None) -> pd.DataFrame:
+    suffix = path.suffix.lower()
+    if suffix in _WORKBOOKS:
+        frame = read_workbook(path, layer)
+    elif path.is_dir() or suffix not in _TEXT | _PARQUET:
+        frame = read_vector(path, layer)
+    elif layer is not None:
+        raise InputError(
+            f"{path.name} has no layers or sheets. Leave out `--layer` {layer!r}.",
+            code="conflicting-options",
+        )
+    else:
+        frame = read_parquet(path) if suffix in _PARQUET else read_delimited(path)
+    return frame if isinstance(frame, gpd.GeoDataFrame) else with_wkt_geometry(frame)
+
+
+def _read_archive(path: Path, layer: str | None) -> pd.DataFrame:
+    with unpacked(path) as files:
+        tables = _tables_among(files)
+        if len(tables) == 1 and tables[0].suffix.lower() in _LAYERED:
+            return _read_file(tables[0], layer)
+        names = _short_names(tables)
+        chosen = choose_layer(path.name, layer, names, names, kind="table")
+        return _read_file(tables[names.index(chosen)], None)
+
+
+def _tables_among(files: list[Path]) -> list[Path]:
+    """The files that hold data. Plain text and JSON beside those are only notes."""
+    files = sorted({file.parent if file.parent.suffix == ".gdb" else file for file in files})
+    tables = [file for file in files if file.suffix.lower() in _DATA]
+    return tables or [file for file in files if file.suffix.lower() in _PLAIN_TEXT | {".json"}]
+
+
+def _short_names(files: list[Path]) -> list[str]:
+    """Names for --layer: without suffix and folder where they are distinct that way."""
+    for names in ([file.stem for file in files], [file.name for file in files]):
+        if len(set(names)) == len(names):
+            return names
+    return [f"{file.parent.name}/{file.name}" for file in files]

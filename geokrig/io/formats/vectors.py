@@ -1,0 +1,117 @@
+"""Vector formats, Parquet, and geometry written as WKT."""
+
+import re
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+import pyogrio
+import shapely
+from pyogrio.errors import DataLayerError, DataSourceError
+from pyproj.exceptions import CRSError
+
+from geokrig.errors import InputError
+from geokrig.io.formats.layers import choose_layer
+from geokrig.io.quiet import ignoring
+
+_WKT = re.compile(
+    r"(SRID=\d+;)?\s*(MULTI)?(POINT|LINESTRING|POLYGON)\s*(ZM?|M)?\s*(\(|EMPTY)", re.IGNORECASE
+)
+_SRID = r"(?i)^SRID=(\d+);"
+# GDAL knows these by content, whatever the suffix, and would open the sources that they name.
+_POINTERS = re.compile(rb"<OGRVRTDataSource|<OGRWFSDataSource|gdal_streamed_alg", re.IGNORECASE)
+
+
+def read_vector(path: Path, layer: str | None) -> pd.DataFrame:
+    """Read the named layer, or the only layer of points, of any format that GDAL knows."""
+    _refuse_pointer(path)
+    try:
+        layers = pyogrio.list_layers(path)
+        names = [name for name, _ in layers]
+        points = [name for name, kind in layers if "Point" in (kind or "")]
+        spatial = [name for name, kind in layers if kind]
+        chosen = choose_layer(path.name, layer, names, points or spatial, kind="layer")
+        with ignoring("Measured"):  # M values are of no use here.
+            return pyogrio.read_dataframe(path, layer=chosen)
+    except (DataSourceError, DataLayerError, UnicodeDecodeError, shapely.GEOSException) as error:
+        raise InputError(_unreadable(path, error), code="unreadable-file") from error
+
+
+def read_parquet(path: Path) -> pd.DataFrame:
+    """Read GeoParquet, or a plain Parquet table."""
+    try:
+        metadata = pyarrow.parquet.read_schema(path).metadata or {}
+        return gpd.read_parquet(path) if b"geo" in metadata else pd.read_parquet(path)
+    except (pa.ArrowException, ValueError) as error:
+        raise InputError(
+            f"{path.name} cannot be read as Parquet ({error}). Fetch or save it again.",
+            code="unreadable-file",
+        ) from error
+
+
+def with_wkt_geometry(frame: pd.DataFrame) -> pd.DataFrame:
+    """Turn a column of WKT, if there is one, into the frame's geometry. Points are preferred."""
+    first_cells = {name: _first_text(frame[name]) for name in frame.columns}
+    columns = [name for name, cell in first_cells.items() if _WKT.match(cell)]
+    if not columns:
+        return frame
+    column = min(columns, key=lambda name: "POINT" not in first_cells[name].upper())
+    cells = frame[column].str.replace(_SRID, "", regex=True).to_numpy(object, na_value=None)
+    shapes = shapely.from_wkt(cells, on_invalid="ignore")
+    if shapely.is_missing(shapes).all():
+        return frame
+    table = frame.copy()
+    table[column] = gpd.GeoSeries(shapes, index=frame.index)
+    try:
+        located = gpd.GeoDataFrame(table, geometry=column, crs=_srid(frame[column]))
+    except CRSError as error:
+        raise InputError(
+            f"The SRID in column {column!r} is not an EPSG code. Remove it and give `--crs`.",
+            code="crs",
+        ) from error
+    located.attrs = frame.attrs
+    return located
+
+
+def _first_text(cells: pd.Series) -> str:
+    if pd.api.types.is_numeric_dtype(cells) or not (filled := cells.notna().to_numpy()).any():
+        return ""
+    cell = cells.iloc[filled.argmax()]
+    return cell if isinstance(cell, str) else ""
+
+
+def _srid(cells: pd.Series) -> str | None:
+    codes = sorted(set(cells.str.extract(_SRID)[0].dropna()) - {"0"})
+    if len(codes) > 1:
+        raise InputError(
+            f"Column {cells.name!r} mixes the SRIDs {codes[0]} and {codes[1]}. "
+            "Export all points in one CRS.",
+            code="crs",
+        )
+    return f"EPSG:{codes[0]}" if codes else None
+
+
+def _refuse_pointer(path: Path) -> None:
+    if path.is_file():
+        with path.open("rb") as file:
+            if _POINTERS.search(file.read(65_536)):
+                raise InputError(
+                    f"{path.name} only points to other data, which may be remote. "
+                    "Name the file that holds the points.",
+                    code="unreadable-file",
+                )
+
+
+def _unreadable(path: Path, error: Exception) -> str:
+    if path.suffix.lower() == ".shp" and not path.with_suffix(".shx").exists():
+        return (
+            f"{path.name} has no {path.stem}.shx beside it. "
+            "Keep a shapefile's .shp, .shx, .dbf and .prj files together."
+        )
+    reason = str(error).split(";")[0].rstrip(".")
+    return (
+        f"{path.name} cannot be read as points ({reason}). "
+        "Save it as CSV, .xlsx, GeoPackage, shapefile, GeoJSON or GeoParquet."
+    )

@@ -1,0 +1,1 @@
+"""Writing maps and points, whole or not at all."""

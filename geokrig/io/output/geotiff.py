@@ -1,0 +1,184 @@
+"""Write a map a window at a time, in constant memory."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from rasterio._err import CPLE_BaseError  # GDAL's errors have no public base class.
+from rasterio.enums import Resampling
+from rasterio.errors import RasterioError
+from rasterio.windows import Window
+
+from geokrig.arrays import Floats
+from geokrig.geo.lattice import Grid
+from geokrig.io.output.staging import staged, write_failure
+from geokrig.io.rasters.gdal_cache import capped_cache
+
+TILE_SIZE = 256
+# Every GDAL and libtiff reads Deflate. Higher levels are slower and barely shrink floats.
+COMPRESSION = {"compress": "deflate", "predictor": 3, "zlevel": 1}
+
+
+@contextmanager
+def geotiff_writer(
+    path: str | os.PathLike[str],
+    grid: Grid,
+    band_names: Sequence[str],
+    tags: Mapping[str, str],
+    overwrite: bool,
+) -> Iterator[Callable[[Window, Floats], None]]:
+    """Yield `write(window, bands)`, which any thread may call, once for each window.
+
+    `bands` is shaped (count, height, width). NaN, infinity and unwritten cells are no-data.
+    """
+    statistics = [_Statistics() for _ in band_names]
+    lock = threading.Lock()
+
+    def write(window: Window, bands: Floats) -> None:
+        cells = _as_float32(bands, (len(band_names), window.height, window.width))
+        with lock, _reporting(path):
+            dataset.write(cells, window=window)
+            for summary, band in zip(statistics, cells, strict=True):
+                summary.add(band)
+
+    with staged(path, overwrite) as temporary, capped_cache():
+        with _reporting(path):
+            dataset = rasterio.open(temporary, "w", **_profile(grid, len(band_names)))
+        try:
+            dataset.descriptions = tuple(band_names)
+            dataset.update_tags(**tags)
+            yield write
+            with lock, _reporting(path):
+                for number, summary in enumerate(statistics, 1):
+                    dataset.update_tags(number, **summary.tags(grid.width * grid.height))
+        finally:
+            with lock, _reporting(path):
+                dataset.close()
+        with _reporting(path):
+            # GDAL does not report a write that fails as it closes, so the file is read back.
+            whole = _has_every_cell(temporary, statistics)
+            if not (whole and _add_overviews(temporary, grid, len(band_names))):
+                raise write_failure(path, "the file is incomplete")
+
+
+@dataclass
+class _Statistics:
+    """Running moments of a band, merged by Chan's formula so that a large mean costs no digits."""
+
+    count: int = 0
+    mean: float = 0.0
+    squares: float = 0.0
+    minimum: float = np.inf
+    maximum: float = -np.inf
+
+    def add(self, band: Floats) -> None:
+        values = band[~np.isnan(band)].astype(np.float64)
+        if not values.size:
+            return
+        mean, total = float(values.mean()), self.count + values.size
+        shift = mean - self.mean
+        self.squares += float(((values - mean) ** 2).sum())
+        self.squares += shift**2 * self.count * values.size / total
+        self.mean += shift * values.size / total
+        self.count = total
+        self.minimum = min(self.minimum, float(values.min()))
+        self.maximum = max(self.maximum, float(values.max()))
+
+    def tags(self, cells: int) -> dict[str, str]:
+        """The tags in which GDAL keeps statistics."""
+        figures = {"VALID_PERCENT": 100 * self.count / cells}
+        if self.count:
+            figures |= {"MINIMUM": self.minimum, "MAXIMUM": self.maximum, "MEAN": self.mean}
+            figures["STDDEV"] = (self.squares / self.count) ** 0.5
+        return {f"STATISTICS_{name}": f"{figure:.14g}" for name, figure in figures.items()}
+
+
+def _as_float32(bands: Floats, shape: tuple[int, int, int]) -> Floats:
+    if bands.shape != shape:  # GDAL would resample them to fit.
+        raise ValueError(f"Bands shaped {bands.shape} do not fill a window of {shape}.")
+    with np.errstate(over="ignore"):
+        cells = bands.astype(np.float32)
+    cells[~np.isfinite(cells)] = np.nan
+    return cells
+
+
+def _profile(grid: Grid, count: int) -> dict[str, Any]:
+    return {
+        "driver": "GTiff",
+        "width": grid.width,
+        "height": grid.height,
+        "count": count,
+        "dtype": "float32",
+        "nodata": np.nan,
+        "crs": None if grid.crs is None else grid.crs.to_wkt(),
+        "transform": grid.transform,
+        "tiled": True,
+        "blockxsize": TILE_SIZE,
+        "blockysize": TILE_SIZE,
+        "interleave": "band",
+        "bigtiff": "if_safer",
+        **COMPRESSION,
+    }
+
+
+def _overview_factors(grid: Grid) -> list[int]:
+    """Halve until the map fits in one tile."""
+    halvings = ((max(grid.width, grid.height) - 1) // TILE_SIZE).bit_length()
+    return [2**level for level in range(1, halvings + 1)]
+
+
+@contextmanager
+def _reporting(path: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        with rasterio.Env():  # Sends GDAL's own complaints to the log, not the terminal.
+            yield
+    except (RasterioError, CPLE_BaseError) as error:
+        raise write_failure(path, "GDAL could not complete the file") from error
+
+
+def _has_every_cell(path: Path, statistics: list[_Statistics]) -> bool:
+    with rasterio.open(path) as dataset:
+        counts = sum(
+            (~np.isnan(dataset.read(window=window))).sum(axis=(1, 2))
+            for _, window in dataset.block_windows(1)
+        )
+        described = "STATISTICS_VALID_PERCENT" in dataset.tags(dataset.count)
+    return described and np.array_equal(counts, [summary.count for summary in statistics])
+
+
+def _add_overviews(path: Path, grid: Grid, band_count: int) -> bool:
+    """Build the overviews, and tell whether they all reached the disk."""
+    factors = _overview_factors(grid)
+    if factors:
+        _check_room(path, 2**16 + 16 * band_count * grid.window_count(TILE_SIZE))
+        with rasterio.Env(ZLEVEL_OVERVIEW=1), rasterio.open(path, "r+") as dataset:
+            dataset.build_overviews(factors, Resampling.average)
+    return all(_has_every_tile(path, level) for level in range(len(factors)))
+
+
+def _check_room(path: Path, extra_bytes: int) -> None:
+    """Grow the file and cut it back: GDAL crashes if it cannot append an overview's directory."""
+    size = path.stat().st_size
+    with path.open("ab") as stream:
+        stream.write(bytes(extra_bytes))
+    os.truncate(path, size)
+
+
+def _has_every_tile(path: Path, level: int) -> bool:
+    size = path.stat().st_size
+    with rasterio.open(path, overview_level=level) as overview:
+        for band in overview.indexes:
+            for (row, column), _ in overview.block_windows(band):
+                offset, length = (
+                    int(overview.get_tag_item(f"BLOCK_{item}_{column}_{row}", "TIFF", band) or 0)
+                    for item in ("OFFSET", "SIZE")
+                )
+                if not length or offset + length > size:
+                    return False
+    return True

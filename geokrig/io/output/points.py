@@ -1,0 +1,193 @@
+"""The one writer of point files."""
+
+import struct
+from collections.abc import Callable, Iterable
+from itertools import count
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+import pyarrow as pa
+import pyogrio
+import shapely
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from geokrig.errors import InputError
+from geokrig.geo.crs import keep_proj_offline
+from geokrig.io.cells import notation
+from geokrig.io.cells.coordinate_names import candidate_pairs
+from geokrig.io.cells.coordinates import ORIGIN, columns_repeat, has_geometry, point_coordinates
+from geokrig.io.output.staging import staged, write_failure
+from geokrig.io.quiet import ignoring
+
+# The GDAL in QGIS 3.22 warns about files of version 1.4, today's default.
+_GEOPACKAGE_VERSION = "1.2"
+_SHAPEFILE_NAME_BYTES = 10
+_FORMULA = r"^(\s*[=+\-@]|[\t\r])"
+
+
+def check_point_output(path: str | PathLike[str]) -> None:
+    """Refuse a path whose suffix is not a format that points can be written in."""
+    if Path(path).suffix.lower() not in _WRITERS:
+        raise InputError(
+            f"Points cannot be written as {Path(path).name!r}. "
+            f"Give `--out` a name that ends in one of {', '.join(_WRITERS)}.",
+            code="bad-output",
+        )
+
+
+def write_points(frame: pd.DataFrame, path: str | PathLike[str], overwrite: bool) -> None:
+    """Write a table in the format that the suffix names. The file appears whole or not at all."""
+    check_point_output(path)
+    target = Path(path)
+    suffix = target.suffix.lower()
+    if suffix not in (".csv", ".parquet") and not has_geometry(frame):
+        raise InputError(
+            f"{target.name} needs points, and the table has none. Write a .csv file.",
+            code="bad-output",
+        )
+    with staged(target, overwrite) as draft:
+        try:
+            _WRITERS[suffix](frame, draft)
+        except (DataSourceError, DataLayerError) as error:
+            raise write_failure(target, "GDAL could not complete the file") from error
+
+
+def _write_with_gdal(frame: gpd.GeoDataFrame, path: Path, **settings: Any) -> None:
+    with ignoring("'crs' was not provided"):  # As with --crs none.
+        pyogrio.write_dataframe(frame, path, **settings)
+    # GDAL does not report a write that fails as it closes, so the file is read back.
+    stored = pyogrio.read_dataframe(path)
+    if (len(stored), stored.geometry.count()) != (len(frame), frame.geometry.count()):
+        raise DataLayerError("rows are missing")
+    if frame.crs and not stored.crs:
+        raise DataLayerError("the CRS is missing")
+
+
+def _write_csv(frame: pd.DataFrame, path: Path) -> None:
+    table = _with_coordinate_columns(frame) if has_geometry(frame) else frame
+    table = pd.concat([_inert(cells) for _, cells in table.items()], axis=1)
+    header = _inert(pd.Series(table.columns, dtype="string")).tolist()
+    # With CRLF line ends, a cell that holds either character is quoted.
+    table.to_csv(path, index=False, header=header, encoding="utf-8", lineterminator="\r\n")
+
+
+def _with_coordinate_columns(frame: gpd.GeoDataFrame) -> pd.DataFrame:
+    """The table without its geometry, and with coordinates unless some columns hold them."""
+    table = pd.DataFrame(frame.drop(columns=frame.active_geometry_name))
+    xy = point_coordinates(frame.geometry)
+    origin = [name for axis in "xy" if (name := frame.attrs.get(ORIGIN, {}).get(axis))]
+    known = [origin, *([pair.x, pair.y] for pair in candidate_pairs(table.columns))]
+    if any(names and columns_repeat(table, names, xy) for names in known):
+        return table
+    names = ["longitude", "latitude"] if frame.crs and frame.crs.is_geographic else ["x", "y"]
+    while {str(column).lower() for column in table.columns} & set(names):
+        names = [f"point_{name}" for name in names]
+    for place, name in enumerate(names):
+        table.insert(place, name, xy[:, place])
+    return table
+
+
+def _inert(cells: pd.Series) -> pd.Series:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    if pd.api.types.is_numeric_dtype(cells):
+        return cells
+    cells = cells.astype("string")
+    texts = pa.array(cells)
+    risky = notation.matches(texts, _FORMULA) & ~notation.is_number(texts)
+    return cells.mask(risky, "'" + cells)
+
+
+def _write_geopackage(frame: gpd.GeoDataFrame, path: Path) -> None:
+    frame = _with_field_names(frame)
+    # The table's own two columns must not take the name of one of the user's.
+    taken = {str(name).lower() for name in frame.columns}
+    own = {"FID": _free_name("fid", taken), "GEOMETRY_NAME": _free_name("geom", taken)}
+    _write_with_gdal(
+        frame,
+        path,
+        driver="GPKG",
+        layer=f"points_{path.stem}" if path.stem.lower().startswith("gpkg") else path.stem,
+        dataset_options={"VERSION": _GEOPACKAGE_VERSION},
+        layer_options=own,
+    )
+    if not pyogrio.read_info(path)["capabilities"]["fast_spatial_filter"]:
+        raise DataLayerError("the spatial index, which is written last, is missing")
+
+
+def _write_shapefile(frame: gpd.GeoDataFrame, path: Path) -> None:
+    frame = _with_field_names(frame, _SHAPEFILE_NAME_BYTES)
+    for name in frame.select_dtypes(["datetime", "datetimetz"]):  # The format has no such type.
+        frame[name] = frame[name].astype("string")
+    _write_with_gdal(frame, path, driver="ESRI Shapefile", encoding="UTF-8")
+    # GDAL reads a table that is cut short, or whose header is blank, without complaint.
+    table = next(file for file in path.parent.iterdir() if file.suffix.lower() == ".dbf")
+    with table.open("rb") as stream:
+        header_bytes, record_bytes = struct.unpack("<8xHH", stream.read(12))
+    if not record_bytes or table.stat().st_size < header_bytes + len(frame) * record_bytes:
+        raise DataLayerError("the table is cut short")
+
+
+def _write_geojson(frame: gpd.GeoDataFrame, path: Path) -> None:
+    if frame.crs is None:
+        raise InputError(
+            "GeoJSON holds longitude and latitude, and these points have no CRS. "
+            "Give `--out` a .csv or .gpkg file.",
+            code="bad-output",
+        )
+    keep_proj_offline()
+    _write_with_gdal(_with_field_names(frame.to_crs(4326)), path, driver="GeoJSON")
+
+
+def _write_parquet(frame: pd.DataFrame, path: Path) -> None:
+    table = frame.rename(columns=str)
+    for name, cells in table.items():
+        if cells.dtype == object and pd.api.types.infer_dtype(cells).startswith("mixed"):
+            table[name] = cells.astype("string")
+    table.attrs = {}
+    table.to_parquet(path, index=False)
+
+
+def _with_field_names(frame: gpd.GeoDataFrame, limit: int | None = None) -> gpd.GeoDataFrame:
+    """A copy for GDAL: field names distinct in any letter case, and no empty geometry."""
+    table = pd.DataFrame(frame.drop(columns=frame.active_geometry_name))
+    table.columns = _field_names([str(name) for name in table.columns], limit)
+    shapes = frame.geometry.array.copy()
+    shapes[shapely.is_empty(shapes)] = None
+    column = _free_name("geometry", set(table.columns))
+    table[column] = shapes
+    return gpd.GeoDataFrame(table, geometry=column)
+
+
+def _field_names(names: list[str], limit: int | None) -> list[str]:
+    """Cut names to `limit` bytes and number the clashes. Names that fit have first choice.
+
+    >>> _field_names(["p_above_0.05", "p_above_0.01", "p_above_0."], 10)
+    ['p_above__1', 'p_above__2', 'p_above_0.']
+    """
+    chosen: dict[int, str] = {}
+    for place in sorted(range(len(names)), key=lambda at: _cut(names[at], limit) != names[at]):
+        chosen[place] = _free_name(names[place], chosen.values(), limit)
+    return [chosen[place] for place in range(len(names))]
+
+
+def _free_name(name: str, taken: Iterable[str], limit: int | None = None) -> str:
+    used = {other.lower() for other in taken}
+    endings = (f"_{number}" if number else "" for number in count())
+    options = (_cut(name, limit and limit - len(ending)) + ending for ending in endings)
+    return next(option for option in options if option.lower() not in used)
+
+
+def _cut(name: str, limit: int | None) -> str:
+    return name.encode()[:limit].decode(errors="ignore").rstrip()
+
+
+_WRITERS: dict[str, Callable[[pd.DataFrame, Path], None]] = {
+    ".csv": _write_csv,
+    ".gpkg": _write_geopackage,
+    ".shp": _write_shapefile,
+    ".geojson": _write_geojson,
+    ".parquet": _write_parquet,
+}

@@ -1,0 +1,223 @@
+"""Outputs appear whole or not at all, and never at the cost of an input."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
+from typing import NamedTuple
+
+from geokrig.errors import GeokrigError, InputError
+
+SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj")
+# Statistics, overviews, masks and journals that would describe the replaced file, not the new one.
+DERIVED_ENDINGS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", "-journal")
+
+
+class _Draft(NamedTuple):
+    folder: Path
+    target: Path
+    overwrite: bool
+
+
+class _Group(NamedTuple):
+    finished: list[_Draft]
+    cleanup: ExitStack
+
+
+_group: ContextVar[_Group | None] = ContextVar("group", default=None)
+_open_folders: set[Path] = set()
+
+
+def check_output(
+    path: str | os.PathLike[str], overwrite: bool, inputs: Iterable[object] = ()
+) -> None:
+    """Refuse an output that cannot or must not be written. Inputs other than paths are ignored."""
+    target = Path(path)
+    try:
+        _check_not_an_input(target, inputs)
+        _check_free(target, overwrite)
+        _make_staging_folder(target).rmdir()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {target}: {error.strerror}. Choose another.", code="bad-output"
+        ) from error
+
+
+def check_suffix(option: str, path: str | os.PathLike[str], kind: str, *suffixes: str) -> None:
+    if Path(path).suffix.lower() not in suffixes:
+        raise InputError(
+            f"{option} {str(path)!r} will be {kind}, so end its name with {suffixes[0]}.",
+            code="bad-output",
+        )
+
+
+@contextmanager
+def together() -> Iterator[_Group]:
+    """The outputs staged within this appear at its end: all of them, or none."""
+    if enclosing := _group.get():
+        yield enclosing
+        return
+    with ExitStack() as cleanup:
+        group = _Group([], cleanup)
+        cleanup.callback(_group.reset, _group.set(group))
+        yield group
+        _publish(group.finished)
+
+
+@contextmanager
+def staged(path: str | os.PathLike[str], overwrite: bool) -> Iterator[Path]:
+    """Yield a path to write to; what is written there and beside it moves to `path` on success."""
+    target = Path(path)
+    _check_free(target, overwrite)
+    with together() as group:
+        folder = _make_staging_folder(target)
+        group.cleanup.callback(_discard, folder)
+        _open_folders.add(folder)
+        with _writing(target):
+            yield folder / target.name
+            _flush(folder, target)
+        group.finished.append(_Draft(folder, target, overwrite))
+
+
+def discard_drafts() -> None:
+    """For a process that is about to end without unwinding."""
+    for folder in list(_open_folders):
+        _discard(folder)
+
+
+def write_failure(target: str | os.PathLike[str], reason: str) -> GeokrigError:
+    """The error for an output that could not be completed."""
+    return GeokrigError(
+        f"Could not write {target}: {reason.rstrip('.')}. Check that the disk has room and that "
+        "no other program holds the file open.",
+        code="write-failed",
+    )
+
+
+@contextmanager
+def _writing(target: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise write_failure(target, error.strerror or str(error)) from error
+
+
+def _parts(path: Path) -> list[Path]:
+    """The files that make up a dataset, the main one first."""
+    if path.suffix.lower() != ".shp":
+        return [path]
+    endings = [*SHAPEFILE_PARTS, *(ending.upper() for ending in SHAPEFILE_PARTS)]
+    return [path, *(path.with_suffix(ending) for ending in endings)]
+
+
+def _footprint(target: Path) -> list[Path]:
+    """Every file that writing the target replaces or removes, the main one first."""
+    return [*_parts(target), *(target.with_name(target.name + end) for end in DERIVED_ENDINGS)]
+
+
+def _check_not_an_input(target: Path, inputs: Iterable[object]) -> None:
+    existing = [part for part in _footprint(target) if os.path.exists(part)]  # noqa: PTH110
+    for source in inputs:
+        if not isinstance(source, str | os.PathLike):
+            continue
+        parts = filter(os.path.exists, _parts(Path(source)))
+        if any(part.samefile(other) for part in parts for other in existing):
+            raise InputError(
+                f"The output {target} would replace the input {source}. Choose another name.",
+                code="bad-output",
+            )
+
+
+def _check_free(target: Path, overwrite: bool) -> None:
+    if target.is_dir():
+        raise InputError(
+            f"The output {target} is a folder. Give the name of a file in it.", code="bad-output"
+        )
+    if target.exists() and not target.is_file():
+        raise InputError(
+            f"The output {target} is not an ordinary file. Choose another name.", code="bad-output"
+        )
+    for part in _parts(target):
+        if not overwrite and os.path.lexists(part):
+            raise InputError(
+                f"{part} exists. Add `--overwrite` to replace it, or use another name.",
+                code="output-exists",
+            )
+
+
+def _make_staging_folder(target: Path) -> Path:
+    """A folder beside the target, since a rename is atomic only within one file system."""
+    if not target.parent.is_dir():
+        raise InputError(
+            f"The folder {target.parent} for the output {target.name} does not exist. "
+            "Create it, or choose another.",
+            code="bad-output",
+        )
+    try:
+        return Path(tempfile.mkdtemp(prefix=".geokrig-", dir=target.parent))
+    except OSError as error:
+        raise InputError(
+            f"Cannot write in the folder {target.parent}: {error.strerror}. Choose another.",
+            code="bad-output",
+        ) from error
+
+
+def _discard(folder: Path) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    _open_folders.discard(folder)
+
+
+def _flush(folder: Path, target: Path) -> None:
+    """Some file systems report a full disk only when the data are flushed."""
+    if not (folder / target.name).is_file():
+        raise write_failure(target, "nothing was written")
+    for file in folder.iterdir():
+        with file.open("rb+") as stream:
+            os.fsync(stream.fileno())
+
+
+def _publish(drafts: list[_Draft]) -> None:
+    """The last rename commits. If anything fails before it, the earlier files are put back."""
+    moves = []
+    for folder, target, overwrite in drafts:
+        _check_free(target, overwrite)  # Another run may have finished in the meantime.
+        written = {file.name for file in folder.iterdir()}
+        stale = {part.name for part in _footprint(target) if os.path.lexists(part)}
+        names = [*sorted(stale - written), *sorted(written - {target.name}), target.name]
+        moves += [(folder / name, target.with_name(name)) for name in names]
+    with ExitStack() as undo:
+        try:
+            for draft, target in moves:
+                with _writing(target):
+                    if draft != moves[-1][0]:
+                        undo.callback(_restore, _keep(target, draft.parent), target)
+                    if draft.exists():
+                        draft.replace(target)
+                    else:
+                        target.unlink(missing_ok=True)
+        finally:
+            if moves and not moves[-1][0].exists():
+                undo.pop_all()
+
+
+def _keep(target: Path, folder: Path) -> Path | None:
+    """A second name for the earlier file, if there is one."""
+    if not os.path.lexists(target):
+        return None
+    kept = Path(tempfile.mkdtemp(dir=folder)) / target.name
+    try:
+        kept.hardlink_to(target)
+    except OSError:  # FAT and some shared drives have no links.
+        shutil.copy2(target, kept)
+    return kept
+
+
+def _restore(kept: Path | None, target: Path) -> None:
+    with suppress(OSError):
+        if kept:
+            kept.replace(target)
+        else:
+            target.unlink()

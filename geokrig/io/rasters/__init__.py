@@ -1,0 +1,1 @@
+"""Reading covariate rasters, grids and masks."""

@@ -1,0 +1,1 @@
+"""Which rows are used: filters, joins and EPA's rules."""

@@ -1,0 +1,203 @@
+"""The conditions of --where: parsed and compared with cells, never evaluated."""
+
+import difflib
+import operator
+import re
+import shlex
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from geokrig.arrays import Booleans
+from geokrig.errors import InputError
+from geokrig.io.cells.columns import find_column, list_names, match_name
+from geokrig.io.cells.numbers import parse_numbers
+from geokrig.messages import Message
+from geokrig.option_sets import unquoted
+
+# Brings the texts that mean the same to one spelling.
+Spelling = Callable[[pd.Series], pd.Series]
+
+_OPERATOR = re.compile(r"!=|>=|<=|==|=|>|<")
+_ORDERS = {">": operator.gt, ">=": operator.ge, "<": operator.lt, "<=": operator.le}
+_QUOTED = r'\s*"(?:[^"]|"")*"\s*'
+_ALTERNATIVE = re.compile(rf"\|({_QUOTED}(?=\||$)|[^|]*)")
+_ISO_DATE = r"[0-9]{4}-(?:0[1-9]|1[0-2])-[0-3][0-9](?:[ Tt][0-9]{2}:[0-9]{2}(?::[0-9]{2})?)?"
+_LARGEST_EXACT = 2**53
+_LISTED_VALUES = 12
+
+
+def cell_texts(cells: pd.Series) -> pd.Series:
+    """Cells as trimmed text with composed accents, which is empty where they are missing."""
+    cells = pd.Series(cells.array, copy=False)
+    if cells.dtype == object:  # pandas would try to decode any bytes.
+        cells = cells.map(str, na_action="ignore")
+    texts = cells.astype("string").fillna("").str.strip().str.normalize("NFC")
+    return texts.str.removesuffix(".0") if pd.api.types.is_float_dtype(cells) else texts
+
+
+def folded(cells: pd.Series) -> pd.Series:
+    """Cells as text in which letter case and kinds of space make no difference."""
+    codes, texts = pd.factorize(cell_texts(cells))
+    plain = np.array([" ".join(text.casefold().split()) for text in texts], dtype=object)
+    return pd.Series(plain[codes], dtype="string")
+
+
+@dataclass(frozen=True)
+class Filter:
+    """One --where. An ordering has exactly one of `alternatives`."""
+
+    text: str
+    column: str
+    operator: str
+    alternatives: tuple[str, ...]
+
+    def apply(
+        self, cells: pd.Series, spelling: Spelling = folded
+    ) -> tuple[Booleans, list[Message]]:
+        """Which cells pass, and warnings about what may be a slip."""
+        if self.operator in _ORDERS:
+            return self._in_order(cells)
+        texts, numbers = spelling(cells), parse_numbers(cells)
+        wanted = spelling(pd.Series(self.alternatives, dtype=object))
+        found, warnings = np.zeros(len(cells), dtype=bool), []
+        for typed, text in zip(self.alternatives, wanted, strict=True):
+            equal = np.array(texts == text, dtype=bool)
+            if abs(number := _number(typed, cells)) < _LARGEST_EXACT:
+                equal |= numbers == number
+            elif re.fullmatch(_ISO_DATE, typed):
+                equal |= _compare_dates(cells, operator.eq, typed)
+            found |= equal
+            if typed and not equal.any():
+                warnings.append(
+                    Message(
+                        "filter-matches-nothing",
+                        f"In `--where` {self.text!r}, {typed!r} matches no row. "
+                        f"{self.column!r} holds {_list_values(cells, [typed])}.",
+                    )
+                )
+        return (~found if self.operator == "!=" else found), warnings
+
+    def leaves_nothing(self, cells: pd.Series, narrowed: bool) -> InputError:
+        """The error for a filter that none of `cells` passes."""
+        held = _list_values(cells, self.alternatives)
+        if self.operator in _ORDERS:
+            values = _dates(cells) if self._is_by_date else pd.Series(parse_numbers(cells))
+            if len(ordered := cell_texts(values.dropna().sort_values())):
+                held = f"values from {ordered.iloc[0]} to {ordered.iloc[-1]}"
+        among = "In the rows left by then, " if narrowed else ""
+        return InputError(
+            f"`--where` {self.text!r} leaves no rows. {among}{self.column!r} holds {held}. "
+            "Change or remove that filter.",
+            code="no-rows-left",
+        )
+
+    @property
+    def _is_by_date(self) -> bool:
+        return re.fullmatch(_ISO_DATE, self.alternatives[0]) is not None
+
+    def _in_order(self, cells: pd.Series) -> tuple[Booleans, list[Message]]:
+        compare, bound = _ORDERS[self.operator], self.alternatives[0]
+        if not self._is_by_date:
+            return compare(parse_numbers(cells), _number(bound, cells)), []
+        texts = cell_texts(cells)
+        others = texts[_dates(cells).isna() & (texts != "")]
+        if len(others):
+            raise InputError(
+                f"`--where` {self.text!r} compares dates, but {self.column!r} holds "
+                f"{others.iloc[0]!r}. Write its dates as YYYY-MM-DD, or pick values with =.",
+                code="bad-values",
+            )
+        return _compare_dates(cells, compare, bound), []
+
+
+def parse_filter(text: str, columns: Sequence[str]) -> Filter:
+    """Read one --where, given the names of the columns that it may mean.
+
+    >>> parse_filter("depth>2m = yes | maybe", ["Depth>2m"]).alternatives
+    ('yes', 'maybe')
+    """
+    if not isinstance(text, str) or not text.isprintable():
+        text = _printable(text)
+    quoted_name = re.match(_QUOTED, text)
+    signs = list(_OPERATOR.finditer(text, quoted_name.end() if quoted_name else 0))
+    if not signs:
+        raise InputError(
+            f'`--where` {text!r} has no comparison. Write "COLUMN=A|B", or use !=, >, >=, < or <=, '
+            "and keep the quotes so that the shell leaves it whole.",
+            code="bad-option",
+        )
+    fitting = [sign for sign in signs if match_name(columns, unquoted(text[: sign.start()]))]
+    sign = fitting[-1] if fitting else signs[0]
+    column = find_column(pd.DataFrame(columns=columns), unquoted(text[: sign.start()]), "`--where`")
+    alternatives = tuple(
+        unquoted(item).strip() for item in _ALTERNATIVE.findall("|" + text[sign.end() :])
+    )
+    if sign[0] in _ORDERS and not _is_bound(alternatives):
+        raise InputError(
+            f"`--where` {text!r} needs one number, or one date as YYYY-MM-DD, after {sign[0]}. "
+            "Use = or != for text, and another `--where` for each further condition.",
+            code="bad-option",
+        )
+    return Filter(text, column, sign[0].replace("==", "="), alternatives)
+
+
+def where_option(column: str, values: Sequence[str]) -> str:
+    """A reference to the option that picks these values, quoted for a shell."""
+    name, *choices = (
+        '"' + text.replace('"', '""') + '"' if re.search(r'["|]', text) else text
+        for text in (column, *values)
+    )
+    text = f"{name}={'|'.join(choices)}"
+    quoted = shlex.quote(text) if re.search(r'["$`\\!]', text) else f'"{text}"'
+    return f"`--where {quoted}`"
+
+
+def _printable(text: object) -> str:
+    if not isinstance(text, str):
+        raise InputError(
+            f'`--where` must be text such as "COLUMN=A|B", not {text!r}.', code="bad-option"
+        )
+    # Bytes that the terminal could not decode arrive as surrogates, which Arrow refuses.
+    return text.encode(errors="replace").decode()
+
+
+def _is_bound(alternatives: tuple[str, ...]) -> bool:
+    bound, *others = alternatives
+    return not others and bool(re.fullmatch(_ISO_DATE, bound) or not np.isnan(_number(bound)))
+
+
+def _number(text: str, cells: pd.Series | None = None) -> float:
+    number = parse_numbers(pd.Series([text]))[0]
+    is_single = cells is not None and str(cells.dtype).lower() == "float32"
+    with np.errstate(over="ignore"):
+        return float(np.float32(number) if is_single else number)
+
+
+def _dates(cells: pd.Series) -> pd.Series:
+    """ISO dates and clock times as text, which sorts in order of time."""
+    dates = cell_texts(cells).str.extract(f"^({_ISO_DATE})", expand=False)
+    return dates.str.upper().str.replace("T", " ")
+
+
+def _compare_dates(cells: pd.Series, compare: Callable[..., pd.Series], bound: str) -> Booleans:
+    """Compare only as finely as `bound` is written, so that a day takes in all its hours."""
+    bound, dates = bound.upper().replace("T", " "), _dates(cells)
+    dates = dates.mask(dates.str.len().eq(10).fillna(False), dates + " 00:00") + ":00"
+    return compare(dates.str[: len(bound)], bound).to_numpy(dtype=bool, na_value=False)
+
+
+def _list_values(cells: pd.Series, typed: Sequence[str]) -> str:
+    """The commonest values, after any that are like what was typed."""
+    values = list(cell_texts(cells).value_counts().index)
+    if len(values) > _LISTED_VALUES:
+        plain = {value.casefold(): value for value in values[:5000]}
+        like = [
+            plain[value]
+            for text in map(str.casefold, typed)
+            for value in difflib.get_close_matches(text, plain) + [v for v in plain if text in v]
+        ]
+        values = list(dict.fromkeys(like + values))
+    return list_names(values)

@@ -1,0 +1,198 @@
+"""Adding the columns of a site table to the rows that name a site."""
+
+from dataclasses import dataclass, replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geokrig.arrays import Integers
+from geokrig.errors import InputError
+from geokrig.io.cells.columns import find_column, list_names, match_column
+from geokrig.io.cells.coordinate_names import candidate_pairs
+from geokrig.io.cells.coordinates import ORIGIN, has_geometry
+from geokrig.io.selection import epa
+from geokrig.io.selection.filters import cell_texts
+from geokrig.io.selection.wide import lengthen
+from geokrig.option_sets import split_list, unquoted
+
+# A column of the main table, and its partner in the site table.
+Pair = tuple[str, str]
+
+
+@dataclass(frozen=True)
+class Join:
+    """Two tables and the key of each of their rows, which is missing where a part is blank."""
+
+    main: pd.DataFrame
+    sites: pd.DataFrame
+    main_keys: pd.Series
+    site_keys: pd.Series
+    key_columns: list[str]  # Of the main table.
+    notes: list[str]
+
+    @property
+    def added_columns(self) -> list[str]:
+        """The site table's columns, without geometry and those that the main table has."""
+        geometry = self.sites.active_geometry_name if has_geometry(self.sites) else None
+        return [
+            name
+            for name in self.sites.columns
+            if name != geometry and match_column(self.main, name) is None
+        ]
+
+    def site_rows(self) -> Integers:
+        """For each main row, the position of its site's first row, or -1."""
+        keys = self.site_keys.dropna().drop_duplicates()
+        return np.append(keys.index, -1)[pd.Index(keys).get_indexer(pd.Index(self.main_keys))]
+
+    def check_repeats(self, rows: Integers) -> list[str]:
+        """Refuse sites of these main rows that have rows that differ, and note other repeats."""
+        repeated = self.site_keys.duplicated(keep=False) & self.site_keys.notna()
+        repeated &= self.site_keys.isin(self.main_keys.iloc[rows])
+        if not repeated.any():
+            return []
+        keys = self.site_keys[repeated]
+        for name in self.added_columns + _geometry_names(self.sites):
+            cells = self.sites[name].iloc[keys.index]
+            texts = cell_texts(cells.to_wkb(hex=True) if hasattr(cells, "to_wkb") else cells)
+            counts = texts.groupby(keys.to_numpy()).nunique()
+            if conflicts := list(counts.index[counts > 1]):
+                raise InputError(
+                    f"The site table repeats {list_names(conflicts)} with different {name!r}, so "
+                    "`--join` cannot tell which row is meant. Keep one row for each site, or name "
+                    "all the columns of the key with `--on`.",
+                    code="ambiguous-input",
+                )
+        return [f"The site table repeats {list_names(list(keys.unique()))}; each is used once."]
+
+    def combine(self, rows: Integers, site_rows: Integers) -> pd.DataFrame:
+        """These rows of the main table, each beside its site's row."""
+        main = self.main.iloc[rows].reset_index(drop=True)
+        sites = self.sites.iloc[site_rows].reset_index(drop=True)
+        frame = pd.concat([pd.DataFrame(main), pd.DataFrame(sites[self.added_columns])], axis=1)
+        attrs = dict(main.attrs)
+        if has_geometry(main):
+            frame = gpd.GeoDataFrame(frame, geometry=main.active_geometry_name)
+        elif has_geometry(sites):
+            name = sites.active_geometry_name
+            while name in frame.columns:
+                name += "_"
+            frame = gpd.GeoDataFrame(frame.assign(**{name: sites.geometry}), geometry=name)
+            attrs |= {ORIGIN: sites.attrs[ORIGIN]} if ORIGIN in sites.attrs else {}
+        frame.attrs = attrs
+        return frame
+
+
+def plan_join(table: pd.DataFrame, other: pd.DataFrame, on: str | None, value: str | None) -> Join:
+    """Settle the key, and which of the two tables holds the sites."""
+    for wide, sites in ((table, other), (other, table)) if on is None and value else ():
+        if found := lengthen(wide, sites, str(value)):
+            long, key, note = found
+            return replace(plan_join(long, sites, key, value), notes=[note])
+    pairs = _find_key(table, other, value) if on is None else _parse_key(on, table, other)
+    keys, other_keys = _keys(table, other, pairs)
+    key = ", ".join(repr(a) if a == b else f"{a!r} = {b!r}" for a, b in pairs)
+    if not keys.dropna().isin(other_keys).any():
+        ours, theirs = (list_names(list(side.dropna().unique()[:3])) for side in (keys, other_keys))
+        raise InputError(
+            f"`--join` matches no rows on {key}: the points have {ours} and the joined table has "
+            f"{theirs}. Check the file, or name the key with `--on`.",
+            code="no-rows-left",
+        )
+    notes = [f"Joined on {key}; `--on` names another key."] if on is None else []
+    if _holds_measurements(other, other_keys, table, value):
+        notes.append("The `--join` table holds the measurements, so the points serve as its sites.")
+        return Join(other, table, other_keys, keys, [b for _, b in pairs], notes)
+    return Join(table, other, keys, other_keys, [a for a, _ in pairs], notes)
+
+
+def _holds_measurements(
+    other: pd.DataFrame, keys: pd.Series, table: pd.DataFrame, value: str | None
+) -> bool:
+    repeats = bool(keys.dropna().duplicated().any())
+    needs_places = _has_places(table) and not _has_places(other)
+    if value is None:
+        only_epa = epa.is_measurements(other) and not epa.is_measurements(table)
+        return only_epa or (repeats and needs_places and len(other) > len(table))
+    only_there = match_column(table, value) is None and match_column(other, value) is not None
+    return only_there and (repeats or (needs_places and len(other) >= len(table)))
+
+
+def _has_places(frame: pd.DataFrame) -> bool:
+    return has_geometry(frame) or any(candidate_pairs(frame.columns))
+
+
+def _geometry_names(frame: pd.DataFrame) -> list[str]:
+    return [frame.active_geometry_name] if has_geometry(frame) else []
+
+
+def _parse_key(on: str, table: pd.DataFrame, other: pd.DataFrame) -> list[Pair]:
+    pairs = []
+    for item in split_list(on):
+        left = right = unquoted(item)
+        if "=" in item and match_column(table, left) is None:
+            left, right = map(unquoted, item.split("=", 1))
+        left, right = epa.site_column(table, left) or left, epa.site_column(other, right) or right
+        pairs.append(
+            (find_column(table, left, "`--on`"), find_column(other, right, "`--on` (for `--join`)"))
+        )
+    if not pairs:
+        raise InputError(
+            f"`--on` {on!r} names no column. Give `--on COLUMN`, or `--on LEFT=RIGHT`.",
+            code="bad-option",
+        )
+    return pairs
+
+
+def _find_key(table: pd.DataFrame, other: pd.DataFrame, value: str | None) -> list[Pair]:
+    if (ours := epa.site_key(table)) and (theirs := epa.site_key(other)):
+        return list(zip(ours, theirs, strict=True))
+    unfit = [*_geometry_names(table), match_column(table, value) if value else None]
+    shared = [
+        (name, partner)
+        for name in table.columns
+        if name not in unfit and (partner := match_column(other, name)) is not None
+    ]
+    likely = [(a, b) for a, b in shared if _is_like_ids(table[a]) or _is_like_ids(other[b])]
+    if len(shared) == 1 or len(likely) == 1:
+        return likely or shared
+    if shared:
+        raise InputError(
+            "The key for `--join` is unclear: both tables have "
+            f"{list_names([a for a, _ in shared])}. Name the column or columns that identify a "
+            "site with `--on`.",
+            code="ambiguous-input",
+        )
+    raise InputError(
+        f"The tables share no column for `--join`: the points have {list_names(list(table))} and "
+        f"the joined table has {list_names(list(other))}. Pair two with `--on LEFT=RIGHT`.",
+        code="unknown-column",
+    )
+
+
+def _is_like_ids(cells: pd.Series) -> bool:
+    """Mostly distinct, and not measurements or coordinates."""
+    if pd.api.types.is_float_dtype(cells) and (cells.dropna() % 1 != 0).any():
+        return False
+    return cell_texts(cells).nunique() > len(cells) / 2
+
+
+def _keys(
+    table: pd.DataFrame, other: pd.DataFrame, pairs: list[Pair]
+) -> tuple[pd.Series, pd.Series]:
+    parts = [_comparable(table[left], other[right]) for left, right in pairs]
+    ours, theirs = (
+        first.str.cat(rest, sep=" / ") if rest else first
+        for first, *rest in zip(*parts, strict=True)
+    )
+    return ours, theirs
+
+
+def _comparable(left: pd.Series, right: pd.Series) -> list[pd.Series]:
+    """Ids as text, without leading zeros unless the tables use them to tell ids apart."""
+    exact = [cell_texts(cells).replace("", pd.NA) for cells in (left, right)]
+    bare = [texts.str.replace(r"^0*(\d+)(?:\.0)?$", r"\1", regex=True) for texts in exact]
+    merges = any(a.nunique() < b.nunique() for a, b in zip(bare, exact, strict=True))
+    same_spelling = exact[0].isin(exact[1]).sum() == bare[0].isin(bare[1]).sum()
+    return exact if merges and same_spelling else bare

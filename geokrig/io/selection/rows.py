@@ -1,0 +1,150 @@
+"""The rows of a table that --join and --where leave, with an account of the others."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from os import PathLike
+
+import numpy as np
+import pandas as pd
+
+from geokrig.arrays import Booleans, Integers
+from geokrig.errors import InputError
+from geokrig.io.cells.columns import list_names
+from geokrig.io.cells.guesses import CODE_PAGE, DECIMAL_POINTS, guesses
+from geokrig.io.formats.tables import read_table
+from geokrig.io.selection import epa
+from geokrig.io.selection.filters import Filter, parse_filter
+from geokrig.io.selection.joins import Join, plan_join
+from geokrig.messages import Message
+
+# The key in `frame.attrs` for the columns that were filtered, so that a choice is asked for once.
+_FILTERED = "filtered_columns"
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The kept rows. `rows` gives their positions, from 0, in the table of measurements."""
+
+    frame: pd.DataFrame
+    rows: Integers
+    dropped: dict[str, int] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
+    key: list[str] = field(default_factory=list)  # The columns on which sites were joined.
+
+
+def select_rows(
+    table: pd.DataFrame,
+    *,
+    where: Sequence[str] = (),
+    join: str | PathLike[str] | pd.DataFrame | None = None,
+    on: str | None = None,
+    value: str | None = None,
+) -> Selection:
+    """Join and filter a table. With `value`, a mixture of EPA measurements is refused.
+
+    >>> select_rows(pd.DataFrame({"zinc": [5, 70, 9]}), where=["zinc<10"]).rows.tolist()
+    [0, 2]
+    """
+    texts = [where] if isinstance(where, str) else list(where)
+    tables = [table] if join is None else [table, read_table(join)]
+    if join is None:
+        if on is not None:
+            raise InputError(
+                f"`--on` {on!r} names the key of a join. Give `--join FILE` as well.",
+                code="conflicting-options",
+            )
+        filters = [parse_filter(text, list(table.columns)) for text in texts]
+        selection = _filter(_whole(table), filters, table)
+    else:
+        plan = plan_join(table, tables[1], on, value)
+        filters = [parse_filter(text, [*plan.main.columns, *plan.added_columns]) for text in texts]
+        selection = _join(plan, filters)
+    guessed = [Message("guessed-decimal-mark", text) for text in guesses(DECIMAL_POINTS, *tables)]
+    selection = _with_messages(selection, guesses(CODE_PAGE, *tables), guessed)
+    if filters:  # The frame is then a new one, so the caller's is not touched.
+        named = {*table.attrs.get(_FILTERED, ()), *(condition.column for condition in filters)}
+        selection.frame.attrs[_FILTERED] = sorted(named, key=str)
+    if epa.is_measurements(selection.frame):
+        selection = _one_row_a_monitor(selection, must_be_pure=value is not None)
+    frame, notes, warnings = epa.to_wgs84(selection.frame)
+    return _with_messages(replace(selection, frame=frame), notes, warnings)
+
+
+def _whole(table: pd.DataFrame) -> Selection:
+    return Selection(table, np.arange(len(table)))
+
+
+def _with_messages(selection: Selection, notes: list[str], warnings: list[Message]) -> Selection:
+    return replace(selection, notes=selection.notes + notes, warnings=selection.warnings + warnings)
+
+
+def _keep(selection: Selection, kept: Booleans, reason: str) -> Selection:
+    dropped = dict(selection.dropped)
+    if count := int((~kept).sum()):
+        dropped[reason] = dropped.get(reason, 0) + count
+    frame = selection.frame.iloc[np.flatnonzero(kept)].reset_index(drop=True)
+    return replace(selection, frame=frame, rows=selection.rows[kept], dropped=dropped)
+
+
+def _filter(
+    selection: Selection,
+    filters: list[Filter],
+    source: pd.DataFrame,
+    positions: Integers | None = None,
+) -> Selection:
+    """Apply filters to the columns of `source`, where `positions` finds each main row."""
+    for condition in filters:
+        cells = source[condition.column]
+        if isinstance(cells, pd.DataFrame):
+            raise InputError(
+                f"`--where` {condition.text!r} fits several columns. Rename the others.",
+                code="ambiguous-input",
+            )
+        rows = selection.rows if positions is None else positions[selection.rows]
+        passes, warnings = condition.apply(cells, epa.spelling(source, condition.column))
+        if not passes[rows].any():
+            raise condition.leaves_nothing(cells.iloc[rows], narrowed=bool(selection.dropped))
+        selection = _with_messages(
+            _keep(selection, passes[rows], "excluded by --where"), [], warnings
+        )
+    return selection
+
+
+def _join(plan: Join, filters: list[Filter]) -> Selection:
+    # The main table's filters go first, so that only wanted rows are reported to lack a site.
+    own = [condition for condition in filters if condition.column in plan.main.columns]
+    selection = _filter(_whole(plan.main), own, plan.main)
+    site_rows = plan.site_rows()
+    found = site_rows[selection.rows] >= 0
+    warnings = []
+    if not found.all():
+        keys = list_names(list(plan.main_keys.iloc[selection.rows[~found]].fillna("").unique()))
+        problem = f"The site table lacks {keys}"
+        if not found.any():
+            raise InputError(
+                f"{problem}, so no rows are left. Check `--join`, `--on` and `--where`.",
+                code="no-rows-left",
+            )
+        warnings.append(
+            Message("site-not-found", f"{problem}. Add those sites to it to use their rows.")
+        )
+    selection = _keep(selection, found, "without a site")
+    selection = _with_messages(selection, plan.notes + plan.check_repeats(selection.rows), warnings)
+    joined = [condition for condition in filters if condition not in own]
+    selection = _filter(selection, joined, plan.sites, site_rows)
+    frame = plan.combine(selection.rows, site_rows[selection.rows])
+    return replace(selection, frame=frame, key=plan.key_columns)
+
+
+def _one_row_a_monitor(selection: Selection, must_be_pure: bool) -> Selection:
+    filtered = selection.frame.attrs.get(_FILTERED, ())
+    if error := epa.mixture_error(selection.frame, filtered):
+        if must_be_pure:
+            raise error
+        return selection
+    if (repeated := epa.repeated_rows(selection.frame)).any():
+        selection = _keep(selection, ~repeated, "repeating a monitor")
+        note = "Where a monitor has several event rows, the first in the file is used."
+        selection = _with_messages(selection, [note], [])
+    return _with_messages(selection, *epa.replicate_messages(selection.frame, filtered))

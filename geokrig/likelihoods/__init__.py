@@ -1,0 +1,1 @@
+"""How a measurement relates to the field: its scale and its noise."""

@@ -1,0 +1,35 @@
+"""The data as the engine sees them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geokrig.arrays import Floats, Integers
+from geokrig.covariances.places import Places
+
+
+@dataclass(frozen=True)
+class Observations:
+    places: Places
+    values: Floats
+    design: Floats  # (rows, trend coefficients)
+    error_variances: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, index: Any) -> "Observations":
+        errors = None if self.error_variances is None else self.error_variances[index]
+        return Observations(self.places[index], self.values[index], self.design[index], errors)
+
+    def canonical_order(self) -> Integers:
+        """By place, so that replicates are adjacent and the order of the input never matters."""
+        places = self.places
+        keys = [*places.coordinates.T]
+        if places.profiles is not None and places.intervals is not None:
+            keys += [places.profiles, *places.intervals[:, 0].T]
+        keys += [self.values, *self.design.T[1:]]
+        if self.error_variances is not None:
+            keys.append(self.error_variances)
+        return np.lexsort(keys[::-1])

@@ -1,0 +1,156 @@
+"""Notes and warnings, and how they name options.
+
+A message's *template* refers to an option by its flag in backticks, with or without a value:
+"Give `--fix range=300`, or leave out `--prior`". Each front end spells that its own way.
+"""
+
+import logging
+import re
+import shlex
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+Spelling = Callable[[str, str | None], str]  # From a flag and its value, if it has one.
+
+_REFERENCE = re.compile(r"`(--[a-z][a-z-]*)(?: (.+?))?`(?=[\s.,;:)]|$)( (?=['\"]))?")
+_KEYWORDS = {"--covariate": "covariates", "--out": "path", "--at": "points"}
+_SWITCHES = ("--overwrite", "--cloud")
+
+
+def as_flag(flag: str, value: str | None) -> str:
+    """As it is typed in a shell."""
+    return flag if value is None else f"{flag} {value}"
+
+
+def as_keyword(flag: str, value: str | None) -> str:
+    """As it is written in Python."""
+    keyword = _KEYWORDS.get(flag, flag[2:].replace("-", "_"))
+    if flag in _SWITCHES:
+        return f"{keyword}=True"
+    if not value or re.fullmatch(r"-?[0-9.]+", value):
+        return f"{keyword}={value or ''}"
+    if value[0] in "'\"":  # Quoted for a shell.
+        with suppress(ValueError):
+            value = " ".join(shlex.split(value))
+    return f"{keyword}={value!r}"
+
+
+def as_label(labels: Mapping[str, str]) -> Spelling:
+    """As a dialog shows it. An option without a label keeps its flag."""
+
+    def spelling(flag: str, value: str | None) -> str:
+        if flag not in labels:
+            return as_flag(flag, value)
+        return f'"{labels[flag]}"' if value is None else f'"{labels[flag]}" = {value}'
+
+    return spelling
+
+
+_spelling: ContextVar[Spelling] = ContextVar("spelling", default=as_keyword)
+
+
+@contextmanager
+def spelled(spelling: Spelling) -> Iterator[None]:
+    """Within this, messages name options in that way."""
+    token = _spelling.set(spelling)
+    try:
+        yield
+    finally:
+        _spelling.reset(token)
+
+
+def spell(template: str) -> str:
+    """The text that the user reads.
+
+    >>> spell("Use `--model nearest`, or check `--to-crs`.")
+    "Use model='nearest', or check to_crs=."
+    >>> with spelled(as_flag):
+    ...     spell("`--value` 'zink' is not a column.")
+    "--value 'zink' is not a column."
+    """
+    spelling = _spelling.get()
+
+    def replacement(match: re.Match[str]) -> str:
+        name, before_quote = spelling(match[1], match[2]), match[3] or ""
+        return name if name.endswith("=") else name + before_quote
+
+    return _REFERENCE.sub(replacement, template)
+
+
+class GeokrigWarning(UserWarning):
+    """The result exists, but there is a reason to doubt it.
+
+    Attributes
+    ----------
+    code : str
+        The kind of doubt, such as "no-structure". It stays the same when the wording changes.
+    """
+
+    def __init__(self, text: str = "", *, code: str = "warning") -> None:
+        super().__init__(text)
+        self.code = code
+
+
+@dataclass(frozen=True)
+class Message:
+    """A warning."""
+
+    code: str
+    template: str
+
+    def __str__(self) -> str:
+        return spell(self.template)
+
+
+@dataclass
+class Messages:
+    """Notes state what was chosen for the user; warnings give reasons to doubt the result."""
+
+    notes: list[str] = field(default_factory=list)  # Templates.
+    warnings: list[Message] = field(default_factory=list)
+
+    def __add__(self, other: "Messages") -> "Messages":
+        return Messages(self.notes + other.notes, self.warnings + other.warnings)
+
+    def warn(self, code: str, template: str) -> None:
+        self.warnings.append(Message(code, template))
+
+    @property
+    def note_texts(self) -> list[str]:
+        return [spell(note) for note in self.notes]
+
+    @property
+    def warning_texts(self) -> list[str]:
+        return [str(warning) for warning in self.warnings]
+
+    def emit(self) -> None:
+        """Tell a Python user: notes go to the `geokrig` logger, and warnings are raised."""
+        for note in self.note_texts:
+            logging.getLogger("geokrig").info("%s", note)
+        for each in self.warnings:
+            warnings.warn(GeokrigWarning(str(each), code=each.code), stacklevel=_users_level())
+
+
+def _users_level() -> int:
+    """How many calls up the user's own line is."""
+    frame, level = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("geokrig."):
+        frame, level = frame.f_back, level + 1
+    return level
+
+
+def counted(count: int, noun: str) -> str:
+    """
+    >>> counted(1, "row"), counted(1200, "row")
+    ('1 row', '1,200 rows')
+    """
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def figure(number: float) -> str:
+    """Four significant figures, but no exponent for a range in metres."""
+    return f"{number:.0f}" if 1e3 <= abs(number) < 1e9 else f"{number:.4g}"

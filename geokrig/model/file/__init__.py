@@ -1,0 +1,1 @@
+"""The `.gkm` model file. docs/model-file.md describes the format."""

@@ -1,0 +1,34 @@
+"""From each released version of the format to the next. Only the latest is ever read or written.
+
+A step spells out what its version took for granted. It uses no constant from elsewhere in
+geokrig, since those may change.
+"""
+
+import numpy as np
+
+from geokrig.records import Record
+
+
+def _from_version_1(file: Record) -> None:
+    """Version 2 stores the depth grid, the likelihood, warnings' codes and the options typed."""
+    for holder in (file, *file.records("subsets")):
+        solver = holder.record("solver")
+        if solver.fields.get("vertical") == "correlated":
+            knots = np.geomspace(10.0, 410.0, 12) - 10.0
+            solver.fields["depth_grid"] = {"knots": knots.tolist(), "offset": 10.0}
+    file.record("schema").fields["likelihood"] = "normal"
+    file.record("schema").fields.setdefault("extent", [])
+    for holder in (file, file.record("data")):
+        remarks = holder.record("remarks")
+        remarks.fields["warning_codes"] = ["warning"] * len(remarks.texts("warnings"))
+    file.fields["typed_options"] = []
+
+
+_STEPS = (_from_version_1,)
+FORMAT_VERSION = len(_STEPS) + 1
+
+
+def migrate(file: Record) -> Record:
+    for step in _STEPS[file.integer("format_version") - 1 :]:
+        step(file)
+    return file

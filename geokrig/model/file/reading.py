@@ -1,0 +1,122 @@
+"""A fit from a model file, checked as it is read."""
+
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from geokrig.covariances.parameters import ANISOTROPY, Params
+from geokrig.data.dataset import Dataset
+from geokrig.errors import InputError
+from geokrig.inference.linear import LinearModel
+from geokrig.inference.posterior.draws import Component, Posterior
+from geokrig.likelihoods.noise import NUGGET
+from geokrig.model.division import MetaSubsets, Subset, Undivided
+from geokrig.model.file.container import read_model_file
+from geokrig.model.file.reading_data import read_messages, read_stored_dataset
+from geokrig.model.inputs import named_files
+from geokrig.model.result import Fit
+from geokrig.options import FitOptions
+from geokrig.parallel import single_threaded_blas
+from geokrig.records import Record, require
+from geokrig.registry import SOLVERS
+from geokrig.solvers.spec import SolverSpec, solver_named
+
+
+def load_fit(path: str | os.PathLike[str]) -> Fit:
+    with read_model_file(path) as file, single_threaded_blas:
+        folder = Path(os.path.normpath(Path(path).resolve().parent / file.text("folder")))
+        dataset = read_stored_dataset(file, folder)
+        ols = replace(dataset.ols, variance=file.positive("prior_variance"))
+        spec = _solver(file.record("solver"), dataset)
+        model = LinearModel(dataset.observations, spec, ols)
+        fit = Fit(
+            dataset=dataset,
+            options=_options(file),
+            model=model,
+            posterior=_posterior(file.record("posterior"), model),
+            priors=file.named_texts("priors"),
+            own_messages=read_messages(file.record("remarks")),
+            division=_division(file, dataset),
+            folder=folder,
+            path=os.fspath(path),
+        )
+        for sub_model in fit.sub_models():
+            require(sum(each.weight for each in sub_model.components) > 0, "some weight")
+            _check_params(sub_model.model, [each.params for each in sub_model.components])
+        return fit
+
+
+def _solver(record: Record, dataset: Dataset) -> SolverSpec:
+    places = dataset.observations.places
+    spec = solver_named(record.choice("solver", SOLVERS)).read(record, places)
+    require(record.has("vertical") == (places.intervals is not None), "a vertical with depth")
+    return spec
+
+
+def _posterior(record: Record, model: LinearModel) -> Posterior:
+    names = record.texts("parameters")
+    coefficients = record.array("coefficient_draws", "f", None, model.data.design.shape[1])
+    draws = record.array("parameter_draws", "f", len(names), len(coefficients))
+    _check_params(model, [dict(zip(names, draws.min(axis=1), strict=True))])
+    posterior = Posterior(
+        method=record.choice("method", ("metropolis", "design", "fixed", "meta")),
+        parameters=dict(zip(names, draws, strict=True)),
+        coefficients=coefficients,
+        components=_components(record),
+        reliable=record.flag("reliable"),
+    )
+    require(len(coefficients) % posterior.chains == 0, "chains of one length")
+    return posterior
+
+
+def _components(record: Record) -> list[Component]:
+    components = [
+        Component(each.number("weight"), each.named_numbers("values"), each.number("scale_sd"))
+        for each in record.records("components")
+    ]
+    require(all(min(c.weight, c.scale_sd) >= 0 for c in components), "no negative weight or SD")
+    return components
+
+
+def _check_params(model: LinearModel, sets: Iterable[Params]) -> None:
+    needed = {parameter.name for parameter in model.parameters()}
+    allowed = needed | set(ANISOTROPY) if model.may_be_anisotropic else needed
+    for params in sets:
+        require(needed <= params.keys() <= allowed, "the model's parameters")
+        positive = params.keys() - {NUGGET, "azimuth"}
+        require(all(params[name] > 0 for name in positive), "positive parameters")
+        require(params[NUGGET] >= 0, "no negative nugget")
+
+
+def _division(file: Record, dataset: Dataset) -> Undivided:
+    records = file.records("subsets")
+    if not records:
+        return Undivided()
+    labels = file.array("subsets", "i", len(dataset.rows))
+    require(np.array_equal(np.unique(labels), range(len(records))), "rows in every subset")
+    return MetaSubsets(
+        [
+            Subset(
+                rows=np.flatnonzero(labels == number),
+                spec=_solver(record.record("solver"), dataset),
+                weight=record.number("weight"),
+                components=_components(record),
+            )
+            for number, record in enumerate(records)
+        ]
+    )
+
+
+def _options(file: Record) -> FitOptions:
+    """They describe the fit and do not define it, so one that is not understood is left out."""
+    understood = {}
+    for name, value in file.record("options").fields.items():
+        with suppress(InputError):
+            named_files(FitOptions.of({name: value}))
+            if name not in ("jobs", "scheduler") and not isinstance(value, dict):
+                understood[name] = value
+    return replace(FitOptions.of(understood), typed=frozenset(file.texts("typed_options")))

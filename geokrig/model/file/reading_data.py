@@ -1,0 +1,146 @@
+"""The dataset in a model file, checked as it is read."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from geokrig.covariances.places import Places
+from geokrig.data.dataset import Dataset
+from geokrig.data.depth import CENTIMETRES, Depth, NoDepth
+from geokrig.data.schema import Schema
+from geokrig.data.trend_terms import Term
+from geokrig.errors import InputError
+from geokrig.geo.plane import Plane
+from geokrig.io.rasters.sources import split_source
+from geokrig.likelihoods.likelihood import Likelihood
+from geokrig.likelihoods.observations import Observations
+from geokrig.likelihoods.transforms import parse_transform
+from geokrig.messages import Message, Messages
+from geokrig.records import DamagedFileError, Record, require
+
+
+def read_stored_dataset(file: Record, folder: Path) -> Dataset:
+    schema, about = _schema(file.record("schema"), folder), file.record("data")
+    data = _observations(file, schema)
+    rows = file.array("rows", "i", len(data))
+    require(rows.min() >= 0, "no negative rows")
+    dropped = about.record("dropped")
+    return Dataset(
+        source=about.optional_text("source"),
+        value=about.text("value"),
+        schema=schema,
+        xy=file.array("xy", "f", len(data), schema.dimensions),
+        rows=rows,
+        observations=data,
+        dropped={reason: dropped.integer(reason) for reason in dropped.fields},
+        messages=read_messages(about.record("remarks")),
+    )
+
+
+def read_messages(record: Record) -> Messages:
+    codes, templates = record.texts("warning_codes"), record.texts("warnings")
+    require(len(codes) == len(templates), "a code for each warning")
+    return Messages(record.texts("notes"), list(map(Message, codes, templates)))
+
+
+def _observations(file: Record, schema: Schema) -> Observations:
+    values = file.array("values", "f", None)
+    rows, terms = len(values), len(schema.coefficient_names)
+    design = file.array("design", "f", rows, terms)
+    triangle: Any = np.linalg.qr(design, mode="r")
+    require(rows > terms and triangle.diagonal().all(), "a design of full rank")
+
+    axes = 3 if schema.plane.chord else schema.dimensions
+    places = Places(file.array("coordinates", "f", rows, axes))
+    if file.record("schema").has("depth"):
+        intervals, profiles = (
+            file.array("intervals", "f", rows, 1, 2),
+            file.array("profiles", "i", rows),
+        )
+        require(intervals.min() >= 0 and np.diff(intervals).min() >= 0, "tops above bottoms")
+        require(profiles.min() >= 0, "no negative profile")
+        places = Places(places.coordinates, intervals, profiles)
+
+    errors = None
+    if "error_variances" in file.arrays:
+        errors = file.array("error_variances", "f", rows)
+        require(errors.min() >= 0, "no negative error variance")
+    return Observations(places, values, design, errors)
+
+
+def _schema(record: Record, folder: Path) -> Schema:
+    sources = record.named_texts("covariates")
+    schema = Schema(
+        crs=_crs(record),
+        plane=_plane(record.record("plane")),
+        x=record.optional_text("x"),
+        y=record.optional_text("y"),
+        west=record.number("west"),
+        terms=tuple(map(_term, record.records("terms"))),
+        covariates={name: _found_from(folder, source) for name, source in sources.items()},
+        depth=_depth(record.record("depth")) if record.has("depth") else NoDepth(),
+        likelihood=_likelihood(record),
+        extent=record.numbers("extent"),
+    )
+    require((schema.crs is None) == schema.plane.planar, "a CRS for the points and the plane")
+    require(len(schema.extent) in (0, 2 * schema.dimensions), "an extent for each coordinate")
+    return schema
+
+
+def _crs(record: Record) -> CRS | None:
+    try:
+        crs = CRS.from_wkt(record.text("crs")) if record.has("crs") else None
+    except CRSError as error:
+        raise DamagedFileError("expected a CRS") from error
+    horizontal = crs is None or crs.is_geographic or crs.is_projected or crs.is_engineering
+    require(horizontal, "a CRS in which a map can be drawn")
+    return crs
+
+
+def _plane(record: Record) -> Plane:
+    crs, chord, planar = _crs(record), record.flag("chord"), record.flag("planar")
+    require((crs is None) == planar, "a CRS, or plain numbers")
+    require(not chord or (crs and crs.is_geographic), "chords in degrees")
+    return Plane(crs, chord, planar, record.text("description"))
+
+
+def _term(record: Record) -> Term:
+    return Term(
+        text=record.text("text"),
+        variable=record.text("variable"),
+        function=record.choice("function", ("power", "log", "sqrt", "category")),
+        power=record.integer("power"),
+        source=record.choice("source", ("column", "input_x", "input_y", "map_x", "map_y")),
+        levels=tuple(record.texts("levels")),
+    )
+
+
+def _depth(record: Record) -> Depth:
+    columns, knots, degree = (
+        record.texts("columns"),
+        record.numbers("knots"),
+        record.integer("degree"),
+    )
+    require(len(columns) in (1, 2), "one or two depth columns")
+    require(len(knots) != 1 and (np.diff(knots) > 0).all(), "the curve's knots in order")
+    require(1 <= degree <= 3 if knots else degree == 0, "a degree that suits the knots")
+    return Depth(tuple(columns), record.choice("unit", CENTIMETRES), knots, degree)
+
+
+def _likelihood(record: Record) -> Likelihood:
+    record.choice("likelihood", ("normal",))
+    try:
+        return Likelihood(parse_transform(record.text("transform")))
+    except InputError as error:
+        raise DamagedFileError("expected a known transform") from error
+
+
+def _found_from(folder: Path, source: str) -> str:
+    """A raster is looked for where the fit found it, and then in the current folder."""
+    moved = str(folder / source)
+    found = os.path.isfile(split_source(moved)[0])  # noqa: PTH113
+    return moved if found else source

@@ -1,0 +1,163 @@
+"""A fit as the fields and arrays of a model file. Every name here is part of the format."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyproj import CRS
+
+from geokrig.arrays import Integers
+from geokrig.data.depth import Depth, NoDepth
+from geokrig.data.schema import Schema
+from geokrig.data.trend_terms import Term
+from geokrig.inference.posterior.draws import Component
+from geokrig.io.rasters.sources import parse_covariate
+from geokrig.messages import Messages
+from geokrig.model.division import Subset
+from geokrig.model.file.container import write_model_file
+from geokrig.model.result import Fit
+from geokrig.options import FitOptions
+from geokrig.records import Arrays
+from geokrig.solvers.spec import SolverSpec
+
+
+def save_fit(fit: Fit, path: str | os.PathLike[str], overwrite: bool) -> None:
+    write_model_file(path, _document(fit, Path(path)), _arrays(fit), overwrite)
+
+
+def _document(fit: Fit, path: Path) -> dict[str, Any]:
+    dataset, posterior = fit.dataset, fit.posterior
+    return {
+        "options": fit.options.defaults() | fit.options.given(),  # Defaults may change later.
+        "typed_options": sorted(fit.options.given()),
+        "folder": _relative(fit.folder, path.resolve().parent),
+        "data": {
+            "source": dataset.source,
+            "value": dataset.value,
+            "dropped": dataset.dropped,
+            "remarks": _messages(dataset.messages),
+        },
+        "schema": _schema(dataset.schema, fit.options),
+        "solver": _solver(fit.model.spec),
+        "prior_variance": fit.model.ols.variance,
+        "subsets": [
+            {
+                "solver": _solver(subset.spec),
+                "weight": subset.weight,
+                "components": _components(subset.components),
+            }
+            for subset in fit.division.subsets
+        ],
+        "priors": fit.priors,
+        "posterior": {
+            "method": posterior.method,
+            "reliable": posterior.reliable,
+            "parameters": list(posterior.parameters),
+            "components": _components(posterior.components),
+        },
+        "remarks": _messages(fit.own_messages),
+    }
+
+
+def _arrays(fit: Fit) -> Arrays:
+    dataset, data = fit.dataset, fit.dataset.observations
+    arrays = {
+        "xy": dataset.xy,
+        "rows": dataset.rows,
+        "coordinates": data.places.coordinates,
+        "intervals": data.places.intervals,
+        "profiles": data.places.profiles,
+        "values": data.values,
+        "design": data.design,
+        "error_variances": data.error_variances,
+        **fit.model.spec.stored_arrays(),
+        "subsets": _subset_labels(fit.division.subsets, len(data)),
+        "parameter_draws": np.array(list(fit.posterior.parameters.values())),
+        "coefficient_draws": fit.posterior.coefficients,
+    }
+    return {name: array for name, array in arrays.items() if array is not None}
+
+
+def _schema(schema: Schema, options: FitOptions) -> dict[str, Any]:
+    typed = dict(map(parse_covariate, options.covariates))  # So a relative path stays relative.
+    return {
+        "crs": _wkt(schema.crs),
+        "plane": {
+            "crs": _wkt(schema.plane.crs),
+            "chord": schema.plane.chord,
+            "planar": schema.plane.planar,
+            "description": schema.plane.description,
+        },
+        "x": schema.x,
+        "y": schema.y,
+        "west": schema.west,
+        "extent": schema.extent,
+        "terms": [_term(term) for term in schema.terms],
+        "covariates": {name: typed.get(name, path) for name, path in schema.covariates.items()},
+        "depth": _depth(schema.depth),
+        "likelihood": "normal",
+        "transform": schema.likelihood.transform.name,
+    }
+
+
+def _wkt(crs: CRS | None) -> str | None:
+    return None if crs is None else crs.to_wkt()
+
+
+def _term(term: Term) -> dict[str, Any]:
+    return {
+        "text": term.text,
+        "variable": term.variable,
+        "function": term.function,
+        "power": term.power,
+        "source": term.source,
+        "levels": term.levels,
+    }
+
+
+def _depth(depth: NoDepth) -> dict[str, Any] | None:
+    if not isinstance(depth, Depth):
+        return None
+    return {
+        "columns": depth.columns,
+        "unit": depth.unit,
+        "knots": depth.knots,
+        "degree": depth.degree,
+    }
+
+
+def _solver(spec: SolverSpec) -> dict[str, Any]:
+    return {"solver": spec.name, **spec.stored()}
+
+
+def _components(components: list[Component]) -> list[dict[str, Any]]:
+    return [
+        {"weight": each.weight, "values": each.params, "scale_sd": each.scale_sd}
+        for each in components
+    ]
+
+
+def _messages(messages: Messages) -> dict[str, list[str]]:
+    return {
+        "notes": messages.notes,
+        "warnings": [each.template for each in messages.warnings],
+        "warning_codes": [each.code for each in messages.warnings],
+    }
+
+
+def _subset_labels(subsets: Sequence[Subset], rows: int) -> Integers | None:
+    if not subsets:
+        return None
+    labels = np.zeros(rows, dtype=np.int32)
+    for number, subset in enumerate(subsets):
+        labels[subset.rows] = number
+    return labels
+
+
+def _relative(folder: Path, start: Path) -> str:
+    try:
+        return Path(os.path.relpath(folder, start)).as_posix()
+    except ValueError:  # Another Windows drive.
+        return folder.as_posix()

@@ -1,0 +1,95 @@
+"""A fit as a table, as words and as JSON."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geokrig.arrays import Floats
+from geokrig.covariances.parameters import ANISOTROPY
+from geokrig.data.dataset import describe_rows
+from geokrig.geo.crs import crs_text
+from geokrig.inference.posterior.diagnostics import diagnose
+from geokrig.likelihoods.noise import NUGGET
+from geokrig.model.result import Fit
+
+_FIRST = ("partial_sill", "range", "partial_sill_2", "range_2", "practical_range", *ANISOTROPY)
+_METHODS = {
+    "metropolis": "Metropolis-Hastings, {chains} chains of {length:,} draws",
+    "design": "a weighted design around the mode",
+    "meta": "a mixture of the subsets' posteriors",
+    "fixed": "exact, as every covariance parameter is held",
+}
+
+
+def named_draws(fit: Fit) -> dict[str, Floats]:
+    """Trend coefficients, then the covariance's parameters."""
+    drawn = fit.posterior.parameters
+    parameters = drawn | fit.model.spec.derived_parameters(drawn)
+    order = [name for name in _FIRST if name in parameters]
+    order += sorted(parameters.keys() - {*_FIRST, NUGGET})
+    order.append(NUGGET)
+    names = fit.dataset.schema.coefficient_names
+    taken = {*parameters, "intercept", "chain", "draw"}
+    names[1:] = [f"{name} (trend)" if name in taken else name for name in names[1:]]
+    coefficients = dict(zip(names, fit.posterior.coefficients.T, strict=True))
+    return coefficients | {name: parameters[name] for name in order}
+
+
+def summary_table(fit: Fit) -> pd.DataFrame:
+    chains = fit.posterior.chains
+
+    def row(draws: Floats) -> list[float]:
+        if np.ptp(draws) == 0:
+            return [draws[0], 0.0, draws[0], draws[0], draws[0], np.nan, np.nan]
+        mixing = diagnose(draws.reshape(chains, -1)) if chains > 1 else (np.nan, np.nan)
+        spread = draws.std(ddof=1), *np.quantile(draws, [0.025, 0.5, 0.975])
+        return [draws.mean(), *spread, np.round(mixing[0]), mixing[1]]
+
+    rows = {name: row(draws) for name, draws in named_draws(fit).items()}
+    columns = ["mean", "sd", "q2.5", "q50", "q97.5", "ess", "r_hat"]
+    return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("parameter")
+
+
+def describe_model(fit: Fit) -> str:
+    spec, planar = fit.model.spec, fit.dataset.schema.plane.planar
+    settings = spec.describe(fit.posterior.medians(), planar)
+    return f"{fit.division.describe(spec, fit.options)}, {settings}{spec.vertical.description}"
+
+
+def describe(fit: Fit) -> dict[str, str]:
+    """A line on each part of the fit."""
+    posterior, schema = fit.posterior, fit.dataset.schema
+    length = len(posterior.coefficients) // posterior.chains
+    method = _METHODS[posterior.method].format(chains=posterior.chains, length=length)
+    if fit.options.inference == "plugin":
+        method += "; predictions use its median alone"
+    units = "" if schema.plane.planar else "; distances in metres"
+    trend = ["intercept", *(term.text for term in schema.terms), *schema.depth.trend_terms]
+    return {
+        "Data": describe_rows(fit.dataset) + schema.likelihood.describe(),
+        "CRS": schema.plane.description + units,
+        "Trend": ", ".join(trend),
+        "Model": describe_model(fit),
+        "Posterior": method,
+    }
+
+
+def as_json(fit: Fit, parameters: pd.DataFrame) -> dict[str, Any]:
+    """`parameters` is the fit's summary table."""
+    dataset, crs = fit.dataset, fit.dataset.schema.plane.crs
+    return {
+        "model": fit.kind,
+        **fit.model.spec.settings(),
+        "vertical": fit.model.spec.vertical.name,
+        "value": dataset.value,
+        "transform": dataset.schema.likelihood.transform.name,
+        "rows_used": len(dataset.rows),
+        "rows_dropped": dataset.dropped,
+        "sites": dataset.site_count,
+        "crs": crs_text(crs),
+        "method": fit.posterior.method,
+        "subsets": fit.division.table().reset_index().to_dict("records"),
+        "priors": fit.priors,
+        "parameters": parameters.to_dict("index"),
+    }

@@ -1,0 +1,118 @@
+"""A 1-D series in place of a map: an evenly spaced table, and a plot of its median and band."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geokrig.data.dataset import Dataset
+from geokrig.distances import parse_distance
+from geokrig.errors import InputError
+from geokrig.io.output.points import write_points
+from geokrig.io.output.staging import check_output, staged, together
+from geokrig.messages import Messages
+from geokrig.model.result import Fit
+from geokrig.option_sets import flag_of
+from geokrig.options import MapOptions, PointOptions
+from geokrig.plots.series import draw_series
+from geokrig.plots.style import FIGURE_SUFFIXES, check_figure_output, save_figure
+from geokrig.prediction.outputs import PlannedOutput
+from geokrig.prediction.points import predict_points
+from geokrig.prediction.statistics import parse_numbers_option
+
+MAX_STEPS = 5_000_000
+_USUAL_STEPS = 500
+_MAPS_ONLY = ("to_crs", "like", "mask", "sd_out", "depths")
+_BAND = "0.025,0.5,0.975"
+
+
+@contextmanager
+def planned_series(
+    dataset: Dataset,
+    path: str | os.PathLike[str],
+    options: MapOptions,
+    overwrite: bool,
+    inputs: Iterable[Any],
+) -> Iterator[PlannedOutput]:
+    paths = _check_outputs(path, options, overwrite, inputs)
+    steps = series_steps(dataset, options)
+    yield PlannedOutput(paths, lambda fit: _write_series(fit, steps, paths, options, overwrite))
+
+
+def _check_outputs(
+    path: str | os.PathLike[str], options: MapOptions, overwrite: bool, inputs: Iterable[Any]
+) -> list[str]:
+    if Path(path).suffix.lower() not in (".csv", *FIGURE_SUFFIXES):
+        raise InputError(
+            f"A 1-D series has no GeoTIFF. End `--out {path}` with .csv, .png or .svg.",
+            code="bad-output",
+        )
+    if options.plot:
+        check_figure_output(options.plot)
+    outputs = list(dict.fromkeys(str(each) for each in (path, options.plot) if each))
+    for output in outputs:
+        check_output(output, overwrite, inputs)
+    return outputs
+
+
+def series_steps(dataset: Dataset, options: MapOptions) -> pd.DataFrame:
+    """Evenly spaced places, from `--bounds LOW,HIGH` and `--resolution`."""
+    if unsuited := [name for name in options.changed() if name in _MAPS_ONLY]:
+        raise InputError(
+            f"`{flag_of(unsuited[0])}` is for maps, not a 1-D series. Leave it out.",
+            code="conflicting-options",
+        )
+    if variables := dataset.schema.variables:
+        raise InputError(
+            f"The trend needs {variables[0]!r} at every step. Use predict `--at`.",
+            code="missing-option",
+        )
+    edges = parse_numbers_option(options.bounds, "`--bounds`", -np.inf, np.inf, "as LOW,HIGH")
+    if options.bounds and (len(edges) != 2 or edges[0] > edges[1]):
+        raise InputError(
+            f"`--bounds` of a 1-D series cannot be {options.bounds!r}. Give LOW,HIGH.",
+            code="bad-option",
+        )
+    low, high = edges or (dataset.xy.min(), dataset.xy.max())
+    step = (high - low) / _USUAL_STEPS
+    if options.resolution:
+        step = parse_distance(options.resolution, "`--resolution`", planar=True)
+    if (count := (high - low) / step) > MAX_STEPS:
+        raise InputError(
+            f"`--resolution {step:g}` gives {count:,.0f} steps, and the limit is {MAX_STEPS:,}. "
+            "Give a larger one.",
+            code="too-large",
+        )
+    return pd.DataFrame({dataset.schema.x: low + step * np.arange(int(count + 1e-9) + 1)})
+
+
+def predict_series(
+    fit: Fit, steps: pd.DataFrame, options: MapOptions
+) -> tuple[pd.DataFrame, Messages]:
+    quantiles = ",".join(filter(None, [_BAND, options.quantiles]))
+    settings = replace(PointOptions.sharing(options), quantiles=quantiles)
+    points, messages = predict_points(fit, steps, settings)
+    return pd.DataFrame(points.drop(columns=points.active_geometry_name)), messages
+
+
+def series_figure(dataset: Dataset, table: pd.DataFrame) -> Any:
+    return draw_series(table, dataset.xy[:, 0], dataset.measured, dataset.value)
+
+
+def _write_series(
+    fit: Fit, steps: pd.DataFrame, outputs: list[str], options: MapOptions, overwrite: bool
+) -> Messages:
+    table, messages = predict_series(fit, steps, options)
+    with together():
+        for output in outputs:
+            if output.lower().endswith(".csv"):
+                write_points(table, output, overwrite)
+            else:
+                with staged(output, overwrite) as draft:
+                    save_figure(series_figure(fit.dataset, table), draft)
+    return messages

@@ -1,0 +1,62 @@
+"""A fit in plain words, for a reader who did not make it."""
+
+import math
+
+import numpy as np
+
+from geokrig.data.dataset import describe_rows
+from geokrig.inference.parameters.priors import assignments, parse_priors
+from geokrig.messages import figure
+from geokrig.model.result import Fit
+from geokrig.model.summary import describe
+
+
+def explain_data(fit: Fit) -> dict[str, str]:
+    dataset, options = fit.dataset, fit.options
+    low, median, high = map(figure, np.quantile(dataset.measured, [0, 0.5, 1]))
+    scaled = "" if options.scale == 1 else f", after multiplying by {options.scale:g}"
+    lines = {
+        "Source": dataset.source or "a table in memory",
+        "Joined to": options.given().get("join"),
+        "Filters": "; ".join(options.where),
+        "Used": describe_rows(dataset, with_dropped=False),
+        "Values": f"from {low} to {high}, with median {median}{scaled}",
+        "CRS": describe(fit)["CRS"],
+    }
+    return {topic: text for topic, text in lines.items() if text}
+
+
+def explain_model(fit: Fit) -> dict[str, str]:
+    lines, options, schema = describe(fit), fit.options, fit.dataset.schema
+    words = {
+        "Parts": "Each value is a trend, plus a spatial field, plus noise (the nugget).",
+        "Trend": lines["Trend"],
+        "Field": fit.division.explain(fit.model.spec),
+        "Settings": lines["Model"],
+        **schema.likelihood.explain(),
+        **schema.depth.explain(fit.model.spec.vertical),
+    }
+    if options.error:
+        words["Known errors"] = f"Each row's SD in {options.error} adds to the noise."
+    stated = assignments(options.fix, "`--fix`")
+    if held := [f"{n}={text}" for n, text in stated.items() if n in fit.posterior.parameters]:
+        words["Held"] = ", ".join(held)
+    words["Uncertainty"] = (
+        "The SD treats the covariance's parameters as known, so it may be too small."
+        if options.inference == "plugin"
+        else "The SD includes the uncertainty of every parameter that is not held."
+    )
+    return words
+
+
+def explain_priors(fit: Fit) -> dict[str, str]:
+    words = {"trend": "flat"} | fit.priors
+    for name, text in fit.priors.items():
+        if text.startswith("lognormal"):
+            centre, spread = parse_priors([f"{name}={text}"])[name].arguments
+            low, high = (figure(math.exp(min(centre + z * spread, 700))) for z in (-1.96, 1.96))
+            words[name] += f": 95% between {low} and {high}"
+    shaped = "ratio" in fit.posterior.parameters and np.ptp(fit.posterior.parameters["ratio"]) > 0
+    if shaped and "ratio" not in fit.priors:
+        words["azimuth, ratio"] = "any direction alike, with mild stretching favoured"
+    return words

@@ -1,0 +1,186 @@
+"""A fit, its map and its checks as one HTML page that needs nothing else."""
+
+import math
+import os
+import shlex
+from dataclasses import replace
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from geokrig.errors import InputError
+from geokrig.evaluation.validation import under_own_posterior
+from geokrig.evaluation.variogram import compute_variogram
+from geokrig.geo.crs import full_turn, wrap_longitudes
+from geokrig.geo.lattice import Grid
+from geokrig.io.output.staging import check_output, check_suffix, staged
+from geokrig.messages import Messages, figure, spell
+from geokrig.model import summary
+from geokrig.model.draws import draw_table, varying
+from geokrig.model.inputs import named_files
+from geokrig.model.result import Fit
+from geokrig.options import MapOptions, VariogramOptions
+from geokrig.plots.posterior import draw_posterior
+from geokrig.plots.residuals import draw_residuals
+from geokrig.plots.style import as_data_url
+from geokrig.plots.validation import draw_validation
+from geokrig.prediction import series
+from geokrig.prediction.geotiff import Preview, axis_labels
+from geokrig.prediction.tiling import MapPlan, plan_map, predict_tiles
+from geokrig.report.explanation import explain_data, explain_model, explain_priors
+from geokrig.version import __version__
+
+_CELLS_A_SIDE = 280
+_LAYER_CELLS_A_SIDE = 120
+_TARGETS = {
+    "measurement": "a new measurement",
+    "surface": "the noise-free surface",
+    "trend": "the trend alone",
+}
+
+
+class Picture(NamedTuple):
+    url: str | None  # Without one, the caption says why.
+    caption: str
+
+
+def write_report(
+    fit: Fit, path: str | os.PathLike[str], options: MapOptions, overwrite: bool
+) -> Messages:
+    if unused := sorted({"quantiles", "exceed", "sd_out", "plot"} & set(options.changed())):
+        name = unused[0]
+        raise InputError(
+            f"A report takes no {name}. Leave it out, or use to_geotiff.",
+            code="conflicting-options",
+        )
+    check_suffix("`--out`", path, "a web page", ".html", ".htm")
+    check_output(path, overwrite, [fit.path, *fit.inputs, *named_files(options)])
+    messages = Messages()
+    predict = _series if fit.dataset.schema.dimensions == 1 else _map
+    page = _render(
+        prediction=predict(fit, options, messages),
+        variogram=_variogram(fit, options.seed),
+        **_posterior(fit),
+        **_checks(fit, options.seed),
+        value=fit.dataset.value,
+        data=explain_data(fit),
+        dropped=fit.dataset.dropped,
+        model=explain_model(fit),
+        subsets=fit.division.table(),
+        messages=fit.messages + messages,
+        commands=_commands(fit, fit.path or "MODEL.gkm", options, str(path)),
+        from_memory=fit.dataset.source is None,
+    )
+    with staged(path, overwrite) as draft:
+        draft.write_text(page, encoding="utf-8", errors="backslashreplace")
+    return messages
+
+
+def _render(**parts: Any) -> str:
+    import jinja2
+
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["figure"] = lambda each: "" if pd.isna(each) else figure(each)
+    template = files("geokrig.report").joinpath("page.html").read_text(encoding="utf-8")
+    return environment.from_string(template).render(version=__version__, **parts)
+
+
+def _map(fit: Fit, options: MapOptions, messages: Messages) -> Picture:
+    dataset, schema = fit.dataset, fit.dataset.schema
+    known = schema.known_rasters(options.covariates)
+    if lacking := [name for name in dict.fromkeys(schema.variables) if name not in known]:
+        flags = " ".join(f"`--covariate {shlex.quote(f'{name}=RASTER')}`" for name in lacking)
+        reason = f"There is no map: the trend needs {', '.join(lacking)} in every cell."
+        return _missing(f"{reason} Add {flags}.", messages)
+    with plan_map(schema, dataset.xy, options) as plan:
+        plan = plan if options.resolution or options.like else _coarsened(plan)
+        preview = Preview(plan)
+        for window, bands in predict_tiles(fit, plan, messages):
+            preview.add(window, bands)
+    caption = f"Mean and SD of {_TARGETS[options.target]}. Dots are the sites."
+    return Picture(
+        as_data_url(preview.figure(dataset)), f"{caption} Grid: {plan.grid.description}."
+    )
+
+
+def _coarsened(plan: MapPlan) -> MapPlan:
+    """The same area, in no more cells than the page can show."""
+    grid, panels = plan.grid, len(plan.bands.layers.labels)
+    most = _CELLS_A_SIDE if panels == 1 else _LAYER_CELLS_A_SIDE
+    step = math.ceil(max(grid.width, grid.height) / most)
+    width, height = math.ceil(grid.width / step), math.ceil(grid.height / step)
+    transform = grid.transform @ grid.transform.scale(grid.width / width, grid.height / height)
+    return replace(plan, grid=Grid(grid.crs, transform, width, height))
+
+
+def _series(fit: Fit, options: MapOptions, messages: Messages) -> Picture:
+    if names := ", ".join(fit.dataset.schema.variables):
+        reason = f"There is no plot of the series: the trend needs {names} at every step."
+        return _missing(f"{reason} Use predict `--at`.", messages)
+    table, found = series.predict_series(fit, series.series_steps(fit.dataset, options), options)
+    messages.warnings += found.warnings
+    drawn = series.series_figure(fit.dataset, table)
+    return Picture(as_data_url(drawn), f"Median and 95% interval of {_TARGETS[options.target]}.")
+
+
+def _missing(reason: str, messages: Messages) -> Picture:
+    messages.warn("no-map", reason)
+    return Picture(None, spell(reason))
+
+
+def _variogram(fit: Fit, seed: int) -> Picture:
+    try:
+        found = compute_variogram(fit.dataset, VariogramOptions(seed=seed), fit)
+    except InputError:
+        return Picture(None, "There is no variogram: the sites are too far apart to pair.")
+    caption = "The model is fitted to the data, not to these bins, which scatter about its band."
+    return Picture(as_data_url(found.figure()), " ".join([caption, *found.messages.note_texts]))
+
+
+def _posterior(fit: Fit) -> dict[str, Any]:
+    caption = "Densities, with their central 95% shaded."
+    if fit.posterior.chains > 1:
+        caption += " Beside each are its chains, which should overlap and show no drift."
+    return {
+        "method": summary.describe(fit)["Posterior"],
+        "parameters": summary.summary_table(fit).dropna(axis="columns", how="all"),
+        "priors": explain_priors(fit),
+        "densities": Picture(as_data_url(draw_posterior(varying(draw_table(fit)))), caption),
+    }
+
+
+def _checks(fit: Fit, seed: int) -> dict[str, Any]:
+    found, schema = under_own_posterior(fit, seed), fit.dataset.schema
+    rows, turn = found.residuals, full_turn(schema.crs)
+    xy = rows.get_coordinates().to_numpy(copy=True)[:, : schema.dimensions]
+    if turn:
+        xy[:, 0] = wrap_longitudes(xy[:, 0], schema.west, turn)
+    labels = axis_labels(schema, schema.crs)
+    drawn = draw_residuals(xy, rows["residual"].to_numpy(), labels, turn is not None)
+    caption = "Observed minus the held-out mean. Patches of one sign suggest a missing trend."
+    if schema.dimensions > 1 and fit.dataset.site_count < len(rows):
+        caption += " Each site shows the mean of its rows."
+    return {
+        "validation": found.method,
+        "scores": pd.DataFrame(found.scores, [found.method]),
+        "calibration": found.calibration.rename(index="{:.0%}".format).T.rename_axis("interval"),
+        "residuals": Picture(as_data_url(drawn), caption),
+        "held_out": Picture(
+            as_data_url(draw_validation(rows, "")),
+            "Calibration below the diagonal means that the intervals are too narrow.",
+        ),
+    }
+
+
+def _commands(fit: Fit, model: str, options: MapOptions, out: str) -> list[str]:
+    def file(name: str) -> str:
+        return f"./{name}" if name.startswith("-") else name
+
+    points = file(fit.dataset.source or "POINTS")
+    return [
+        shlex.join(["geokrig", "fit", points, *fit.options.arguments(), "--out", file(model)]),
+        shlex.join(["geokrig", "report", file(model), *options.arguments(), "--out", file(out)]),
+    ]

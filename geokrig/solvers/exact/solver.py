@@ -1,0 +1,90 @@
+"""Dense Cholesky. With S = U'U and W = U'^-1 Z:
+
+log|S| = 2 sum(log(diag(U)))        Z' S^-1 Z = W'W        c' S^-1 c = |U'^-1 c|^2
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from geokrig.arrays import Floats, Integers
+from geokrig.core import lapack
+from geokrig.core.covariance import covariance_matrix
+from geokrig.covariances.covariance import Covariance
+from geokrig.covariances.parameters import Params
+from geokrig.covariances.places import Places
+from geokrig.parallel import chunks
+from geokrig.solvers.exact.far_field import MIN_POINTS, FarField, split_into_boxes
+from geokrig.solvers.protocol import GramAndLogDet, Kriged, Kriger
+
+_CHUNK = 512  # Targets at a time: enough for BLAS to run at speed, few enough to stay in cache.
+
+
+class _Query(NamedTuple):
+    targets: Places
+    boxes: list[Integers]  # Targets in none of them are solved in full.
+
+
+@dataclass(frozen=True)
+class ExactSolver:
+    places: Places
+    covariance: Covariance
+
+    @property
+    def cost(self) -> float:
+        # The factorisation, and about 50 operations for each covariance.
+        return len(self.places) ** 3 / 3 + 50 * len(self.places) ** 2
+
+    def gram(self, params: Params, noise: Floats, columns: Floats) -> GramAndLogDet:
+        return self._factorise(params, noise, columns, scratch=True)[0]
+
+    def prepare(self, targets: Places) -> _Query:
+        """Interpolation needs a plane, one set of layers, and no kink in the covariance."""
+        points, intervals = self.places.coordinates, targets.intervals
+        alike = intervals is None or (intervals == intervals[:1]).all()
+        worthwhile = min(len(points), len(targets)) >= MIN_POINTS and targets.on_plane
+        if self.covariance.smooth and alike and worthwhile:
+            return _Query(targets, split_into_boxes(points, targets.coordinates))
+        return _Query(targets, [])
+
+    def condition(
+        self, params: Params, noise: Floats, columns: Floats
+    ) -> tuple[GramAndLogDet, Kriger]:
+        gram_and_log_det, factor, whitened = self._factorise(params, noise, columns)
+        inverse = lapack.invert_factor(factor)  # Multiplying is faster than solving.
+        for row in range(1, len(inverse)):
+            inverse[row, :row] = 0
+        cov, rows = (
+            self.covariance.arguments(params),
+            self.covariance.rows(self.places, params)[:, 0],
+        )
+        far_field = FarField(cov, rows, inverse, inverse @ whitened.T)
+
+        def krige(query: _Query) -> Kriged:
+            targets = self.covariance.rows(query.targets, params)
+            shape = targets.shape[:2]
+            kriged, variance = np.empty((*shape, len(whitened))), np.empty(shape)
+            for layer in range(shape[1]):
+                left = np.ones(shape[0], dtype=bool)
+                for box in query.boxes:
+                    if found := far_field.interpolated(targets[box, layer]):
+                        (kriged[box, layer], variance[box, layer]), left[box] = found, False
+                rest = np.flatnonzero(left)
+                for part in (rest[chunk] for chunk in chunks(len(rest), _CHUNK)):
+                    kriged[part, layer], variance[part, layer] = far_field.in_full(
+                        targets[part, layer]
+                    )
+            return Kriged(kriged, variance)
+
+        return gram_and_log_det, krige
+
+    def _factorise(
+        self, params: Params, noise: Floats, columns: Floats, scratch: bool = False
+    ) -> tuple[GramAndLogDet, Floats, Floats]:
+        rows = self.covariance.rows(self.places, params)[:, 0]
+        matrix = covariance_matrix(self.covariance.arguments(params), rows, scratch=scratch)
+        np.einsum("ii->i", matrix)[:] += noise
+        log_determinant = lapack.cholesky(matrix)
+        whitened = lapack.solve_rows(matrix, columns.T.copy())
+        return GramAndLogDet(log_determinant, whitened @ whitened.T), matrix, whitened

@@ -1,0 +1,1 @@
+"""Process convolution: kernels on a lattice of knots."""

@@ -1,0 +1,199 @@
+"""The kernel model's settings, choices and checks."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+from geokrig.arrays import Floats
+from geokrig.covariances.parameters import Parameter, Params
+from geokrig.covariances.places import Places
+from geokrig.covariances.vertical import Vertical, read_vertical
+from geokrig.distances import format_distance, parse_distance, split_quantity
+from geokrig.errors import InputError
+from geokrig.messages import Message, Messages
+from geokrig.options import ModelOptions
+from geokrig.records import Arrays, Record, require
+from geokrig.solvers.kernel.knots import MAX_KNOTS, Knots
+from geokrig.solvers.kernel.shapes import KERNELS
+from geokrig.solvers.kernel.solver import KernelSolver
+from geokrig.solvers.protocol import Sampler
+from geokrig.solvers.spec import Request, SolverSpec, Trial, TryOut, UniformPriors
+
+# On a lattice the likelihood ripples with the radius, so the scan takes steps of about a fifth.
+_RADIUS_SCAN = (0.6, 0.7, 0.85, 1.2, 1.45, 1.75, 2.1)
+_NARROWEST = 0.8  # Of a kernel's narrow radius. Below this the map shows a bump at every knot.
+
+
+@dataclass(frozen=True)
+class Convolution(SolverSpec):
+    knots: Knots
+    kernel: str = "bezier"
+    weights: str = "iid"  # Or "gmrf".
+    site_effect: Vertical = field(default_factory=Vertical)
+
+    name = "kernel"
+    explanation = "A sum of smooth bumps with random weights, one at each knot."
+    own_options = ("kernel", "knots", "weights")
+    default_vertical = "shared"
+    cheaper_on_a_sample = False  # Its cost lies in its knots.
+    memory_remedy = "Space the `--knots` wider"
+
+    @classmethod
+    def objection(cls, options: ModelOptions) -> str | None:
+        if "covariance" in options.changed() or options.anisotropy == "on":
+            return (
+                "`--model kernel` has no `--covariance` or `--anisotropy`: its shape is set by "
+                "`--kernel`, and `--kernel auto` chooses one. Leave them out."
+            )
+        if options.vertical == "correlated":
+            return "`--model kernel` has one effect a site. Use `--vertical shared`."
+        return None
+
+    @classmethod
+    def choose(cls, request: Request) -> Self:
+        options = request.options
+        kernel = "bezier" if options.kernel == "auto" else options.kernel
+        return cls(_choose_knots(request), kernel, options.weights, request.vertical)
+
+    def settle(
+        self, options: ModelOptions, stated: set[str], try_out: TryOut, messages: Messages
+    ) -> tuple[SolverSpec, UniformPriors]:
+        """Choose the shape, and keep it narrow where the knots miss fine detail.
+
+        Such detail misleads the likelihood, which takes residuals as independent: it favours
+        overlapping kernels whose huge weights cancel only among the data.
+        """
+        bounds: dict[str, UniformPriors] = {}
+        evidence: dict[str, float] = {}
+        for kernel in KERNELS if options.kernel == "auto" else [self.kernel]:
+            spec, bounds[kernel] = replace(self, kernel=kernel), {}
+            trial, evidence[kernel] = try_out(spec, {})
+            if "radius" not in stated and trial.residual_correlation:
+                widest = KERNELS[kernel].narrow * self.knots.spacing
+                bounds[kernel] = {"radius": (_NARROWEST * widest, widest)}
+                _, evidence[kernel] = try_out(spec, bounds[kernel])
+
+        best, *others = sorted(evidence, key=lambda kernel: -evidence[kernel])
+        if others:
+            behind = ", ".join(f"{each} {evidence[each] - evidence[best]:.1f}" for each in others)
+            messages.notes.append(
+                f"The {best} kernel fits best. Log Bayes factors to it: {behind}."
+            )
+        if bounds[best]:
+            low, high = bounds[best]["radius"]
+            messages.notes.append(
+                "The data vary between knots, so the radius has the prior "
+                f"uniform({low:.6g},{high:.6g}): wider kernels would chase that detail and swing "
+                "wildly in gaps."
+            )
+        return replace(self, kernel=best), bounds[best]
+
+    @property
+    def vertical(self) -> Vertical:
+        return self.site_effect
+
+    def parameters(self, places: Places, variance: float) -> list[Parameter]:
+        """A kernel is expected to reach two knots away. About two then add up at any place."""
+        if self.weights == "gmrf":
+            weights = Parameter("weight_precision", 2 / variance, 2.0, power=-1)
+        else:
+            weights = Parameter("weight_variance", variance / 2, 2.0, power=1)
+        typical = 2 * self.knots.spacing / KERNELS[self.kernel].reach
+        parameters = [weights, Parameter("radius", typical, 0.6, distance=True, scan=_RADIUS_SCAN)]
+        if self.kernel == "bezier":
+            parameters.append(Parameter("smoothness", 2.0, 0.8))
+        return parameters
+
+    def build(self, places: Places) -> KernelSolver:
+        return KernelSolver(places, self.knots, self.kernel, self.weights)
+
+    def sampler(self, sites: Places, targets: Places) -> Sampler:
+        return self.build(sites).sampler(targets)
+
+    def semivariances(
+        self, sites: Places, params: Params, origin: Places, offsets: Floats
+    ) -> Floats:
+        return self.build(sites).semivariances(params, offsets)
+
+    def matrix_bytes(self, count: int) -> int:
+        return 8 * len(self.knots.points) ** 2
+
+    def check_fit(self, trial: Trial, draws: Mapping[str, Floats], planar: bool) -> list[Message]:
+        if (reach := self._reach(trial.params)) < 0.99 * self.knots.spacing:
+            why = f"with this radius the kernel reaches only {format_distance(reach, planar)}"
+        elif correlation := trial.residual_correlation:
+            why = (
+                f"the residuals of neighbouring sites still have a correlation of {correlation:.2f}"
+            )
+        else:
+            return []
+        text = (
+            f"The knots are too far apart at {format_distance(self.knots.spacing, planar)}: {why}. "
+            "Use closer `--knots`, check any `--fix radius` and its unit, or use "
+            "`--model nearest`, which suits short ranges better."
+        )
+        return [Message("sparse-knots", text)]
+
+    def blind_spot(self, planar: bool) -> str:
+        """One far point is enough to spread the default knots too thinly to see a cluster."""
+        spacing = format_distance(self.knots.spacing, planar)
+        return f" Knots {spacing} apart cannot show finer structure: try `--model nearest`."
+
+    def count_unreached(self, params: Params, targets: Places) -> int:
+        return int((self.knots.distances_from(targets.coordinates) >= self._reach(params)).sum())
+
+    def unreached_warning(self, targets: str) -> Message:
+        return Message(
+            "beyond-the-field",
+            f"No knot reaches {targets}. There the model has no field, and its SD is too small. "
+            "Fit with `--knots` that cover them.",
+        )
+
+    def _reach(self, params: Params) -> float:
+        return params["radius"] * KERNELS[self.kernel].reach
+
+    def describe(self, params: Params, planar: bool) -> str:
+        spacing = format_distance(self.knots.spacing, planar)
+        knots = f"{len(self.knots.points):,} knots at a spacing of {spacing}"
+        return f"{self.kernel} kernels on {knots}, {self.weights} weights"
+
+    def settings(self) -> dict[str, Any]:
+        return {"kernel": self.kernel, "knots": len(self.knots.points), "weights": self.weights}
+
+    def stored(self) -> dict[str, Any]:
+        return {"kernel": self.kernel, "weights": self.weights, **self.vertical.stored()}
+
+    def stored_arrays(self) -> Arrays:
+        if self.knots.cells is None:
+            return {"knots": self.knots.points}
+        return {"knots": self.knots.points, "knot_cells": self.knots.cells}
+
+    @classmethod
+    def read(cls, record: Record, places: Places) -> Self:
+        points, cells = record.array("knots", "f", None, places.coordinates.shape[1]), None
+        if "knot_cells" in record.arrays:
+            cells = record.array("knot_cells", "i", len(points), None)
+        knots, weights = Knots(points, cells), record.choice("weights", ("iid", "gmrf"))
+        require(2 <= len(points) <= MAX_KNOTS and knots.spacing > 0, "distinct knots")
+        require(weights == "iid" or knots.adjacency().any(), "a lattice")
+        vertical = read_vertical(record)
+        require(not vertical.features, "one effect a site")
+        return cls(knots, record.choice("kernel", KERNELS), weights, vertical)
+
+
+def _choose_knots(request: Request) -> Knots:
+    given, sites = request.options.knots, request.all_sites
+    if given is None:
+        return Knots.covering(sites)
+    is_quantity = isinstance(given, str) and math.isfinite(split_quantity(given)[0])
+    if is_quantity and not Path(given).is_file():
+        return Knots.covering(sites, parse_distance(given, "`--knots`", request.planar))
+    knots = Knots.given(*request.read_points(given))
+    if knots.distances_from(sites).min() > 3 * knots.spacing:
+        raise InputError(
+            "The `--knots` are far from all the points. Check the file and its CRS.",
+            code="no-overlap",
+        )
+    return knots

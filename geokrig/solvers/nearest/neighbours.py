@@ -1,0 +1,112 @@
+"""Who neighbours whom in the nearest-neighbour model."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from geokrig.arrays import Floats, Integers
+from geokrig.core.horizons import earlier_horizons, whole_sites
+from geokrig.core.multiscale import MultiscaleNeighbours
+from geokrig.core.tree import Tree, build_tree, nearest, spread_ranks
+from geokrig.covariances.depth import DepthGrid
+from geokrig.covariances.places import Places, site_starts, stretched
+from geokrig.parallel import chunks, parallel_map
+
+# Beyond about 30 the likelihood hardly changes, and the cost grows with the cube.
+FITTING_NEIGHBOURS = 30
+# At each scale, finest first; `geokrig.core.multiscale` says how they were chosen.
+_PREDICTION_NEIGHBOURS = (36, 20, 14, 10)
+_EXTRA_IN_GAPS = 120
+# With depth every horizon of a chosen site takes part, so there are fewer sites: enough for 1.6
+# times the usual rows, but never so few that they cannot surround a target.
+_HORIZONS_A_NEIGHBOUR = 1.6
+_MIN_PROFILES = (20, 8, 6, 4)
+_MAX_HORIZONS = 400  # Bounds the cost where profiles are finely sampled.
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    """Among sites."""
+
+    places: Places
+    asked: int | None
+    metric: tuple[float, float]
+
+    @property
+    def count(self) -> int:
+        return max(1, min(self.asked or FITTING_NEIGHBOURS, len(self.places) - 1))
+
+    @cached_property
+    def earlier(self) -> Integers:
+        """The rows on which each row is conditioned."""
+        return self._earlier_sites()
+
+    def around(self, coordinates: Floats) -> tuple[Integers, Floats]:
+        """The rows that predict each place, and their fading."""
+        queries = stretched(coordinates, *self.metric)
+        if self.asked is None:
+            return self._multiscale.around(queries)
+        sites, _ = nearest(self._tree, queries, min(self.asked, len(self._points)))
+        return sites, np.empty((len(sites), 0))
+
+    @cached_property
+    def ranks(self) -> Integers:
+        """Each site's place in the order of conditioning."""
+        return spread_ranks(self._points)
+
+    def _earlier_sites(self) -> Integers:
+        points, ranks = self._points, self.ranks
+        tree, sites = build_tree(points, ranks), np.empty((len(points), self.count), np.int32)
+        order = np.argsort(tree.slots)
+
+        def search(chunk: slice) -> None:
+            own = order[chunk]
+            sites[own] = nearest(tree, points[own], self.count, before=ranks[own])[0]
+
+        list(parallel_map(search, chunks(len(points), 4096)))
+        return sites
+
+    @cached_property
+    def _points(self) -> Floats:
+        return stretched(self.places.coordinates, *self.metric)
+
+    @cached_property
+    def _tree(self) -> Tree:
+        return build_tree(self._points)
+
+    @cached_property
+    def _multiscale(self) -> MultiscaleNeighbours:
+        return MultiscaleNeighbours(
+            self._points, self.ranks, _PREDICTION_NEIGHBOURS, _EXTRA_IN_GAPS
+        )
+
+
+@dataclass(frozen=True)
+class HorizonNeighbours(Neighbours):
+    """Among horizons: first the sites, then their rows. All layers of a target share them."""
+
+    grid: DepthGrid
+
+    @cached_property
+    def earlier(self) -> Integers:
+        positions = self.grid.position(self.places.top_and_bottom[:, 0].mean(axis=1))
+        return earlier_horizons(self._starts, positions, self._earlier_sites(), self.count)
+
+    def around(self, coordinates: Floats) -> tuple[Integers, Floats]:
+        sites, fading = super().around(coordinates)
+        return whole_sites(self._starts, sites, fading, max(_MAX_HORIZONS, self.asked or 0))
+
+    @cached_property
+    def _starts(self) -> Integers:
+        return np.append(site_starts(self.places.coordinates), len(self.places))
+
+    @cached_property
+    def _points(self) -> Floats:
+        return stretched(self.places.site_coordinates, *self.metric)
+
+    @cached_property
+    def _multiscale(self) -> MultiscaleNeighbours:
+        share = min(1.0, _HORIZONS_A_NEIGHBOUR * len(self._points) / len(self.places))
+        counts = np.maximum(np.multiply(_PREDICTION_NEIGHBOURS, share).round(), _MIN_PROFILES)
+        return MultiscaleNeighbours(self._points, self.ranks, counts.astype(int).tolist(), 0)

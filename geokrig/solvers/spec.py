@@ -1,0 +1,233 @@
+"""A kind of solver with its settings, apart from any data.
+
+Whatever differs between the models is a method here, so that no other code asks which it has.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
+
+from geokrig.arrays import Floats
+from geokrig.covariances.covariance import Covariance, is_family, parse_family
+from geokrig.covariances.parameters import Parameter, Params
+from geokrig.covariances.places import Places
+from geokrig.covariances.vertical import Vertical, read_vertical
+from geokrig.distances import format_distance
+from geokrig.errors import InputError
+from geokrig.messages import Message, Messages
+from geokrig.options import ModelOptions
+from geokrig.records import Arrays, Record, require
+from geokrig.registry import SOLVERS, registered
+from geokrig.solvers.field_simulation import StationarySampler
+from geokrig.solvers.protocol import Sampler, Solver
+
+UniformPriors = Mapping[str, tuple[float, float]]  # Their limits, by parameter.
+
+
+class Request(NamedTuple):
+    """What a solver may look at when it chooses its settings."""
+
+    options: ModelOptions
+    vertical: Vertical
+    sites: Floats  # That one solver will hold: all of them, or those of the largest subset.
+    all_sites: Floats
+    planar: bool  # Whether distances have no unit.
+    read_points: Callable[[Any], tuple[Floats, Floats]]  # A file's points: projected, and as read.
+
+
+class Trial(Protocol):
+    """A fit, as far as a solver needs to see it to judge itself."""
+
+    @property
+    def params(self) -> Params:
+        """At the posterior's centre."""
+
+    @property
+    def residual_correlation(self) -> float:
+        """Between nearest neighbours; 0 unless it is both large and beyond chance."""
+
+    @property
+    def has_structure(self) -> bool:
+        """Whether the field explains the data better than independent noise does."""
+
+
+# From a spec and extra priors, to the fit at its mode and the log of its marginal likelihood.
+TryOut = Callable[["SolverSpec", UniformPriors], tuple[Trial, float]]
+
+
+class SolverSpec(ABC):
+    """Subclasses are frozen dataclasses, listed in `geokrig.registry`."""
+
+    name: ClassVar[str]
+    explanation: ClassVar[str]  # One sentence for the report.
+    own_options: ClassVar[tuple[str, ...]] = ()  # Giving one of these chooses this solver.
+    default_vertical: ClassVar[str] = "correlated"
+    cheaper_on_a_sample: ClassVar[bool] = True  # Whether to look for the mode on a sample first.
+    memory_remedy: ClassVar[str] = "Use `--model nearest`"
+
+    # Choosing the settings.
+
+    @classmethod
+    def objection(cls, options: ModelOptions) -> str | None:
+        """Why it cannot honour these options, if it cannot."""
+        return None
+
+    @classmethod
+    @abstractmethod
+    def choose(cls, request: Request) -> Self:
+        """With the settings that the options give, or that suit the sites."""
+
+    @classmethod  # noqa: B027 (most solvers have no limit)
+    def check_size(cls, count: int, noun: str) -> None:
+        """Refuse more sites or horizons than it can take."""
+
+    def settle(
+        self, options: ModelOptions, stated: set[str], try_out: TryOut, messages: Messages
+    ) -> tuple["SolverSpec", UniformPriors]:
+        """Choices that need trial fits. `stated` names the parameters held or given a prior."""
+        return self, {}
+
+    def aligned(self, params: Params) -> Self:
+        """With any setting that should follow the anisotropy in `params`."""
+        return self
+
+    # The field.
+
+    @property
+    @abstractmethod
+    def vertical(self) -> Vertical: ...
+
+    @abstractmethod
+    def parameters(self, places: Places, variance: float) -> list[Parameter]:
+        """Of the field, given the variance that the trend leaves."""
+
+    def derived_parameters(self, draws: Mapping[str, Floats]) -> dict[str, Floats]:
+        """Further rows for the summary."""
+        return {}
+
+    @abstractmethod
+    def build(self, places: Places) -> Solver: ...
+
+    @abstractmethod
+    def sampler(self, sites: Places, targets: Places) -> Sampler:
+        """For unconditional draws of the field."""
+
+    @abstractmethod
+    def semivariances(
+        self, sites: Places, params: Params, origin: Places, offsets: Floats
+    ) -> Floats:
+        """The field's, without the nugget, for offsets of shape (lags, directions, axes)."""
+
+    def covariance_for(self, purpose: str) -> Covariance:
+        """Its covariance function, where it has one."""
+        raise InputError(
+            f"{purpose} needs a covariance, which the {self.name} model lacks. Leave it out.",
+            code="conflicting-options",
+        )
+
+    # Limits and checks.
+
+    def matrix_bytes(self, count: int) -> int:
+        """The least memory for each set of parameters that is worked on at once."""
+        return 0
+
+    def shared_bytes(self, count: int) -> int:
+        """The least memory that all sets of parameters share."""
+        return 0
+
+    def check_fit(self, trial: Trial, draws: Mapping[str, Floats], planar: bool) -> list[Message]:
+        """Reasons why this solver does not suit the data."""
+        return []
+
+    def blind_spot(self, planar: bool) -> str:
+        """A sentence on structure that it could not see, for when it finds none."""
+        return ""
+
+    def count_unreached(self, params: Params, targets: Places) -> int:
+        """How many targets lie where the model has no field."""
+        return 0
+
+    def unreached_warning(self, targets: str) -> Message:
+        return Message("beyond-the-field", f"The model has no field in {targets}.")
+
+    # Words, JSON and the model file.
+
+    @abstractmethod
+    def describe(self, params: Params, planar: bool) -> str:
+        """Its settings, in a phrase."""
+
+    @abstractmethod
+    def settings(self) -> dict[str, Any]:
+        """Its keys in the output of `--json`."""
+
+    @abstractmethod
+    def stored(self) -> dict[str, Any]:
+        """Its fields in the model file."""
+
+    def stored_arrays(self) -> Arrays:
+        return {}
+
+    @classmethod
+    @abstractmethod
+    def read(cls, record: Record, places: Places) -> Self:
+        """The inverse of `stored`. It raises `DamagedFileError` for impossible settings."""
+
+
+@dataclass(frozen=True)
+class CovarianceSpec(SolverSpec):
+    """A solver for a stationary covariance. A subclass needs a name, an explanation and `build`."""
+
+    covariance: Covariance
+
+    @classmethod
+    def choose(cls, request: Request) -> Self:
+        return cls(Covariance(parse_family(request.options.covariance), None, request.vertical))
+
+    @property
+    def vertical(self) -> Vertical:
+        return self.covariance.vertical
+
+    def parameters(self, places: Places, variance: float) -> list[Parameter]:
+        return self.covariance.parameters(places, variance)
+
+    def derived_parameters(self, draws: Mapping[str, Floats]) -> dict[str, Floats]:
+        return {"practical_range": self.covariance.practical_range(draws)}
+
+    def sampler(self, sites: Places, targets: Places) -> Sampler:
+        return StationarySampler(self.covariance, sites, targets)
+
+    def semivariances(
+        self, sites: Places, params: Params, origin: Places, offsets: Floats
+    ) -> Floats:
+        return self.covariance.semivariances(params, origin, offsets.reshape(-1, offsets.shape[2]))
+
+    def covariance_for(self, purpose: str) -> Covariance:
+        return self.covariance
+
+    def describe(self, params: Params, planar: bool) -> str:
+        shape = "anisotropic" if "ratio" in params else "isotropic"
+        text = f"{shape} {self.covariance.family} covariance"
+        if self.covariance.taper:
+            text += f", tapered at {format_distance(self.covariance.taper, planar)}"
+        return text
+
+    def settings(self) -> dict[str, Any]:
+        settings: dict[str, Any] = {"covariance": self.covariance.family}
+        if self.covariance.taper:
+            settings["taper"] = self.covariance.taper
+        return settings
+
+    def stored(self) -> dict[str, Any]:
+        covariance = self.covariance
+        return {"family": covariance.family, "taper": covariance.taper, **self.vertical.stored()}
+
+    @classmethod
+    def read(cls, record: Record, places: Places) -> Self:
+        require(is_family(record.text("family")), "a known covariance")
+        taper = record.positive("taper") if record.has("taper") else None
+        return cls(Covariance(record.text("family"), taper, read_vertical(record)))
+
+
+def solver_named(name: str) -> type[SolverSpec]:
+    return registered(SOLVERS[name])

@@ -1,0 +1,1 @@
+"""Covariance tapering, with a sparse Cholesky factor."""

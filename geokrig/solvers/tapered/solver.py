@@ -1,0 +1,133 @@
+"""Covariance tapering (Furrer, Genton and Nychka, 2006).
+
+The covariance is multiplied by one that is zero beyond the taper distance. The product is still
+positive definite, and its matrix has a sparse factor.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geokrig.arrays import Floats, Integers
+from geokrig.core.covariance import covariance_matrix, variances
+from geokrig.covariances.covariance import Covariance
+from geokrig.covariances.parameters import Params
+from geokrig.covariances.places import Places, extent
+from geokrig.errors import InputError
+from geokrig.solvers.exact.solver import ExactSolver
+from geokrig.solvers.protocol import GramAndLogDet, Kriged, Kriger
+from geokrig.solvers.tapered.dissection import Front, dissect
+from geokrig.solvers.tapered.local_kriging import Box, LocalKriging
+from geokrig.solvers.tapered.multifrontal import Factorisation
+
+DENSE_PREDICTION = 600  # Up to this many points, the exact solver predicts faster.
+MAX_PAIRS = 100_000_000
+MAX_FACTOR_BYTES = 8e9
+_PROBES = 40  # Targets solved in full, to settle the margin of local kriging.
+
+
+def kd_tree(points: Floats) -> Any:
+    from scipy.spatial import KDTree
+
+    return KDTree(points)
+
+
+class _Query(NamedTuple):
+    targets: Places
+    boxes: list[tuple[Integers, Box]]  # With the targets in each.
+
+
+@dataclass(frozen=True)
+class TaperedSolver:
+    places: Places
+    covariance: Covariance
+    taper: float
+
+    @cached_property
+    def cost(self) -> float:
+        sizes = [(len(front.own), len(front.boundary)) for front in self._fronts]
+        # Each front's factor, update and covariances, and the time that Python takes over it.
+        return sum(s**3 / 3 + s * b * (s + b) + 50 * s * (s + b) + 2e6 for s, b in sizes)
+
+    def gram(self, params: Params, noise: Floats, columns: Floats) -> GramAndLogDet:
+        cov, rows = (
+            self.covariance.arguments(params),
+            self.covariance.rows(self.places, params)[:, 0],
+        )
+        return Factorisation(self._roots, cov, rows, noise, columns).gram()
+
+    def prepare(self, targets: Places) -> _Query:
+        if len(self.places) <= DENSE_PREDICTION:
+            return _Query(targets, [])
+        points = self.places.coordinates
+        spacing = extent(points) / len(points) ** (1 / min(points.shape[1], 2))
+        side = max(3 * self.taper, 5 * spacing)
+        cells = np.floor((targets.coordinates - points.min(axis=0)) / side)
+        order = np.lexsort(cells.T)
+        groups = np.split(order, np.flatnonzero(np.diff(cells[order], axis=0).any(axis=1)) + 1)
+        centres = points.min(axis=0) + (cells + 0.5) * side
+        return _Query(targets, [(group, Box(centres[group[0]], side / 2)) for group in groups])
+
+    def condition(
+        self, params: Params, noise: Floats, columns: Floats
+    ) -> tuple[GramAndLogDet, Kriger]:
+        if len(self.places) <= DENSE_PREDICTION:
+            exact = ExactSolver(self.places, self.covariance)
+            gram_and_log_det, dense = exact.condition(params, noise, columns)
+            return gram_and_log_det, lambda query: dense(exact.prepare(query.targets))
+        cov, rows = (
+            self.covariance.arguments(params),
+            self.covariance.rows(self.places, params)[:, 0],
+        )
+        probes, count = self._probes(params), columns.shape[1]
+        extended = np.hstack([columns, covariance_matrix(cov, rows, probes)])
+        factorisation = Factorisation(self._roots, cov, rows, noise, extended, keep=True)
+        log_determinant, gram = factorisation.gram()
+        local = LocalKriging(self._tree, cov, rows, noise, factorisation.solved(count))
+        margin = local.sufficient_margin(probes, variances(cov, probes) - gram.diagonal()[count:])
+
+        def krige(query: _Query) -> Kriged:
+            targets = self.covariance.rows(query.targets, params)
+            kriged, variance = np.empty((*targets.shape[:2], count)), np.empty(targets.shape[:2])
+            for members, box in query.boxes:
+                flat = targets[members].reshape(-1, targets.shape[2])
+                found = local.krige(flat, box, margin)
+                kriged[members] = found.columns.reshape(len(members), -1, count)
+                variance[members] = found.variance.reshape(len(members), -1)
+            return Kriged(kriged, variance)
+
+        return GramAndLogDet(log_determinant, gram[:count, :count]), krige
+
+    def _probes(self, params: Params) -> Floats:
+        random = np.random.default_rng(0)
+        near = self.places[random.integers(len(self.places), size=_PROBES)]
+        moved = near.coordinates + random.normal(0, self.taper / 4, near.coordinates.shape)
+        return self.covariance.rows(Places(moved, near.intervals), params)[:, 0]
+
+    @cached_property
+    def _tree(self) -> Any:
+        return kd_tree(self.places.coordinates)
+
+    @cached_property
+    def _roots(self) -> list[Front]:
+        points = self.places.coordinates
+        sample = points[:: len(points) // 200 + 1]
+        neighbours = self._tree.query_ball_point(sample, self.taper, return_length=True).mean()
+        if neighbours * len(points) <= MAX_PAIRS:
+            roots = dissect(points, self.taper)
+            fronts = [front for root in roots for front in root.walk()]
+            factor_bytes = sum(8 * len(f.own) * (len(f.own) + len(f.boundary)) for f in fronts)
+            if factor_bytes < MAX_FACTOR_BYTES:
+                return roots
+        raise InputError(
+            f"`--taper {self.taper:.4g}` gives {len(points):,} points about {neighbours:,.0f} "
+            f"neighbours each. The limits are {MAX_PAIRS:,} pairs and a factor of "
+            f"{MAX_FACTOR_BYTES / 1e9:.0f} GB. Use a shorter taper, or `--model nearest`.",
+            code="too-large",
+        )
+
+    @property
+    def _fronts(self) -> list[Front]:
+        return [front for root in self._roots for front in root.walk()]

@@ -1,0 +1,188 @@
+import numpy as np
+import pandas as pd
+import pytest
+import rasterio
+from arviz_stats.base import array_stats
+from scipy.interpolate import BSpline
+
+import geokrig
+from geokrig.solvers.nearest.neighbours import Neighbours
+from tests import oracles
+from tests.inference.gibbs import sample_shared_model
+
+OPTIONS = {"crs": "none", "depth": "top,bottom", "profile": "id"}
+SHARED = {"partial_sill": 1.0, "range": 0.3, "nugget": 0.1}
+CORRELATED = SHARED | {"depth_range": 3.0, "profile_sill": 0.3, "profile_depth_range": 0.8}
+KERNEL = {"weight_variance": 0.5, "radius": 0.5, "smoothness": 2, "nugget": 0.1}
+
+
+def profiles(count, seed=0):
+    """With one to six horizons each, a gap, a point sample, and two profiles at one place."""
+    random, sites, rows = np.random.default_rng(seed), oracles.simulate(count, seed, nugget=0), []
+    sites.iloc[1] = sites.iloc[0]
+    for number, (x, y, value) in enumerate(sites.to_numpy()):
+        edges = np.cumsum([0, *random.uniform(5, 40, random.integers(1, 7))])
+        for top, bottom in zip(edges[:-1] + (number == 3), edges[1:], strict=True):
+            top = bottom if number == 4 else top
+            rows.append([f"p{number}", x, y, top, bottom, value + top / 99 + random.normal(0, 0.4)])
+    return pd.DataFrame(rows, columns=["id", "x", "y", "top", "bottom", "value"])
+
+
+def fine_depths(table, count=4000):
+    shares = (np.arange(count) + 0.5) / count
+    return np.outer(table.top, 1 - shares) + np.outer(table.bottom, shares)
+
+
+def vertical_covariance(a, b, depth_range):
+    """Exponential in log(depth + 10) at twelve knots, linear between, averaged by brute force."""
+    knots = np.geomspace(10, 410, 12)
+    among = np.exp(-np.abs(np.log(knots / knots[:, None])) / depth_range)
+    left, right = (
+        np.array([np.interp(fine_depths(t) + 10, knots, hat).mean(axis=1) for hat in np.eye(12)])
+        for t in (a, b)
+    )
+    return left.T @ among @ right
+
+
+def dense_covariance(a, b, vertical):
+    horizontal = oracles.covariance(a[["x", "y"]].to_numpy(), b[["x", "y"]].to_numpy(), SHARED)
+    if vertical == "shared":
+        return horizontal
+    same = a["id"].to_numpy()[:, None] == b["id"].to_numpy()
+    return horizontal * vertical_covariance(a, b, 3.0) + 0.3 * same * vertical_covariance(a, b, 0.8)
+
+
+def curve(data, table):
+    """Cubic B-splines on four knots, even in log(depth + 10), averaged by brute force.
+
+    The knots run from the data's top to the 98th percentile of their bottoms.
+    """
+    knots = np.geomspace(data.top.min() + 10, data.bottom.quantile(0.98) + 10, 4) - 10
+    depths = fine_depths(table).clip(knots[0], knots[-1])
+    splines = BSpline.design_matrix(depths.ravel(), np.pad(knots, 3, mode="edge"), 3).toarray()
+    return np.column_stack([np.ones(len(table)), splines.reshape(*depths.shape, 6).mean(1)[:, 1:]])
+
+
+@pytest.mark.parametrize("solver", [{"model": "exact"}, {"neighbours": 200}, {"taper": 1e6}])
+@pytest.mark.parametrize(("vertical", "held"), [("shared", SHARED), ("correlated", CORRELATED)])
+def test_both_forms_equal_a_dense_computation(vertical, held, solver):
+    table, targets = profiles(22), profiles(5, seed=1).assign(id="new")
+    fitted = geokrig.fit(table, "value", **OPTIONS, vertical=vertical, fix=held, **solver)
+    among = dense_covariance(table, table, vertical) + 0.1 * np.eye(len(table))
+    prior = dense_covariance(targets, targets, vertical).diagonal() + 0.1
+    across, designs = (
+        dense_covariance(targets, table, vertical),
+        [curve(table, t) for t in (table, targets)],
+    )
+    mean, variance = oracles.universal_kriging(among, across, prior, *designs, table["value"])
+    predicted = fitted.predict(targets)
+    assert predicted["mean"].to_numpy() == pytest.approx(mean, abs=1e-6)
+    assert predicted["sd"].to_numpy() ** 2 == pytest.approx(variance, abs=1e-6)
+
+
+def test_the_shared_posterior_agrees_with_a_gibbs_sampler():
+    table = profiles(25)
+    priors = {"partial_sill": "invgamma(4,3)", "range": "gamma(4,20)", "nugget": "invgamma(2,0.2)"}
+    fitted = geokrig.fit(
+        table, "value", **OPTIONS, vertical="shared", prior=priors, anisotropy="off"
+    )
+    xy, site = np.unique(table[["x", "y"]].to_numpy(), axis=0, return_inverse=True)
+    numbers = (4, 3), (4, 20), (2, 0.2)
+    draws = sample_shared_model(
+        xy, site, curve(table, table), table["value"].to_numpy(), numbers, 20_000
+    )
+    ours = fitted.summary().drop("practical_range")
+    effective = np.array([array_stats.ess(column[None], method="mean") for column in draws.T])
+    error = ours["sd"] * np.sqrt(1 / effective + 1 / ours["ess"])
+    assert (abs(ours["mean"] - draws.mean(axis=0)) < 3.5 * error).all()
+    assert ours["sd"].to_numpy() == pytest.approx(draws.std(axis=0), rel=0.15)
+
+
+@pytest.mark.warns("short-taper")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"model": "exact", "fix": CORRELATED},
+        {"model": "nearest", "fix": CORRELATED},
+        {"taper": 0.3, "fix": CORRELATED},
+        {"model": "nearest", "vertical": "shared", "fix": SHARED},
+        {"model": "kernel", "fix": KERNEL},
+    ],
+)
+def test_a_thick_layer_is_the_weighted_mean_of_thin_ones(options, tmp_path):
+    fitted = geokrig.fit(profiles(200), "value", **OPTIONS, **options)
+    fitted = geokrig.load(fitted.save(tmp_path / "soil.gkm"))
+    places = oracles.simulate(30, seed=2)
+    layers = fitted.predict(places, depths="0-5,5-15,15-30,0-30")
+    compress = layers[["mean_0-5cm", "mean_5-15cm", "mean_15-30cm"]] @ np.array([5, 10, 15]) / 30
+    assert layers["mean_0-30cm"].to_numpy() == pytest.approx(compress, abs=1e-10)
+    own = fitted.predict(places.assign(top=5, bottom=15))
+    assert own["sd"].to_numpy() == pytest.approx(layers["sd_5-15cm"])
+
+
+def test_neighbours_come_from_several_profiles():
+    fitted = geokrig.fit(profiles(200), "value", **OPTIONS, fix=CORRELATED)
+    places = fitted._fit.model.sites
+    earlier = Neighbours(places, None, (0, 1)).earlier
+    full = earlier[earlier[:, -1] >= 0]
+    assert np.median([len(set(places.profiles[row])) for row in full]) >= 11
+    assert all(len(set(row)) == 30 for row in full)
+
+
+def test_the_sample_profiles_map_from_two_tables(cli, samples):
+    rasters = samples / "meuse_covariates.tif"
+    result = cli(
+        *("fit", samples / "soil_horizons.csv", "--join", samples / "soil_sites.csv", "--json"),
+        *("--value", "ph", "--depth", "top,bottom", "--crs", "EPSG:28992", "--out", "ph.gkm"),
+        *("--trend", "category(ffreq)", "--covariate", f"ffreq={rasters}", "--anisotropy", "off"),
+    ).json
+    assert (result["vertical"], result["sites"]) == ("correlated", 120)
+    assert result["parameters"]["nugget"]["q2.5"] < 0.01 < result["parameters"]["nugget"]["q97.5"]
+    cli("predict", "ph.gkm", "--quantiles", "0.9", "--out", "ph.tif", "--plot", "ph.png")
+    with rasterio.open("ph.tif") as raster:
+        assert raster.descriptions[:4] == ("mean_0-5cm", "sd_0-5cm", "q0.9_0-5cm", "mean_5-15cm")
+        bands = raster.read()
+    assert (np.diff(np.nanmean(bands[::3], axis=(1, 2))) > 0).all()
+    cube = geokrig.load("ph.gkm").to_xarray(depths=[(0, 5), (100, 200)])
+    assert cube["mean"].dims == ("depth", "y", "x")
+    assert cube["sd"].sel(depth="100-200cm").to_numpy() == pytest.approx(bands[16], nan_ok=True)
+
+
+def test_impossible_depths_are_dropped_and_counted():
+    table = profiles(20)
+    table.loc[0, "top"], table.loc[1, "bottom"], table.loc[2, "top"] = -2, None, 999
+    table.loc[3, "id"] = None
+    assert geokrig.fit(table, "value", **OPTIONS, fix=CORRELATED).rows_dropped == {
+        "missing depth": 1,
+        "above the surface": 1,
+        "with bottom above top": 1,
+        "missing profile": 1,
+    }
+
+
+def test_row_order_units_and_a_join_do_not_matter():
+    table, places = profiles(20), oracles.simulate(5)
+    expected = geokrig.fit(table, "value", **OPTIONS, fix=CORRELATED).predict(places)
+    sites = table[["id", "x", "y"]].drop_duplicates()
+    metres = table.drop(columns=["x", "y"]).assign(top=table.top / 100, bottom=table.bottom / 100)
+    options = {"crs": "none", "depth": ["top", "bottom"], "join": sites, "fix": CORRELATED}
+    with pytest.raises(geokrig.InputError, match="depth_unit='m'"):
+        geokrig.fit(metres, "value", **options)
+    found = geokrig.fit(metres[::-1], "value", depth_unit="m", **options).predict(places)
+    pd.testing.assert_frame_equal(found, expected)
+
+
+def test_negative_depths_get_a_message():
+    table = profiles(9)
+    with pytest.raises(geokrig.InputError, match="positive downwards"):
+        geokrig.fit(table.assign(top=-table.top, bottom=-table.bottom), "value", **OPTIONS)
+
+
+@pytest.mark.warns("below-the-data")
+def test_two_fixed_intervals_and_one_depth_column_fit():
+    table = pd.concat([oracles.simulate(30).assign(d=10), oracles.simulate(30).assign(d=35)])
+    table["value"] += table["d"] / 25
+    fitted = geokrig.fit(table, "value", crs="none", depth="d", fix=CORRELATED)
+    assert fitted.summary().loc["depth[1]", "mean"] == pytest.approx(1, abs=0.01)
+    with pytest.warns(geokrig.GeokrigWarning, match="data only 35 cm"):
+        fitted.predict(table[["x", "y"]])

@@ -1,0 +1,89 @@
+import csv
+import sqlite3
+from contextlib import closing
+
+import geopandas as gpd
+import pandas as pd
+import pytest
+from shapely import Point
+
+from geokrig.errors import InputError
+from geokrig.io.output.points import check_point_output, write_points
+from geokrig.io.points import read_points
+
+pytestmark = pytest.mark.usefixtures("in_a_shell")
+
+
+def points(columns, crs=4326):
+    return gpd.GeoDataFrame(columns, geometry=[Point(5.5, 50.25), Point()], crs=crs)
+
+
+def written_rows(frame, folder):
+    write_points(frame, folder / "out.csv", overwrite=True)
+    with (folder / "out.csv").open(encoding="utf-8", newline="") as file:
+        return list(csv.reader(file))
+
+
+@pytest.mark.parametrize("suffix", [".gpkg", ".shp", ".geojson", ".parquet", ".GPKG"])
+def test_round_trip(tmp_path, suffix):
+    columns = {"site": ["Évry", "=1+1"], "mean": [-1.5, 2.25], "fid": [7, 7], "geom": ["a", "b"]}
+    path = tmp_path / f"l'été dernier{suffix}"
+    write_points(points(columns), path, overwrite=False)
+    back = gpd.read_parquet(path) if suffix == ".parquet" else gpd.read_file(path)
+    assert back[list(columns)].to_dict("list") == columns
+    assert (back.geometry[0], back.crs.to_epsg()) == (Point(5.5, 50.25), 4326)
+
+
+def test_geopackage_version_and_names_that_differ_in_case(tmp_path):
+    write_points(points({"SD": [1, 2], "sd": [3, 4]}), tmp_path / "a.gpkg", overwrite=False)
+    with closing(sqlite3.connect(tmp_path / "a.gpkg")) as database:
+        assert database.execute("pragma user_version").fetchone() == (10200,)
+        assert database.execute("select SD, sd_1 from a").fetchall() == [(1, 3), (2, 4)]
+
+
+@pytest.mark.filterwarnings("error")
+def test_shapefile_names_do_not_collide(tmp_path):
+    names = ["mean_100-200cm", "mean_100-250cm", "mean_100-2", "température"]
+    frame = points({name: [place, 0] for place, name in enumerate(names)}, crs=None)
+    write_points(frame, tmp_path / "a.shp", overwrite=False)
+    back = gpd.read_file(tmp_path / "a.shp", ignore_geometry=True).iloc[0].to_dict()
+    assert back == {"mean_100_1": 0, "mean_100_2": 1, "mean_100-2": 2, "températu": 3}
+
+
+def test_geojson_is_in_degrees(tmp_path):
+    write_points(points({}).to_crs(3857), tmp_path / "a.geojson", overwrite=False)
+    assert gpd.read_file(tmp_path / "a.geojson").geometry[0].x == pytest.approx(5.5)
+    with pytest.raises(InputError, match="no CRS"):
+        write_points(points({}, crs=None), tmp_path / "b.geojson", overwrite=False)
+    assert [file.name for file in tmp_path.iterdir()] == ["a.geojson"]
+
+
+def test_formulas_stay_text(tmp_path):
+    cells = ["=1+1", "@SUM(A1)", "-1+1", "+A1", "-2.5", "<b>é", "a\r=1", None]
+    header, *rows = written_rows(pd.DataFrame({"=A1": cells, "mean": -1.5}), tmp_path)
+    assert header == ["'=A1", "mean"]
+    expected = ["'=1+1", "'@SUM(A1)", "'-1+1", "'+A1", "-2.5", "<b>é", "a\r=1", ""]
+    assert rows == [[cell, "-1.5"] for cell in expected]
+
+
+def test_csv_gains_coordinates(tmp_path):
+    rows = written_rows(points({"mean": [1, 2]}), tmp_path)
+    assert rows == [["longitude", "latitude", "mean"], ["5.5", "50.25", "1"], ["", "", "2"]]
+    stale = points({"x": [0, 0], "y": [0, 0]}, crs=28992)
+    assert written_rows(stale, tmp_path)[0] == ["point_x", "point_y", "x", "y"]
+
+
+@pytest.mark.parametrize("options", [{"x": "a", "y": "b"}, {"x": "a"}])
+def test_csv_keeps_its_own_coordinates(tmp_path, options):
+    frame = read_points(pd.DataFrame({"a": [1], "b": [2]}), crs="none", **options)
+    assert written_rows(frame, tmp_path) == [["a", "b"], ["1", "2"]]
+
+
+def test_refusals(tmp_path):
+    with pytest.raises(InputError, match=r"'a\.tif'.*\.csv, \.gpkg"):
+        check_point_output("a.tif")
+    with pytest.raises(InputError, match="needs points"):
+        write_points(pd.DataFrame({"a": [1]}), tmp_path / "a.shp", overwrite=False)
+    (tmp_path / "a.csv").write_text("kept")
+    with pytest.raises(InputError, match="--overwrite"):
+        write_points(points({}), tmp_path / "a.csv", overwrite=False)

@@ -1,0 +1,125 @@
+import re
+import shlex
+
+import pandas as pd
+import pytest
+from pyproj import Geod
+
+from geokrig.errors import InputError
+from geokrig.io.points import read_points
+from geokrig.io.selection.rows import select_rows
+
+pytestmark = pytest.mark.usefixtures("in_a_shell")
+
+VALUE = "Arithmetic Mean"
+CLEAN = [
+    "Parameter Name=ozone",
+    "Pollutant Standard=Ozone 8-Hour 2015",
+    "Event Type=None|Events Excluded|Concurred Events Excluded",
+]
+
+
+def row(site, mean, event="No Events", **changes):
+    return {
+        "State Code": "06",
+        "County Code": "001",
+        "Site Num": f"{site:04}",
+        "POC": 1,
+        "Latitude": 37.25 + site / 8,
+        "Longitude": -121.5,
+        "Datum": "WGS84",
+        "Parameter Name": "Ozone",
+        "Pollutant Standard": "Ozone 8-hour 2015",
+        "Event Type": event,
+        VALUE: mean,
+    } | {name.replace("_", " "): cell for name, cell in changes.items()}
+
+
+ANNUAL = pd.DataFrame(
+    [
+        row(1, 0.041),
+        row(1, 0.051, Pollutant_Standard="Ozone 1-hour 1979"),
+        row(1, 9.5, Parameter_Name="Nitric oxide (NO)", Pollutant_Standard=None),
+        row(2, 0.048, "Events Inclucded"),
+        row(2, 0.042, "Events Excluded"),
+        row(2, 0.045, "Concurred Events Excluded"),
+        row(3, 0.043, Datum="NAD27"),
+    ]
+)
+SITES = pd.DataFrame(
+    {"State Code": 6, "County Code": 1, "Site Number": [3, 2, 1], "Elevation": [30, 20, 10]}
+)
+
+
+def suggestions(table, where):
+    with pytest.raises(InputError, match="mixture") as caught:
+        select_rows(table, where=where, value=VALUE)
+    found = re.findall(r"--where (.*)  \((\d+) rows?\)", str(caught.value))
+    return {shlex.split(text)[0]: int(count) for text, count in found}
+
+
+def test_a_mixture_is_refused_with_options_that_give_the_rows_they_promise():
+    assert suggestions(ANNUAL, []) == {
+        "Parameter Name=Ozone": 6,
+        "Parameter Name=Nitric oxide (NO)": 1,
+    }
+    options = suggestions(ANNUAL, CLEAN[:1])
+    assert [text.split("=")[0] for text in options] == 2 * ["Pollutant Standard"] + 2 * [
+        "Event Type"
+    ]
+    for text, count in options.items():
+        selection = select_rows(ANNUAL, where=[CLEAN[0], text])
+        assert len(ANNUAL) - selection.dropped["excluded by --where"] == count
+
+
+@pytest.mark.parametrize("space", [" ", "."])
+@pytest.mark.parametrize("on", [None, "State Code,County Code,Site Num"])
+def test_each_monitor_counts_once(space, on):
+    table = ANNUAL.rename(columns=lambda name: name.replace(" ", space))
+    selection = select_rows(table, where=CLEAN, join=SITES, on=on, value=VALUE)
+    assert selection.rows.tolist() == [0, 4, 6]
+    assert selection.frame["Elevation"].tolist() == [10, 20, 30]
+    assert selection.dropped == {"excluded by --where": 3, "repeating a monitor": 1}
+
+
+def test_the_misspelt_event_type_matches_the_right_spelling():
+    assert select_rows(ANNUAL, where=["Event Type=Events Included"]).rows.tolist() == [3]
+
+
+def test_instruments_at_one_site_are_replicates_with_a_warning():
+    selection = select_rows(pd.DataFrame([row(1, 0.04), row(1, 0.05, POC=2)]), value=VALUE)
+    assert len(selection.frame) == 2
+    assert '--where "POC=1"' in str(selection.warnings[0])
+
+
+def test_several_dates_must_be_asked_for():
+    daily = pd.DataFrame([row(1, day, "None", Date_Local=f"2020-07-0{day}") for day in (1, 2, 3)])
+    assert "Date Local=2020-07-02" in suggestions(daily, [])
+    selection = select_rows(read_points(daily, where="Date Local>2020-07-01"), value=VALUE)
+    assert selection.frame[VALUE].tolist() == [2, 3]
+    assert "replicates" in selection.notes[0]
+
+
+def test_nad27_is_converted_and_an_unknown_datum_is_noted():
+    table = pd.DataFrame([row(1, 1, Datum="NAD27"), row(2, 2, Datum="UNKNOWN")])
+    selection = select_rows(table)
+    before, after = (frame[["Longitude", "Latitude"]] for frame in (table, selection.frame))
+    azimuth, _, metres = Geod(ellps="WGS84").inv(*before.iloc[0], *after.iloc[0])
+    # In central California the published shift is about 95 m, nearly due west.
+    assert (azimuth, metres) == pytest.approx((-90, 95), abs=10)
+    assert after.iloc[1].equals(before.iloc[1])
+    assert "unknown in 1" in selection.notes[0]
+    assert table["Datum"][0] == "NAD27"
+
+
+def test_points_that_were_read_are_selected_again_unchanged():
+    points = read_points(ANNUAL, where=CLEAN, join=SITES)
+    again = select_rows(points, value=VALUE)
+    pd.testing.assert_frame_equal(again.frame, points)
+    assert not again.dropped
+
+
+def test_a_mixture_may_be_read_but_not_fitted():
+    points = read_points(ANNUAL)
+    assert len(points) == len(ANNUAL)
+    assert suggestions(points, [])

@@ -1,0 +1,91 @@
+"""Errors and warnings carry a code, and name options as their reader writes them."""
+
+import ast
+import json
+import logging
+import pickle
+import re
+from pathlib import Path
+
+import pytest
+
+import geokrig
+from geokrig.cli.main import geokrig as commands
+from geokrig.messages import as_flag, spell, spelled
+from tests import oracles
+from tests.conftest import ROOT
+
+CALLS = [
+    node
+    for path in sorted((ROOT / "geokrig").rglob("*.py"))
+    for node in ast.walk(ast.parse(path.read_text()))
+    if isinstance(node, ast.Call)
+]
+ERRORS = [call for call in CALLS if ast.unparse(call.func) in ("InputError", "GeokrigError")]
+WARNINGS = [call for call in CALLS if ast.unparse(call.func) in ("Message", "messages.warn")]
+
+
+def test_every_error_and_warning_has_a_documented_code():
+    assert [ast.unparse(call) for call in ERRORS if not call.keywords] == []
+    codes = [call.keywords[0].value for call in ERRORS] + [call.args[0] for call in WARNINGS]
+    page = (ROOT / "docs" / "messages.md").read_text()
+    documented = set(re.findall(r"^\| `([a-z-]+)` \|", page, re.MULTILINE))
+    assert {code.value for code in codes if isinstance(code, ast.Constant)} == documented
+
+
+def test_every_flag_in_a_message_is_a_reference_to_one_that_exists():
+    flags = {flag for each in commands.commands.values() for p in each.params for flag in p.opts}
+    texts = [ast.unparse(call) for call in ERRORS + WARNINGS]
+    assert [text for text in texts if re.search(r"(?<!`)--[a-z{]", text)] == []
+    assert {flag for text in texts for flag in re.findall(r"--[a-z-]+", text)} <= flags
+
+
+def test_one_mistake_is_spelled_for_python_a_shell_and_a_dialog(refused, monkeypatch):
+    oracles.simulate(20).to_csv("field.csv")
+    with pytest.raises(geokrig.InputError) as caught:
+        geokrig.fit("field.csv", "value", crs="none", model="exact", neighbours=5)
+    assert str(caught.value).startswith("neighbours= is for model='nearest', not exact.")
+    copy = pickle.loads(pickle.dumps(caught.value))  # As from a Dask worker.
+    assert (copy.code, str(copy)) == ("conflicting-options", str(caught.value))
+
+    words = "fit", "field.csv", "--value=value", "--crs=none", "--model=exact", "--neighbours=5"
+    assert "--neighbours is for --model nearest, not exact." in refused(*words)
+    monkeypatch.setenv(
+        "GEOKRIG_LABELS", json.dumps({"--neighbours": "How many", "--model": "Kind"})
+    )
+    assert '"How many" is for "Kind" = nearest, not exact.' in refused(*words)
+
+
+@pytest.mark.warns("no-data-code")
+def test_a_saved_warning_is_spelled_for_whoever_opens_it(cli):
+    table = oracles.simulate(40)
+    table.loc[3, "value"] = -9999
+    with pytest.warns(geokrig.GeokrigWarning, match="where='value!=-9999'") as caught:
+        fitted = geokrig.fit(table, "value", crs="none")
+    assert caught[0].message.code == "no-data-code"
+    assert "tests" in Path(caught[0].filename).parts  # The first line outside geokrig.
+    result = cli("predict", fitted.save("m.gkm"), "--resolution=0.2", "--out=m.tif", "--json").json
+    assert '--where "value!=-9999"' in result["warnings"][0]
+    assert result["warning_codes"] == ["no-data-code"]
+    assert geokrig.load("m.gkm").warnings == fitted.warnings
+
+
+@pytest.mark.parametrize("text", ["--fix", "a`b", "`ls`", "{0}", "it's", "%s"])
+def test_the_users_own_text_is_left_alone(text):
+    assert spell(f"Column {text!r} is empty.") == f"Column {text!r} is empty."
+    with spelled(as_flag):
+        assert spell(f"Add `--where a={text}`.") == f"Add --where a={text}."
+
+
+@pytest.mark.warns("negative-mean")
+def test_python_shows_the_notes_and_the_priors(samples, caplog):
+    with caplog.at_level(logging.INFO, "geokrig"):
+        rasters = {"dist": samples / "meuse_covariates.tif"}
+        fitted = geokrig.fit(
+            samples / "meuse.gpkg", "zinc", covariates=rasters, prior="range=gamma(2,0.01)"
+        )
+        fitted.to_xarray()
+    assert fitted.priors["range"] == "gamma(2,0.01)"
+    assert any("anisotropy" in note for note in fitted.notes)
+    assert all(text in repr(fitted) for text in [*fitted.notes, *fitted.priors.values()])
+    assert "No-data in 5,009 cells" in caplog.text
