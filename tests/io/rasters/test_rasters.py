@@ -42,10 +42,12 @@ def sample(source, points, crs=UTM, name="height", **options):
 @pytest.mark.parametrize("shape", [(30, 0, 0, -20), (30, 0, 0, 30), (4, -3, 3, 4)])
 def test_a_plane_is_recovered_from_another_crs_on_many_threads(save, shape):
     transform = Affine(*shape[:2], 4e5, *shape[2:], 4e6)
-    x, y = np.reshape(rasterio.transform.xy(transform, *np.mgrid[:40, :2500]), (2, 40, 2500))
+    x, y = np.reshape(
+        rasterio.transform.xy(transform, *np.indices((40, 2500)).reshape(2, -1)), (2, 40, 2500)
+    )
     path = save(x + 10 * y, transform)
     rows, columns = np.random.default_rng(0).uniform(0, (39, 2499), (4000, 2)).T
-    x, y = rasterio.transform.xy(transform, rows, columns)
+    x, y = np.array(rasterio.transform.xy(transform, rows, columns))
     degrees = np.column_stack(Transformer.from_crs(UTM, WGS84, always_xy=True).transform(x, y))
     with Raster(path, "plane") as raster, ThreadPoolExecutor(4) as pool:
         parts = pool.map(lambda xy: raster.sample(xy, WGS84), np.split(degrees, 16))
