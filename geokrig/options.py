@@ -49,9 +49,10 @@ class DataOptions(PlaceOptions):
     )
     scale: float = option("Multiply the value, as from ppm to ppb.", "FACTOR", 1.0, kind=float)
     transform: str = option(
-        "Fit on this scale. Outputs are on the original one.",
-        "none|log|sqrt|logit:LOW,HIGH",
-        "none",
+        "Fit on this scale. Outputs are on the original one. Left out, it is none if there is a "
+        "trend.",
+        "auto|none|log|safe-log|normal-scores|sqrt|logit:LOW,HIGH",
+        "auto",
     )
     error: str | None = option("Column of each row's known measurement SD.", "COLUMN")
     depth: str | None = option(
@@ -81,10 +82,14 @@ class ModelOptions(OptionSet):
         "auto is exact for few sites and nearest for many.",
         choices=("auto", *SOLVERS, "meta"),
     )
-    covariance: str = option(
-        f"{', '.join(COVARIANCES)}; a sum of two, as in matern32+exponential; or auto.",
+    covariance: str | None = option(
+        f"{', '.join(COVARIANCES)}; a sum of two, as in matern32+exponential; or auto, which tries "
+        "them all. Left out, its smoothness is chosen from the data.",
         "NAME",
-        "exponential",
+    )
+    variance: str = option(
+        "local lets the SD follow how rough the data are nearby.",
+        choices=("auto", "constant", "local"),
     )
     anisotropy: str = option(
         "auto keeps it where the data support it.", choices=("auto", "on", "off")
@@ -210,6 +215,7 @@ class ExtraFileOptions(OptionSet):
     """More files"""
 
     sd_out: str | None = option("Write the SD to a GeoTIFF of its own.", "FILE", accepts="FilePath")
+    report: str | None = option("Write the model's report too.", "FILE.html", accepts="FilePath")
     plot: str | None = option(
         "Draw mean and SD side by side (.png, .svg or .pdf).", "FILE", accepts="FilePath"
     )

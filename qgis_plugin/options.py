@@ -18,8 +18,13 @@ COVARIANCE = Text(
     "COVARIANCE",
     "Covariance",
     "exponential, matern32, matern52, gaussian or spherical; a sum, as in matern32+exponential; "
-    "or auto.",
-    "exponential",
+    "or auto, which tries them all. Left empty, its smoothness is chosen from the data.",
+)
+VARIANCE = choice(
+    "VARIANCE",
+    "Variance",
+    "local lets the SD follow how rough the data are nearby.",
+    "auto constant local",
 )
 FIX = Text("FIX", "Parameters to hold", "As in range=300,partial_sill=0.6,nugget=0.05.")
 
@@ -34,9 +39,10 @@ DATA = (
     ),
     Text(
         "TRANSFORM",
-        "Transform (none, log, sqrt or logit:LOW,HIGH)",
-        "Fit on this scale; log suits concentrations. Outputs are on the original scale.",
-        "none",
+        "Transform (auto, none, log, safe-log, normal-scores, sqrt or logit:LOW,HIGH)",
+        "Fit on this scale. auto chooses one, unless there is a trend. Outputs are on the original "
+        "scale.",
+        "auto",
     ),
     Number("SCALE", "Multiply the value by", "As from ppm to ppb.", 1.0, whole=False),
     Field("ERROR", "Field of measurement SD", "Each row's known SD, added to the nugget."),
@@ -70,6 +76,7 @@ MODEL = choice(
     "auto exact nearest tapered kernel meta",
 )
 INFERENCE = (
+    VARIANCE,
     FIX,
     Lines("PRIOR", "Priors", "One a line, as in nugget=invgamma(2,1)."),
     choice("INFERENCE", "Inference", "bayes puts all uncertainty into the SD.", "bayes plugin"),
@@ -144,7 +151,9 @@ SIMULATION = (
     TARGET,
     DEPTHS,
     COVARIATE,
-    COVARIANCE,
+    Text(
+        "COVARIANCE", "Covariance", "Without a model: a covariance, or a sum of two.", "exponential"
+    ),
     FIX,
     Number("MEAN", "Mean", "Of a field simulated without a model.", 0.0, whole=False),
     CRS,

@@ -31,6 +31,9 @@ _ROWS = replace(_POINTS, help="Points, or a table joined to its sites.", kind="T
 _MODEL = ModelFile("MODEL", "Fitted model", "As saved by a kriging algorithm.", required=True)
 _AT = Features("AT", "Points", "Their fields are kept.", required=True)
 _PLOT = Output("PLOT", "Picture", "A quick look.", kind=_PICTURES, by_default=False)
+_REPORT = Output(
+    "REPORT", "Report", "The model, its map and its checks.", kind="HTML (*.html)", by_default=False
+)
 MODEL_OUT = Output(
     "MODEL_OUT",
     "Fitted model",
@@ -53,6 +56,7 @@ MAPPING = (
     Output("OUT", "Mean", "With any quantiles and probabilities as more bands.", required=True),
     Output("SD_OUT", "SD", "The uncertainty. When skipped, it is a band beside the mean."),
     _PLOT,
+    _REPORT,
 )
 _FLAT_MAPPING = tuple(each for each in MAPPING if each is not options.DEPTHS)
 _SAVING = (*options.RUNNING, MODEL_OUT, DRAWS_OUT)
@@ -221,6 +225,7 @@ TOOLS = (
             *options.RUNNING,
             Output("OUT", "Residuals", "At the held-out points.", kind="points"),
             _PLOT,
+            _REPORT,
         ),
         "VALUE COVARIATE SCHEME TEST",
     ),

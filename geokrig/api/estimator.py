@@ -25,10 +25,10 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
     trend : str, optional
         Terms, as for `geokrig.fit`. By default every covariate enters linearly. The coordinates
         are `x` and `y`; covariates have their DataFrame names, or else `x2`, `x3` and so on.
-    transform : str, default "none"
+    transform : str, default "auto"
         As for `geokrig.fit`. Read it back with `get_params`: scikit-learn takes anything with a
         `transform` attribute for a transformer.
-    model, covariance, anisotropy, fix, prior, inference, neighbours, seed, jobs
+    model, covariance, variance, anisotropy, fix, prior, inference, neighbours, seed, jobs
         As for `geokrig.fit`.
 
     Attributes
@@ -52,9 +52,10 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
         coordinates: int = 2,
         crs: str = "none",
         trend: str | None = None,
-        transform: str = "none",
+        transform: str = "auto",
         model: str = "auto",
-        covariance: str = "exponential",
+        covariance: str | None = None,
+        variance: str = "auto",
         anisotropy: str = "auto",
         fix: Pairs | None = None,
         prior: Pairs | None = None,
@@ -69,6 +70,7 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
         self.transform = transform
         self.model = model
         self.covariance = covariance
+        self.variance = variance
         self.anisotropy = anisotropy
         self.fix = fix
         self.prior = prior
@@ -133,6 +135,12 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
             raise InputError(
                 f"coordinates cannot be {self.coordinates!r}. Give 1 or 2.", code="bad-option"
             )
+        # Only what is left out gives way to a trend or to held parameters.
+        options = {
+            name: value
+            for name, value in options.items()
+            if value != "auto" or name == "covariance"
+        }
         table = self._table(X)
         axes, covariates = table.columns[: self.coordinates], table.columns[self.coordinates :]
         options |= dict(zip("xy", axes, strict=False))

@@ -24,7 +24,7 @@ from geokrig.io.output.staging import check_output, check_suffix
 from geokrig.model.draws import draw_table, draws_for_arviz
 from geokrig.model.file.writing import save_fit
 from geokrig.model.result import Fit
-from geokrig.model.summary import describe, summary_table
+from geokrig.model.summary import describe, summary_table, verdict
 from geokrig.options import MapOptions, PointOptions, SimulationOptions
 from geokrig.plots.style import check_figure_output
 from geokrig.prediction.geotiff import planned_map
@@ -33,7 +33,7 @@ from geokrig.prediction.series import planned_series
 from geokrig.prediction.simulation import Conditional, simulate_at
 from geokrig.prediction.tiling import plan_map
 from geokrig.prediction.to_xarray import as_xarray
-from geokrig.report.page import write_report
+from geokrig.report.page import check_report, write_report
 
 
 class FittedModel:
@@ -50,7 +50,7 @@ class FittedModel:
         lines += [f"Prior: {name} ~ {prior}" for name, prior in self.priors.items()]
         lines += [f"Note: {note}" for note in self.notes]
         lines += [f"Warning: {warning}" for warning in self.warnings]
-        return "\n".join(lines)
+        return "\n".join([*lines, verdict(self._fit, self._fit.held_out)]).rstrip()
 
     @property
     def model(self) -> str:
@@ -81,6 +81,16 @@ class FittedModel:
     def priors(self) -> dict[str, str]:
         """The prior of each free parameter, in the form that `prior=` takes."""
         return dict(self._fit.priors)
+
+    @property
+    def held_out(self) -> dict[str, float] | None:
+        """Scores at held-out sites as far from the data as a map's cells.
+
+        They are `mae`, `rmse`, `crps` and the `coverage` of 95% intervals; `coverage_calm` and
+        `coverage_rough`, in the calmest and roughest fifth; and the cells' median `distance` from
+        the data. It is None where the options left nothing to choose, or the sites are too few.
+        """
+        return self._fit.held_out and dict(self._fit.held_out)
 
     @property
     def subsets(self) -> pd.DataFrame:
@@ -214,9 +224,10 @@ class FittedModel:
         ['mean', 'sd', 'p_above_500']
         """
         settings, dataset = MapOptions.of(options), self._fit.dataset
-        if settings.sd_out or settings.plot:
+        if settings.sd_out or settings.plot or settings.report:
             raise InputError(
-                "to_xarray writes no file. For `--sd-out` and `--plot`, use to_geotiff.",
+                "to_xarray writes no file. For `--sd-out`, `--plot` and `--report`, use "
+                "to_geotiff.",
                 code="conflicting-options",
             )
         with running(settings), plan_map(dataset.schema, dataset.xy, settings) as plan:
@@ -344,6 +355,7 @@ class FittedModel:
         """
         settings = MapOptions.of(options)
         with running(settings):
+            check_report(path, overwrite, [self._fit.path, *self._fit.inputs], settings)
             listener().hear(write_report(self._fit, path, settings, overwrite))
         listener().wrote(path)
         return Path(path)

@@ -17,7 +17,7 @@ from geokrig.api.keywords import (
     RunKeywords,
     UnconditionalKeywords,
 )
-from geokrig.api.steps import fit_and_tell
+from geokrig.api.steps import fit_and_tell, report_and_tell
 from geokrig.api.transcript import listener
 from geokrig.api.types import FilePath, Points
 from geokrig.data.dataset import read_dataset
@@ -26,6 +26,7 @@ from geokrig.evaluation.validation import Validation, validate_dataset
 from geokrig.evaluation.variogram import compute_variogram
 from geokrig.executor import running
 from geokrig.io.output.staging import check_output, staged, together
+from geokrig.likelihoods.fitted_transforms import Tabulated
 from geokrig.model.file.reading import load_fit
 from geokrig.model.inputs import named_files
 from geokrig.model.result import Fit
@@ -45,13 +46,24 @@ from geokrig.plots.style import check_figure_output, save_figure
 from geokrig.plots.validation import draw_validation
 from geokrig.prediction.simulation import simulate_at
 from geokrig.prediction.unconditional import field_at
+from geokrig.report.page import check_report
 
 Model: TypeAlias = FittedModel | FilePath
 
 
 @with_options
-def fit(points: Points, value: str, **options: Unpack[FitKeywords]) -> FittedModel:
+def fit(
+    points: Points,
+    value: str,
+    *,
+    report: FilePath | None = None,
+    overwrite: bool = False,
+    **options: Unpack[FitKeywords],
+) -> FittedModel:
     """Fit a kriging model to one column of a table of points.
+
+    With no options, the scale, the smoothness and the variance are chosen by how well they
+    predict held-out data. The result's `notes` say what was chosen.
 
     Parameters
     ----------
@@ -59,6 +71,10 @@ def fit(points: Points, value: str, **options: Unpack[FitKeywords]) -> FittedMod
         A GeoDataFrame, a DataFrame with coordinate columns, or a file of points.
     value : str
         Column of the measured quantity.
+    report : path, optional
+        Write the model's report here (.html).
+    overwrite : bool, default False
+        Replace an existing report.
     **options
 
     Returns
@@ -78,8 +94,12 @@ def fit(points: Points, value: str, **options: Unpack[FitKeywords]) -> FittedMod
     True
     """
     settings = FitOptions.of({**options, "value": value})
+    if report:
+        check_report(report, overwrite, [points, *named_files(settings)])
     with running(settings):
-        return FittedModel(fit_and_tell(read_dataset(points, settings), settings))
+        result = fit_and_tell(read_dataset(points, settings), settings)
+        report_and_tell(result, report, overwrite)
+    return FittedModel(result)
 
 
 def load(path: FilePath) -> FittedModel:
@@ -149,6 +169,10 @@ def variogram(
     inputs = [points, fitted, *named_files(reading), *(model.inputs if model else [])]
     plots = _checked_plots(plot, overwrite, inputs)
     dataset = read_dataset(points, reading)
+    if model and reading.transform == "auto":
+        likelihood = model.dataset.schema.likelihood
+        if isinstance(likelihood.transform, Tabulated):
+            dataset = dataset.on_scale(likelihood)
     with running(settings):
         found = compute_variogram(dataset, settings, model)
     _save_plots(found.figure, plots, overwrite)
@@ -163,6 +187,7 @@ def validate(
     value: str,
     *,
     plot: FilePath | None = None,
+    report: FilePath | None = None,
     overwrite: bool = False,
     **options: Unpack[FitValidationKeywords],
 ) -> Validation:
@@ -176,8 +201,10 @@ def validate(
         Column of the measured quantity.
     plot : path, optional
         Draw the predictions and their calibration here (.png, .svg or .pdf).
+    report : path, optional
+        Write a report of the model and this validation here (.html).
     overwrite : bool, default False
-        Replace an existing plot.
+        Replace an existing plot or report.
     **options
 
     Returns
@@ -193,13 +220,17 @@ def validate(
     """
     both = FitValidationOptions.of({**options, "value": value})
     fitting, settings = FitOptions.sharing(both), ValidationOptions.sharing(both)
-    plots = _checked_plots(plot, overwrite, [points, *named_files(both)])
-    with running(settings):
+    inputs = [points, *named_files(both)]
+    plots = _checked_plots(plot, overwrite, inputs)
+    if report:
+        check_report(report, overwrite, inputs)
+    with running(settings), together():
         whole, found, messages = validate_dataset(read_dataset(points, fitting), fitting, settings)
-    title = f"{whole.dataset.value}, {found.method}"
-    _save_plots(lambda: draw_validation(found.residuals, title), plots, overwrite)
-    listener().fitted(whole)
-    listener().hear(messages)
+        listener().fitted(whole)
+        listener().hear(messages)
+        title = f"{whole.dataset.value}, {found.method}"
+        _save_plots(lambda: draw_validation(found.residuals, title), plots, overwrite)
+        report_and_tell(whole, report, overwrite, found)
     return found
 
 

@@ -21,6 +21,7 @@ from geokrig.options import FieldOptions, FitOptions, MapOptions, SimulationOpti
 from geokrig.prediction.geotiff import planned_map
 from geokrig.prediction.series import planned_series
 from geokrig.prediction.unconditional import field_on_grid
+from geokrig.report.page import check_report
 
 
 def _planner(dataset: Dataset) -> Planner:
@@ -32,9 +33,11 @@ def fit_and_map(points: Points, path: FilePath, overwrite: bool, keywords: dict[
     fitting, mapping = FitOptions.among(keywords), MapOptions.among(keywords)
     inputs = [points, *named_files(fitting), *named_files(mapping)]
     check_output(path, overwrite, inputs)
+    if mapping.report:
+        check_report(mapping.report, overwrite, inputs)
     dataset = read_dataset(points, fitting)
     with running(mapping), _planner(dataset)(dataset, path, mapping, overwrite, inputs) as output:
-        write_and_tell(fit_and_tell(dataset, fitting), output)
+        write_and_tell(fit_and_tell(dataset, fitting), output, mapping, overwrite)
 
 
 def map_or_series(

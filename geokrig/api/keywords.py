@@ -45,6 +45,7 @@ class ModelKeywords(TypedDict, total=False):
 
     model: str | None
     covariance: str | None
+    variance: str | None
     anisotropy: str | None
     fix: Pairs | None
     prior: Pairs | None
@@ -108,6 +109,7 @@ class ExtraFileKeywords(TypedDict, total=False):
     """More files"""
 
     sd_out: FilePath | None
+    report: FilePath | None
     plot: FilePath | None
 
 

@@ -48,6 +48,7 @@ class Transcript(Listener):
     lines: dict[str, str] = field(default_factory=dict)  # By topic.
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # By heading.
     document: dict[str, Any] = field(default_factory=dict)  # For `--json`.
+    verdict: str = ""
 
     def hear(self, messages: Messages) -> None:
         self.messages += messages
@@ -55,6 +56,7 @@ class Transcript(Listener):
     def fitted(self, fit: Fit) -> None:
         self.hear(fit.messages)
         self.lines |= summary.describe(fit)
+        self.verdict = summary.verdict(fit, fit.held_out)
         self.tables[""] = summary.summary_table(fit)
         if len(subsets := fit.division.table()):
             self.tables["Subsets"] = subsets

@@ -16,11 +16,13 @@ if TYPE_CHECKING:
 @click.argument("points")
 @click.option("--out", metavar="MODEL.gkm", help="Save the model here.")
 @click.option("--draws-out", metavar="FILE.csv", help="Write the posterior draws, a row each.")
+@click.option("--report", metavar="FILE.html", help="Write the model's report too.")
 def command(
     transcript: "Transcript",
     points: str,
     out: str | None,
     draws_out: str | None,
+    report: str | None,
     overwrite: bool,
     **keywords: Any,
 ) -> None:
@@ -39,8 +41,10 @@ def command(
     if draws_out:
         check_suffix("`--draws-out`", draws_out, "a table", ".csv")
     check_outputs([out, draws_out], overwrite, FitOptions.among(keywords), points)
-    fitted = geokrig.fit(points, **FitOptions.pick(keywords))
     with together():
+        fitted = geokrig.fit(
+            points, report=report, overwrite=overwrite, **FitOptions.pick(keywords)
+        )
         if out:
             fitted.save(out, overwrite=overwrite)
         if draws_out:

@@ -23,6 +23,7 @@ def show(transcript: "Transcript", as_json: bool) -> None:
 def _show_json(transcript: "Transcript") -> None:
     messages = transcript.messages
     document = transcript.document | {
+        "verdict": transcript.verdict or None,
         "notes": messages.note_texts,
         "warnings": messages.warning_texts,
         "warning_codes": [warning.code for warning in messages.warnings],
@@ -42,3 +43,5 @@ def _show_text(transcript: "Transcript") -> None:
         click.echo(shown.to_string(float_format=figure, na_rep=""))
     if transcript.outputs:
         click.echo(f"\nWrote {', '.join(transcript.outputs)}")
+    if transcript.verdict:
+        click.echo(f"\n{transcript.verdict}")

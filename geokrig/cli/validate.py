@@ -22,11 +22,13 @@ if TYPE_CHECKING:
 @click.argument("points")
 @click.option("--out", metavar="FILE", help="Write the residuals as points (.csv, .gpkg or .shp).")
 @click.option("--plot", metavar="FILE", help="Plot predictions and calibration (.png, .svg, .pdf).")
+@click.option("--report", metavar="FILE.html", help="Write the model's report too.")
 def command(
     transcript: "Transcript",
     points: str,
     out: str | None,
     plot: str | None,
+    report: str | None,
     overwrite: bool,
     **keywords: Any,
 ) -> None:
@@ -49,16 +51,20 @@ def command(
     transcript.wrote(out)
     with together():
         own = FitValidationOptions.pick(keywords)
-        found = geokrig.validate(points, plot=plot, overwrite=overwrite, **own)
+        found = geokrig.validate(points, plot=plot, report=report, overwrite=overwrite, **own)
         if out:
             write_points(found.residuals, out, overwrite)
 
     transcript.lines["Held out"] = f"{len(found.residuals):,} rows, by {found.method}"
-    transcript.tables["Scores"] = pd.DataFrame(found.scores, [""])
+    scores = {"": found.scores}
+    if found.map_scores:
+        scores = {"in the folds": found.scores, "on the map": found.map_scores}
+    transcript.tables["Scores"] = pd.DataFrame.from_dict(scores, "index")
     transcript.tables["Share of values inside intervals of each size"] = found.calibration.T
     transcript.document |= {
         "validation": found.method,
         "rows_scored": len(found.residuals),
         "scores": found.scores,
+        "map_scores": found.map_scores,
         "calibration": found.calibration.reset_index().to_dict("records"),
     }

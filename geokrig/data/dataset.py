@@ -23,9 +23,10 @@ from geokrig.io.cells.coordinates import locate
 from geokrig.io.cells.guesses import mentioning_code_page
 from geokrig.io.formats.tables import read_table
 from geokrig.io.selection.rows import select_rows
-from geokrig.likelihoods.likelihood import Likelihood
+from geokrig.likelihoods.fitted_transforms import FITTED_TRANSFORMS
+from geokrig.likelihoods.likelihood import Likelihood, fitted_likelihood
 from geokrig.likelihoods.observations import Observations
-from geokrig.likelihoods.transforms import parse_transform
+from geokrig.likelihoods.transforms import Transform, parse_transform
 from geokrig.messages import Messages, counted
 from geokrig.options import DataOptions
 
@@ -55,7 +56,16 @@ class Dataset:
     @property
     def measured(self) -> Floats:
         """The values before any transform."""
-        return self.schema.likelihood.original(self.observations.values)
+        return self.observations.measured
+
+    def on_scale(self, likelihood: Likelihood) -> "Dataset":
+        """Of a dataset that is still on the scale of the measurements."""
+        return replace(
+            self,
+            schema=replace(self.schema, likelihood=likelihood),
+            observations=likelihood.observe(self.observations),
+            whole=self.whole and self.whole.on_scale(likelihood),
+        )
 
     def subset(self, rows: Booleans) -> "Dataset":
         part = self.observations[rows]
@@ -86,8 +96,7 @@ def _from_table(table: pd.DataFrame, source: str | None, options: DataOptions) -
     located = locate(chosen.frame, options.x, options.y, options.crs)
     table, messages = located.frame, Messages(chosen.notes + located.notes, list(chosen.warnings))
     screening = Screening(len(table), chosen)
-    likelihood = Likelihood(parse_transform(options.transform))
-    value, values, errors = read_values(table, options, likelihood, screening, messages)
+    value, values, errors = read_values(table, options, screening, messages)
     screening.drop(located.unusable)
     screening.require(1)
     usable_xy = np.where(screening.usable[:, None], located.xy, np.nan)
@@ -98,7 +107,7 @@ def _from_table(table: pd.DataFrame, source: str | None, options: DataOptions) -
     used = located.xy[screening.usable]
     extent = tuple(np.concatenate([used.min(axis=0), used.max(axis=0)]).tolist())
     depth = depth.with_curve(places[screening.usable])
-    schema = replace(schema, depth=depth, likelihood=likelihood, extent=extent)
+    schema = replace(schema, depth=depth, extent=extent)
     screening.require(len(schema.coefficient_names))
     places = replace(places, coordinates=schema.plane.project(located.xy, located.crs))
     everything = Observations(places, values, depth.design(places, design)[:, 0], errors)
@@ -115,17 +124,26 @@ def _from_table(table: pd.DataFrame, source: str | None, options: DataOptions) -
         messages,
     )
     _check_variation(dataset)
-    return dataset
+    if (name := options.transform.strip().lower()) in FITTED_TRANSFORMS:
+        return dataset.on_scale(fitted_likelihood(name, dataset.measured))
+    return dataset.on_scale(Likelihood(_stated_transform(options)))
+
+
+def _stated_transform(options: DataOptions) -> Transform:
+    """The identity, where the scale is yet to be shaped by the data."""
+    name = options.transform.strip().lower()
+    return (
+        Transform() if name in ("auto", *FITTED_TRANSFORMS) else parse_transform(options.transform)
+    )
 
 
 def read_values(
     table: pd.DataFrame,
     options: DataOptions,
-    likelihood: Likelihood,
     screening: Screening,
     messages: Messages,
 ) -> tuple[str, Floats, Floats | None]:
-    """The value's column; and the values and their known error variances, transformed."""
+    """The value's column; and the values and their known error variances, after `--scale`."""
     if options.value is None:
         raise InputError(
             "No column was named as the measured quantity. Give `--value COLUMN`.",
@@ -135,7 +153,7 @@ def read_values(
         raise InputError(
             "`--scale 0` would make every value 0. Give another factor.", code="bad-option"
         )
-    transform, value = likelihood.transform, find_column(table, options.value, "`--value`")
+    transform, value = _stated_transform(options), find_column(table, options.value, "`--value`")
     values = screening.read(table, value, "value", messages)
     _check_magnitude(value, values[screening.usable], options.scale, messages)
     values = options.scale * values
@@ -148,7 +166,7 @@ def read_values(
             code="bad-values",
         )
     if options.error is None:
-        return value, *likelihood.pseudo_values(values, None)
+        return value, values, None
     column = find_column(table, options.error, "`--error`")
     errors = screening.read(table, column, "error", messages)
     if (negative := screening.usable & (errors < 0)).any():
@@ -157,7 +175,7 @@ def read_values(
             f"{errors[negative][0]:g}. An SD is 0 or more; correct those cells.",
             code="bad-values",
         )
-    return value, *likelihood.pseudo_values(values, abs(options.scale) * errors)
+    return value, values, (abs(options.scale) * errors) ** 2
 
 
 def _check_magnitude(column: str, values: Floats, scale: float, messages: Messages) -> None:

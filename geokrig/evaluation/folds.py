@@ -12,7 +12,7 @@ from geokrig.data.dataset import Dataset
 from geokrig.errors import InputError
 from geokrig.inference.predictive.holdout import leave_one_out
 from geokrig.inference.predictive.predictor import Predictor
-from geokrig.inference.predictive.scoring import score_predictions, score_rows
+from geokrig.inference.predictive.scoring import score_predictions, score_rows, with_known_errors
 from geokrig.model.result import Fit
 
 MAX_LEAVE_ONE_OUT = 5000  # Rows of the precision matrix.
@@ -33,13 +33,18 @@ def can_leave_one_out(fit: Fit) -> bool:
 
 def score_leaving_one_out(fit: Fit) -> pd.DataFrame:
     mixture = leave_one_out(fit.model, fit.posterior.components)
-    return score_rows(mixture, fit.model.data.values, fit.dataset.schema.likelihood)
+    data = fit.model.data
+    mixture = fit.variance.for_own_sites().adjust(mixture, data.places, 0.0)
+    return score_rows(
+        with_known_errors(mixture, data), data.measured, fit.dataset.schema.likelihood
+    )
 
 
 def score_folds(fit: Fit, folds: Integers) -> pd.DataFrame:
     def score(held: Booleans) -> pd.DataFrame:
-        predictor = Predictor(fit.sub_models(~held)).factorised()
-        return score_predictions(predictor, fit.model.data[held], fit.dataset.schema.likelihood)
+        variance, likelihood = fit.variance.for_own_sites(), fit.dataset.schema.likelihood
+        predictor = Predictor(fit.sub_models(~held), variance, likelihood)
+        return score_predictions(predictor.factorised(), fit.model.data[held])
 
     return across_folds(folds, score)
 

@@ -4,13 +4,16 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
 from geokrig.arrays import Booleans, Floats, Integers
-from geokrig.covariances.places import Places
+from geokrig.core.tree import build_tree, nearest
+from geokrig.covariances.places import Places, site_starts
 from geokrig.data.dataset import Dataset, read_values
 from geokrig.data.depth import NoDepth
 from geokrig.data.screening import Screening, listed
+from geokrig.distances import format_distance
 from geokrig.errors import InputError
 from geokrig.evaluation.folds import (
     MAX_LEAVE_ONE_OUT,
@@ -20,6 +23,7 @@ from geokrig.evaluation.folds import (
     score_folds,
     score_leaving_one_out,
 )
+from geokrig.fitting.held_out import held_out_scores
 from geokrig.fitting.pipeline import fit_dataset
 from geokrig.inference.meta.partition import partition
 from geokrig.inference.predictive.scoring import calibration, score_predictions, total_scores
@@ -27,12 +31,14 @@ from geokrig.io.formats.tables import read_table
 from geokrig.io.points import as_shapes
 from geokrig.io.selection.rows import select_rows
 from geokrig.likelihoods.observations import Observations
-from geokrig.messages import Messages, counted
+from geokrig.messages import Messages, counted, figure
 from geokrig.model.result import Fit
 from geokrig.options import FitOptions, PointOptions, ValidationOptions
 from geokrig.prediction.points import read_targets
 
 _MAX_SITE_FOLDS = 1000  # Leave-one-out without a closed form.
+_UNLIKE = 1.5  # The ratio of median distances. Randomly placed samples give about 1.
+_MEASURED_FOLDS = 10
 
 
 @dataclass(frozen=True)
@@ -49,12 +55,16 @@ class Validation:
         The share of held-out values inside central intervals of several sizes.
     residuals : geopandas.GeoDataFrame
         A point for each held-out row.
+    map_scores : dict or None
+        `rmse`, `crps` and `coverage` at the distances from the data that a map has, where those
+        differ from the folds'.
     """
 
     method: str
     scores: dict[str, float]
     calibration: pd.DataFrame
     residuals: gpd.GeoDataFrame
+    map_scores: dict[str, float] | None = None
 
 
 def _validation(method: str, residuals: gpd.GeoDataFrame) -> Validation:
@@ -72,7 +82,7 @@ def validate_dataset(
     fit = fit_dataset(dataset, fitting)
     if options.test is not None:
         data, xy, crs, rows = test
-        scored = score_predictions(fit.predictor(), data, dataset.schema.likelihood)
+        scored = _score(fit, data, dataset)
         return (
             fit,
             _validation(
@@ -84,7 +94,7 @@ def validate_dataset(
         if not can_leave_one_out(fit) and sites > _MAX_SITE_FOLDS:
             raise _too_many_to_leave_out(sites)
         messages.notes.append("Each site is left out under the covariance fitted to all the data.")
-        return _with_unscored(fit, under_own_posterior(fit, options.seed, sites), messages)
+        return _completed(fit, under_own_posterior(fit, options.seed, sites), None, messages)
 
     places, count = dataset.observations.places, min(options.folds, sites)
     if options.scheme == "blocks":
@@ -96,10 +106,21 @@ def validate_dataset(
         refit = replace(refit, covariance=fit.model.spec.settings()["covariance"])
 
     def score(held: Booleans) -> pd.DataFrame:
-        predictor = fit_dataset(dataset.subset(~held), refit).predictor()
-        return score_predictions(predictor, dataset.observations[held], dataset.schema.likelihood)
+        return _score(
+            fit_dataset(dataset.subset(~held), refit), dataset.observations[held], dataset
+        )
 
-    return _with_unscored(fit, _of_dataset(method, dataset, across_folds(folds, score)), messages)
+    return _completed(
+        fit, _of_dataset(method, dataset, across_folds(folds, score)), folds, messages
+    )
+
+
+def _score(fit: Fit, data: Observations, as_read: Dataset) -> pd.DataFrame:
+    """The fit may have chosen another scale than the one on which the data were read."""
+    likelihood = fit.dataset.schema.likelihood
+    if likelihood is not as_read.schema.likelihood:
+        data = likelihood.observe(data)
+    return score_predictions(fit.predictor(), data)
 
 
 def under_own_posterior(fit: Fit, seed: int, folds: int = 10) -> Validation:
@@ -144,7 +165,7 @@ def _read_test(
     schema.depth.require_columns(chosen.frame, "The `--test` file")
     targets = read_targets(schema, chosen.frame, PointOptions())
     located, screening = targets.located, Screening(len(targets.located.frame), chosen)
-    _, values, errors = read_values(located.frame, fitting, schema.likelihood, screening, messages)
+    _, values, errors = read_values(located.frame, fitting, screening, messages)
     usable = screening.usable[targets.rows]
     rows, batch = targets.rows[usable], targets.batch[usable]
     if not len(rows):
@@ -158,7 +179,7 @@ def _read_test(
     data = Observations(
         batch.places, values[rows], batch.design[:, 0], None if errors is None else errors[rows]
     )
-    return data, located.xy[rows], located.crs, screening.origins[rows]
+    return schema.likelihood.observe(data), located.xy[rows], located.crs, screening.origins[rows]
 
 
 def _of_dataset(method: str, dataset: Dataset, scored: pd.DataFrame) -> Validation:
@@ -169,15 +190,40 @@ def _of_dataset(method: str, dataset: Dataset, scored: pd.DataFrame) -> Validati
     )
 
 
-def _with_unscored(
-    fit: Fit, found: Validation, messages: Messages
+def _completed(
+    fit: Fit, found: Validation, folds: Integers | None, messages: Messages
 ) -> tuple[Fit, Validation, Messages]:
     if unscored := len(fit.dataset.rows) - len(found.residuals):
         messages.warn(
             "rows-not-scored",
             f"Not scored: {counted(unscored, 'row')} of a class that no other fold has.",
         )
+    held_out = held_out_scores(fit)
+    in_folds = _median_distance(fit.dataset.observations.places, folds)
+    if held_out and not 1 / _UNLIKE <= held_out["distance"] / in_folds <= _UNLIKE:
+        planar = fit.dataset.schema.plane.planar
+        rmse, crps, coverage = (held_out[name] for name in ("rmse", "crps", "coverage"))
+        messages.notes.append(
+            f"These scores are of sites about {format_distance(in_folds, planar)} from the data, "
+            f"but the map's cells are about {format_distance(held_out['distance'], planar)} from "
+            f"them. At the map's distances the RMSE is {figure(rmse)}, the CRPS {figure(crps)} and "
+            f"the coverage {coverage:.0%}."
+        )
+        found = replace(found, map_scores={"rmse": rmse, "crps": crps, "coverage": coverage})
     return fit, found, messages
+
+
+def _median_distance(places: Places, folds: Integers | None) -> float:
+    """From a site to the nearest in another fold. Without folds, each site is one."""
+    points = places.site_coordinates
+    if folds is None:
+        return float(np.median(nearest(build_tree(points), points, 2)[1][:, 1]))
+    folds = folds[site_starts(places.coordinates)]
+    distances = [
+        nearest(build_tree(points[folds != fold]), points[folds == fold], 1)[1]
+        for fold in np.unique(folds)[:_MEASURED_FOLDS]
+    ]
+    return float(np.median(np.concatenate(distances)))
 
 
 def _layer(

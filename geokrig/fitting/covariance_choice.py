@@ -21,7 +21,6 @@ from geokrig.inference.posterior.draws import Component
 from geokrig.inference.posterior.search import rough_mode
 from geokrig.inference.predictive.predictor import Predictor, SubModel
 from geokrig.inference.predictive.scoring import score_predictions
-from geokrig.likelihoods.likelihood import Likelihood
 from geokrig.messages import Messages
 from geokrig.options import FitOptions
 from geokrig.registry import COVARIANCES
@@ -72,8 +71,8 @@ def _losses(dataset: Dataset, options: FitOptions, held_out: list[list[Booleans]
     def loss(held: Booleans) -> float:
         sub_model = SubModel(LinearModel(data[~held], spec, model.ols), [Component(1.0, params)])
         rows = np.flatnonzero(held)
-        scored = data[rows[:: len(rows) // _MAX_SCORED + 1]]
+        scored = replace(data[rows[:: len(rows) // _MAX_SCORED + 1]], originals=None)
         predictor = Predictor([sub_model]).factorised()
-        return score_predictions(predictor, scored, Likelihood())["crps"].mean()
+        return score_predictions(predictor, scored)["crps"].mean()
 
     return [float(np.mean([loss(held) for held in folds])) for folds in held_out]

@@ -2,14 +2,20 @@
 
 from dataclasses import replace
 
+from geokrig import progress
 from geokrig.data.dataset import Dataset
+from geokrig.errors import InputError
 from geokrig.executor import running
+from geokrig.fitting.automatic import MIN_SITES, Chooser, Open
 from geokrig.fitting.checks import check_fit
 from geokrig.fitting.covariance_choice import choose_covariance
+from geokrig.fitting.held_out import with_held_out
 from geokrig.fitting.meta import fit_meta
-from geokrig.fitting.solver_choice import choose_spec, name_the_model, settle_solver
+from geokrig.fitting.solver_choice import choose_spec, name_the_model, named_solver, settle_solver
 from geokrig.fitting.stated_parameters import choose_settings
+from geokrig.inference.adaptive.trials import Trials
 from geokrig.inference.linear import LinearModel
+from geokrig.inference.parameters.settings import Settings
 from geokrig.inference.posterior.engine import infer
 from geokrig.messages import Messages
 from geokrig.model.memory import check_fitting
@@ -20,21 +26,58 @@ from geokrig.options import FitOptions
 def fit_dataset(dataset: Dataset, options: FitOptions) -> Fit:
     with running(options):
         options, messages = replace(options, scheduler=None), Messages()
-        settled = name_the_model(options, messages)
-        if settled.covariance == "auto":
-            settled = replace(settled, covariance=choose_covariance(dataset, settled, messages))
-        fit = (
-            fit_meta(dataset, settled) if settled.model == "meta" else _fit_whole(dataset, settled)
-        )
+        fit = _choose_and_fit(dataset, name_the_model(options, messages), messages)
     return replace(fit, options=options, own_messages=messages + fit.own_messages)
 
 
-def _fit_whole(dataset: Dataset, options: FitOptions) -> Fit:
-    data, messages = dataset.observations, Messages()
+def _choose_and_fit(dataset: Dataset, options: FitOptions, messages: Messages) -> Fit:
+    solver = named_solver(options)
+    open_ = Open.of(options, solver.adaptable and options.model != "meta")
+    if not any(open_) and options.variance != "local":
+        return _fit(dataset, options, messages)
+    if dataset.site_count < MIN_SITES:
+        if options.variance == "local":
+            raise InputError(
+                f"`--variance local` needs {MIN_SITES} or more sites, and there are "
+                f"{dataset.site_count}. Leave it out.",
+                code="too-few-rows",
+            )
+        return _fit(dataset, options, messages)
+
+    if options.model != "meta":  # Refuse a mistake before the work of choosing.
+        _plan(
+            dataset, replace(options, covariance=None) if options.covariance == "auto" else options
+        )
+    progress.report("Choosing a model", 0, 1)
+    vertical = dataset.schema.depth.vertical(options.vertical, solver.default_vertical)
+    trials = Trials(dataset.observations.places, vertical, options.seed)
+    choice = Chooser(dataset, options, open_, trials).choose(messages)
+    if open_.covariance:
+        options = replace(options, covariance=choice.candidate.family)
+    if choice.isotropic:
+        options = replace(options, anisotropy="off")
+        messages.notes.append("The data do not support anisotropy.")
+    fit = _fit(choice.candidate.dataset, options, messages)
+    return with_held_out(fit, trials, choice.candidate, choice.local)
+
+
+def _fit(dataset: Dataset, options: FitOptions, messages: Messages) -> Fit:
+    if options.covariance == "auto":
+        options = replace(options, covariance=choose_covariance(dataset, options, messages))
+    return fit_meta(dataset, options) if options.model == "meta" else _fit_whole(dataset, options)
+
+
+def _plan(dataset: Dataset, options: FitOptions) -> tuple[LinearModel, Settings]:
+    data = dataset.observations
     model = LinearModel(data, choose_spec(dataset, options, data), dataset.ols)
     settings = choose_settings(dataset, options, model)
     check_fitting(model, settings, options.jobs)
-    model, settings = settle_solver(model, settings, options, messages)
+    return model, settings
+
+
+def _fit_whole(dataset: Dataset, options: FitOptions) -> Fit:
+    messages = Messages()
+    model, settings = settle_solver(*_plan(dataset, options), options, messages)
     result = infer(model, settings)
     messages.warnings += check_fit(result, dataset.schema.plane.planar)
     if settings.anisotropy == "auto" and "range" not in settings.fixed:

@@ -83,14 +83,19 @@ def _with_model(options: FitOptions, model: str) -> FitOptions | None:
 
 
 def _objection(options: FitOptions) -> str | None:
+    return named_solver(options).objection(options)
+
+
+def named_solver(options: FitOptions) -> type[SolverSpec]:
+    """`exact` stands for `auto`, until the data are counted."""
     name = _solver_option(options)
-    return None if name == "auto" else solver_named(name).objection(options)
+    return solver_named("exact" if name == "auto" else name)
 
 
 def choose_spec(dataset: Dataset, options: FitOptions, data: Observations) -> SolverSpec:
     """`data` is what one solver will hold: all the observations, or the largest subset."""
     schema, name = dataset.schema, _solver_option(options)
-    solver = solver_named("exact" if name == "auto" else name)
+    solver = named_solver(options)
     vertical = schema.depth.vertical(options.vertical, solver.default_vertical)
     count = len(vertical.units(data.places)[0])
     if name == "auto" and count > AUTO_EXACT_SITES:

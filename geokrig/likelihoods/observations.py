@@ -12,16 +12,24 @@ from geokrig.covariances.places import Places
 @dataclass(frozen=True)
 class Observations:
     places: Places
-    values: Floats
+    values: Floats  # On the scale on which they are fitted.
     design: Floats  # (rows, trend coefficients)
     error_variances: Floats | None = None
+    originals: Floats | None = None  # The values as measured, where that is another scale.
+
+    @property
+    def measured(self) -> Floats:
+        return self.values if self.originals is None else self.originals
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, index: Any) -> "Observations":
         errors = None if self.error_variances is None else self.error_variances[index]
-        return Observations(self.places[index], self.values[index], self.design[index], errors)
+        originals = None if self.originals is None else self.originals[index]
+        return Observations(
+            self.places[index], self.values[index], self.design[index], errors, originals
+        )
 
     def canonical_order(self) -> Integers:
         """By place, so that replicates are adjacent and the order of the input never matters."""

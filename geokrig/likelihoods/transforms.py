@@ -16,6 +16,7 @@ class Transform:
 
     name = "none"  # As in `--transform`.
     rule = ""  # Which values it allows.
+    explosive = False  # Whether a heavy tail on this scale would leave the mean meaningless.
 
     @property
     def is_identity(self) -> bool:
@@ -42,6 +43,7 @@ class Transform:
 
 class _Log(Transform):
     name = "log"
+    explosive = True
     rule = "above 0"
 
     def forward(self, values: Any) -> Any:
@@ -135,8 +137,8 @@ def parse_transform(text: str) -> Transform:
         low = high = math.nan
     if not (match and low < high and math.isfinite(high - low)):
         raise InputError(
-            f"`--transform` cannot be {text!r}. Use none, log, sqrt or logit:LOW,HIGH, with LOW "
-            "below HIGH.",
+            f"`--transform` cannot be {text!r}. Use auto, none, log, safe-log, normal-scores, sqrt "
+            "or logit:LOW,HIGH, with LOW below HIGH.",
             code="bad-option",
         )
     return _Logit(low, high, name)

@@ -15,6 +15,7 @@ from geokrig.executor import on_cluster
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior.draws import Posterior
 from geokrig.inference.predictive.predictor import Predictor, SubModel
+from geokrig.inference.predictive.variance import Variance
 from geokrig.io.rasters.sources import split_source
 from geokrig.messages import Messages
 from geokrig.model.division import Undivided
@@ -32,6 +33,8 @@ class Fit:
     priors: dict[str, str]
     own_messages: Messages
     division: Undivided = field(default_factory=Undivided)
+    variance: Variance = field(default_factory=Variance)
+    held_out: dict[str, float] | None = None  # Its scores at the map's distances from the data.
     folder: Path = field(default_factory=Path.cwd)  # Where the options' relative paths start.
     path: str | None = None  # Of the model file, if it was read from one.
 
@@ -71,4 +74,4 @@ class Fit:
 
     @cached_property
     def _predictor(self) -> Predictor:
-        return Predictor(self.sub_models())
+        return Predictor(self.sub_models(), self.variance, self.dataset.schema.likelihood)

@@ -8,9 +8,11 @@ import pandas as pd
 from geokrig.arrays import Floats
 from geokrig.covariances.parameters import ANISOTROPY
 from geokrig.data.dataset import describe_rows
+from geokrig.distances import format_distance
 from geokrig.geo.crs import crs_text
 from geokrig.inference.posterior.diagnostics import diagnose
 from geokrig.likelihoods.noise import NUGGET
+from geokrig.messages import figure
 from geokrig.model.result import Fit
 
 _FIRST = ("partial_sill", "range", "partial_sill_2", "range_2", "practical_range", *ANISOTROPY)
@@ -70,20 +72,43 @@ def describe(fit: Fit) -> dict[str, str]:
         "Data": describe_rows(fit.dataset) + schema.likelihood.describe(),
         "CRS": schema.plane.description + units,
         "Trend": ", ".join(trend),
-        "Model": describe_model(fit),
+        "Model": describe_model(fit) + fit.variance.describe(),
         "Posterior": method,
     }
+
+
+def verdict(fit: Fit, held_out: dict[str, float] | None) -> str:
+    """How good the map is, in a sentence."""
+    if held_out is None:
+        return ""
+    distance = format_distance(
+        float(f"{held_out['distance']:.2g}"), fit.dataset.schema.plane.planar
+    )
+    mae, rmse = _rounded(held_out["mae"]), _rounded(held_out["rmse"])
+    return (
+        f"Predictions of {fit.dataset.value} are off by {mae} on average (RMSE {rmse}), and the "
+        f"95% interval held {held_out['coverage']:.0%} of the time, at held-out sites as far from "
+        f"the data as the map's cells (about {distance})."
+    )
+
+
+def _rounded(number: float) -> str:
+    return figure(float(f"{number:.3g}"))
 
 
 def as_json(fit: Fit, parameters: pd.DataFrame) -> dict[str, Any]:
     """`parameters` is the fit's summary table."""
     dataset, crs = fit.dataset, fit.dataset.schema.plane.crs
+    floor = dataset.schema.likelihood.floor
     return {
         "model": fit.kind,
         **fit.model.spec.settings(),
         "vertical": fit.model.spec.vertical.name,
         "value": dataset.value,
         "transform": dataset.schema.likelihood.transform.name,
+        "floor": floor if floor > -np.inf else None,
+        "variance": fit.variance.name,
+        "held_out": fit.held_out,
         "rows_used": len(dataset.rows),
         "rows_dropped": dataset.dropped,
         "sites": dataset.site_count,

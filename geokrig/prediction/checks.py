@@ -9,6 +9,8 @@ from geokrig.covariances.places import Places
 from geokrig.messages import Message, counted
 from geokrig.model.result import Fit
 
+_EXPLODING_SD = 3  # In the largest value. No sample of the values could have such an SD.
+
 
 @dataclass
 class PredictionChecks:
@@ -16,14 +18,17 @@ class PredictionChecks:
     target: str
     predicted: int = 0
     negative: int = 0
+    exploding: int = 0
     unreached: int = 0
     too_deep: list[Message] = field(default_factory=list)
 
-    def add(self, places: Places, means: Floats) -> None:
-        """`means` is (layers, places)."""
+    def add(self, places: Places, means: Floats, sds: Floats) -> None:
+        """Each array is (layers, places)."""
         dataset = self.fit.dataset
         self.predicted += len(places)
         self.negative += int((means < 0).any(axis=0).sum())
+        if dataset.schema.likelihood.transform.explosive:
+            self.exploding += int((sds > _EXPLODING_SD * self._largest).any(axis=0).sum())
         if not self.too_deep:
             self.too_deep = dataset.schema.depth.check_reach(dataset.observations.places, places)
         if self.target != "trend":
@@ -38,9 +43,21 @@ class PredictionChecks:
                 "positive."
             )
             found.append(Message("negative-mean", text))
+        if self.exploding:
+            text = (
+                f"In {counted(self.exploding, noun)} the SD is over {_EXPLODING_SD} times the "
+                f"largest value, {self._largest:.4g}. There the mean and SD rest on the far tail "
+                "of the log scale, which no data reach. Map the median with `--quantiles 0.5`, or "
+                "use `--transform safe-log`."
+            )
+            found.append(Message("tail-dominates", text))
         if self.unreached:
             found.append(self.fit.model.spec.unreached_warning(counted(self.unreached, noun)))
         return found + self.too_deep
+
+    @cached_property
+    def _largest(self) -> float:
+        return float(self.fit.dataset.measured.max())
 
     @cached_property
     def _medians(self) -> Params:

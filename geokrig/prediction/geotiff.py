@@ -31,7 +31,7 @@ from geokrig.prediction.outputs import PlannedOutput
 from geokrig.prediction.tiling import MapPlan, plan_map, predict_tiles
 from geokrig.version import __version__
 
-_PREVIEW_SIDE = 1000
+PREVIEW_SIDE = 1000
 
 
 def check_map_outputs(
@@ -121,7 +121,7 @@ class Preview:
 
     def __init__(self, plan: MapPlan) -> None:
         self._plan, grid, bands = plan, plan.grid, plan.bands
-        self._step = step = math.ceil(max(grid.width, grid.height) / _PREVIEW_SIDE)
+        self._step = step = math.ceil(max(grid.width, grid.height) / PREVIEW_SIDE)
         shape = (
             len(bands.layers.labels),
             2,

@@ -61,7 +61,7 @@ def read_targets(schema: Schema, points: Any, options: PointOptions) -> Targets:
     screening.drop({"outside the projection": ~np.isfinite(coordinates[:, 0])})
     screening.drop({"with a trend term missing or undefined": ~np.isfinite(design.sum(axis=1))})
     layers, intervals = schema.depth.layers_in(table, options.depths, screening)
-    bands = Bands.of(options, schema, layers)
+    bands = Bands.of(options, layers)
     if screening.dropped:
         empty = counted(sum(screening.dropped.values()), "row")
         messages.warn(
@@ -83,6 +83,6 @@ def predict_points(
     results = distribute(bands.compute, predictor, (batch[part] for part in parts))
     values = np.hstack(list(progress.tracked(results, "Predicting", len(parts))))
     checks = PredictionChecks(fit, bands.target)
-    checks.add(batch.places, bands.means(values))
+    checks.add(batch.places, *bands.means_and_sds(values))
     targets.messages.warnings += checks.warnings("row")
     return targets.with_columns(bands.names, values), targets.messages

@@ -15,7 +15,7 @@ from geokrig.covariances.parameters import Params
 from geokrig.data.layers import Layers
 from geokrig.data.schema import Batch, Schema
 from geokrig.errors import InputError
-from geokrig.inference.predictive.realisations import realise
+from geokrig.inference.predictive.realisations import local_spread, realise
 from geokrig.io.output.geotiff import geotiff_writer
 from geokrig.likelihoods.noise import target_noise
 from geokrig.messages import Messages
@@ -58,6 +58,9 @@ class Conditional:
         levels = random.permutation((np.arange(count) + random.random(count)) / count)
         weights = [sum(each.weight for each in sub_model.components) for sub_model in sub_models]
         owners = np.searchsorted(np.cumsum(weights)[:-1] / sum(weights), levels)
+        respread = None
+        if self.fit.variance.name == "local" and target != "trend":
+            respread = local_spread(self.fit.predictor(), batch.places, batch.design, target)
         for owner in np.unique(owners):
             sub_model, numbers = sub_models[owner], np.flatnonzero(owners == owner)
             draws: list[Params] = [posterior.draw_at(level) for level in levels[numbers]]
@@ -65,7 +68,7 @@ class Conditional:
                 draws = [sub_model.components[0].params] * len(numbers)
 
             def keep_as(number: int, field: Floats, numbers: Any = numbers) -> None:
-                keep(numbers[number], field)
+                keep(numbers[number], respread(field) if respread else field)
 
             realise(sub_model.model, batch.places, batch.design, target, draws, random, keep_as)
 
@@ -120,7 +123,7 @@ def _draw(
     values: Floats = np.empty((options.draws, batch.design.shape[1], len(batch.places)), kind)
 
     def keep(number: int, field: Floats) -> None:
-        values[number] = bands.likelihood.original(field).T
+        values[number] = source.schema.likelihood.original(field).T
 
     if len(batch.places):
         source.draw(batch, bands.target, options.draws, np.random.default_rng(options.seed), keep)

@@ -7,10 +7,9 @@ import numpy as np
 
 from geokrig.arrays import Floats
 from geokrig.data.layers import Layers
-from geokrig.data.schema import Batch, Schema
+from geokrig.data.schema import Batch
 from geokrig.errors import InputError
 from geokrig.inference.predictive.predictor import Predictor
-from geokrig.likelihoods.likelihood import Likelihood
 from geokrig.option_sets import split_list
 from geokrig.options import BandOptions
 
@@ -23,17 +22,16 @@ class Bands:
     levels: tuple[float, ...]
     thresholds: tuple[float, ...]
     layers: Layers
-    likelihood: Likelihood
 
     @classmethod
-    def of(cls, options: BandOptions, schema: Schema, layers: Layers) -> "Bands":
+    def of(cls, options: BandOptions, layers: Layers) -> "Bands":
         levels = parse_numbers_option(
             options.quantiles, "`--quantiles`", 0, 1, "between 0 and 1: 0.05,0.95"
         )
         thresholds = parse_numbers_option(
             options.exceed, "`--exceed`", -math.inf, math.inf, "such as 70,85"
         )
-        bands = cls(options.target, levels, thresholds, layers, schema.likelihood)
+        bands = cls(options.target, levels, thresholds, layers)
         if (count := len(bands.statistics) * len(layers.labels)) > MAX_BANDS:
             raise InputError(
                 f"These options give {count:,} bands, and the limit is {MAX_BANDS:,}. Give fewer "
@@ -59,13 +57,14 @@ class Bands:
         if not len(batch.places):
             return np.empty((len(self.names), 0))
         mixture = predictor.predict(batch.places, batch.design, self.target)
-        found = self.likelihood.prediction(mixture)
-        extras = [*map(found.quantile, self.levels), *map(found.above, self.thresholds)]
+        found = predictor.likelihood.prediction(mixture)
+        extras = [*found.quantiles(self.levels), *map(found.above, self.thresholds)]
         values = np.reshape([found.mean, found.sd, *extras], (-1, *batch.design.shape[:2]))
         return values.transpose(2, 0, 1).reshape(-1, len(batch.places))
 
-    def means(self, values: Floats) -> Floats:
-        return values[:: len(self.statistics)]
+    def means_and_sds(self, values: Floats) -> tuple[Floats, Floats]:
+        """Each is (layers, places)."""
+        return values[:: len(self.statistics)], values[1 :: len(self.statistics)]
 
 
 def parse_numbers_option(

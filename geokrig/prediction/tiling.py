@@ -85,7 +85,7 @@ class MapPlan:
 
 @contextmanager
 def plan_map(schema: Schema, xy: Floats, options: MapOptions) -> Iterator[MapPlan]:
-    bands = Bands.of(options, schema, schema.depth.layers(options.depths))
+    bands = Bands.of(options, schema.depth.layers(options.depths))
     mask: Mask | None
     if isinstance(options.mask, str) and options.mask == "hull":
         mask = hull_mask(xy, schema.crs, schema.plane)
@@ -136,7 +136,7 @@ def predict_tiles(fit: Fit, plan: MapPlan, messages: Messages) -> Iterator[tuple
     total = plan.grid.window_count(TASK_SIZE)
     checks, without_trend = PredictionChecks(fit, bands.target), 0
     for values, tile in zip(progress.tracked(results, "Mapping", total), tiles, strict=True):
-        checks.add(tile.batch.places, bands.means(values))
+        checks.add(tile.batch.places, *bands.means_and_sds(values))
         without_trend += tile.without_trend
         yield tile.window, spread(tile, values)
     if not checks.predicted:

@@ -36,6 +36,11 @@ def explain_model(fit: Fit) -> dict[str, str]:
         **schema.likelihood.explain(),
         **schema.depth.explain(fit.model.spec.vertical),
     }
+    if fit.variance.name == "local":
+        words["Variance"] = (
+            "The SD is the kriging SD times a smooth factor, which follows how well nearby sites "
+            "predict each other. The factor was fitted to held-out errors."
+        )
     if options.error:
         words["Known errors"] = f"Each row's SD in {options.error} adds to the noise."
     stated = assignments(options.fix, "`--fix`")

@@ -10,29 +10,33 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from geokrig.errors import InputError
-from geokrig.evaluation.validation import under_own_posterior
+from geokrig.evaluation.validation import Validation, under_own_posterior
 from geokrig.evaluation.variogram import compute_variogram
-from geokrig.geo.crs import full_turn, wrap_longitudes
+from geokrig.fitting.held_out import held_out_scores
+from geokrig.geo.crs import full_turn, transform_xy, wrap_longitudes
 from geokrig.geo.lattice import Grid
 from geokrig.io.output.staging import check_output, check_suffix, staged
+from geokrig.io.points import as_shapes
 from geokrig.messages import Messages, figure, spell
 from geokrig.model import summary
 from geokrig.model.draws import draw_table, varying
 from geokrig.model.inputs import named_files
 from geokrig.model.result import Fit
+from geokrig.model.summary import verdict
 from geokrig.options import MapOptions, VariogramOptions
 from geokrig.plots.posterior import draw_posterior
 from geokrig.plots.residuals import draw_residuals
 from geokrig.plots.style import as_data_url
 from geokrig.plots.validation import draw_validation
 from geokrig.prediction import series
-from geokrig.prediction.geotiff import Preview, axis_labels
+from geokrig.prediction.geotiff import PREVIEW_SIDE, Preview, axis_labels
 from geokrig.prediction.tiling import MapPlan, plan_map, predict_tiles
 from geokrig.report.explanation import explain_data, explain_model, explain_priors
 from geokrig.version import __version__
 
 _CELLS_A_SIDE = 280
 _LAYER_CELLS_A_SIDE = 120
+_NOT_FOR_A_REPORT = {"quantiles", "exceed", "sd_out", "plot", "report"}
 _TARGETS = {
     "measurement": "a new measurement",
     "surface": "the noise-free surface",
@@ -45,24 +49,41 @@ class Picture(NamedTuple):
     caption: str
 
 
-def write_report(
-    fit: Fit, path: str | os.PathLike[str], options: MapOptions, overwrite: bool
-) -> Messages:
-    if unused := sorted({"quantiles", "exceed", "sd_out", "plot"} & set(options.changed())):
-        name = unused[0]
+def check_report(
+    path: str | os.PathLike[str],
+    overwrite: bool,
+    inputs: list[Any],
+    options: MapOptions | None = None,
+) -> None:
+    options = options or MapOptions()
+    if unused := sorted(_NOT_FOR_A_REPORT & set(options.changed())):
         raise InputError(
-            f"A report takes no {name}. Leave it out, or use to_geotiff.",
+            f"A report takes no {unused[0]}. Leave it out, or use to_geotiff.",
             code="conflicting-options",
         )
-    check_suffix("`--out`", path, "a web page", ".html", ".htm")
-    check_output(path, overwrite, [fit.path, *fit.inputs, *named_files(options)])
+    check_suffix("The report", path, "a web page", ".html", ".htm")
+    check_output(path, overwrite, [*inputs, *named_files(options)])
+
+
+def write_report(
+    fit: Fit,
+    path: str | os.PathLike[str],
+    options: MapOptions,
+    overwrite: bool,
+    validation: Validation | None = None,
+) -> Messages:
+    """Without a validation, the fit is cross-validated under its own posterior."""
+    held_out = held_out_scores(fit)
     messages = Messages()
     predict = _series if fit.dataset.schema.dimensions == 1 else _map
     page = _render(
         prediction=predict(fit, options, messages),
         variogram=_variogram(fit, options.seed),
         **_posterior(fit),
-        **_checks(fit, options.seed),
+        **_checks(fit, validation or under_own_posterior(fit, options.seed)),
+        refitted=validation is not None and validation.method != "leave-one-out",
+        verdict=verdict(fit, held_out),
+        on_the_map=held_out,
         value=fit.dataset.value,
         data=explain_data(fit),
         dropped=fit.dataset.dropped,
@@ -96,7 +117,7 @@ def _map(fit: Fit, options: MapOptions, messages: Messages) -> Picture:
         reason = f"There is no map: the trend needs {', '.join(lacking)} in every cell."
         return _missing(f"{reason} Add {flags}.", messages)
     with plan_map(schema, dataset.xy, options) as plan:
-        plan = plan if options.resolution or options.like else _coarsened(plan)
+        plan = _coarsened(plan, asked=bool(options.resolution or options.like))
         preview = Preview(plan)
         for window, bands in predict_tiles(fit, plan, messages):
             preview.add(window, bands)
@@ -106,11 +127,11 @@ def _map(fit: Fit, options: MapOptions, messages: Messages) -> Picture:
     )
 
 
-def _coarsened(plan: MapPlan) -> MapPlan:
+def _coarsened(plan: MapPlan, asked: bool) -> MapPlan:
     """The same area, in no more cells than the page can show."""
     grid, panels = plan.grid, len(plan.bands.layers.labels)
     most = _CELLS_A_SIDE if panels == 1 else _LAYER_CELLS_A_SIDE
-    step = math.ceil(max(grid.width, grid.height) / most)
+    step = math.ceil(max(grid.width, grid.height) / (PREVIEW_SIDE if asked else most))
     width, height = math.ceil(grid.width / step), math.ceil(grid.height / step)
     transform = grid.transform @ grid.transform.scale(grid.width / width, grid.height / height)
     return replace(plan, grid=Grid(grid.crs, transform, width, height))
@@ -152,9 +173,13 @@ def _posterior(fit: Fit) -> dict[str, Any]:
     }
 
 
-def _checks(fit: Fit, seed: int) -> dict[str, Any]:
-    found, schema = under_own_posterior(fit, seed), fit.dataset.schema
+def _checks(fit: Fit, found: Validation) -> dict[str, Any]:
+    schema = fit.dataset.schema
     rows, turn = found.residuals, full_turn(schema.crs)
+    if schema.crs and rows.crs:  # A test file may have a CRS of its own.
+        rows = rows.set_geometry(
+            as_shapes(transform_xy(rows.get_coordinates().to_numpy(), rows.crs, schema.crs))
+        )
     xy = rows.get_coordinates().to_numpy(copy=True)[:, : schema.dimensions]
     if turn:
         xy[:, 0] = wrap_longitudes(xy[:, 0], schema.west, turn)

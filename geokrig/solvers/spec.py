@@ -63,6 +63,8 @@ class SolverSpec(ABC):
     explanation: ClassVar[str]  # One sentence for the report.
     own_options: ClassVar[tuple[str, ...]] = ()  # Giving one of these chooses this solver.
     default_vertical: ClassVar[str] = "correlated"
+    # Whether it predicts as kriging from many neighbours does. Only then does it adapt unasked.
+    adaptable: ClassVar[bool] = True
     cheaper_on_a_sample: ClassVar[bool] = True  # Whether to look for the mode on a sample first.
     memory_remedy: ClassVar[str] = "Use `--model nearest`"
 
@@ -182,7 +184,8 @@ class CovarianceSpec(SolverSpec):
 
     @classmethod
     def choose(cls, request: Request) -> Self:
-        return cls(Covariance(parse_family(request.options.covariance), None, request.vertical))
+        family = parse_family(request.options.covariance or "exponential")
+        return cls(Covariance(family, None, request.vertical))
 
     @property
     def vertical(self) -> Vertical:

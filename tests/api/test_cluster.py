@@ -80,6 +80,11 @@ def test_the_cluster_equals_local_threads_even_when_a_worker_dies(client, start_
     plugins = client.run(lambda dask_worker: list(dask_worker.plugins))
     assert "geokrig" not in str(plugins)
 
+    chosen = geokrig.fit(np.exp(table[:100]), "value", crs="none", variance="local")
+    assert "scale" in chosen.notes[1]
+    here, there = (chosen.to_xarray(resolution=0.02, scheduler=each) for each in (None, address))
+    np.testing.assert_array_equal(there.to_array(), here.to_array())
+
     table.to_csv("points.csv")
     words = "points.csv", "--value", "value", "--crs", "none", "--subsets", "6", "--json"
     assert cli("fit", *words, "--scheduler", address).json == cli("fit", *words).json

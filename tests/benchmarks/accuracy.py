@@ -8,7 +8,14 @@ import pandas as pd
 from pyproj import Transformer
 
 from tests.benchmarks import satellite
-from tests.benchmarks.harness import rscript, scores, show, timed
+from tests.benchmarks.harness import (
+    mean_and_quantiles,
+    normal,
+    quantile_scores,
+    rscript,
+    show,
+    timed,
+)
 
 SAMPLES = Path(__file__).parents[2] / "sample_data"
 
@@ -50,8 +57,7 @@ def splits(data):
 def geokrig_predictions(train, test):
     import geokrig
 
-    predicted = geokrig.fit(train, "value", crs="none").predict(test)
-    return predicted["mean"], predicted["sd"]
+    return mean_and_quantiles(geokrig.fit(train, "value", crs="none"), test)
 
 
 def gstat_predictions(train, test):
@@ -60,11 +66,11 @@ def gstat_predictions(train, test):
         train.to_csv(paths[0], index=False)
         test.to_csv(paths[1], index=False)
         rscript("gstat_fitted.R", *paths)
-        return np.fromfile(paths[2]).reshape(2, -1)
+        return normal(*np.fromfile(paths[2]).reshape(2, -1))
 
 
 def gpboost_predictions(train, test):
-    return satellite.gpboost_predictions(train, test, neighbours=20)  # Its own default.
+    return normal(*satellite.gpboost_predictions(train, test, neighbours=20))  # Its own default.
 
 
 def accuracy(data):
@@ -77,5 +83,6 @@ def accuracy(data):
     for name, pairs in splits(data):
         truth = np.concatenate([test["value"] for _, test in pairs])
         for tool, predict in tools.items():
-            found, seconds = timed(lambda: np.hstack([predict(*pair) for pair in pairs]))  # noqa: B023
-            show(f"{name}, {tool}", seconds=seconds, **scores(truth, *found))
+            found, seconds = timed(lambda: [predict(*pair) for pair in pairs])  # noqa: B023
+            found = map(np.concatenate, zip(*found, strict=True))
+            show(f"{name}, {tool}", seconds=seconds, **quantile_scores(truth, *found))

@@ -10,6 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
+LEVELS = (np.arange(40) + 0.5) / 40
+WANTED = [*LEVELS, 0.025, 0.975]
+
 
 class Measured(NamedTuple):
     result: Any
@@ -45,16 +48,27 @@ def rscript(name, *arguments):
     return [float(word) for word in subprocess.check_output(command).splitlines()[-1].split()]
 
 
-def scores(truth, mean, sd):
-    """Of normal predictions, computed apart from geokrig so that all tools are scored alike."""
-    truth, mean, sd = (np.asarray(each, dtype=float) for each in (truth, mean, sd))
-    z = (truth - mean) / sd
-    crps = sd * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)
+def normal(mean, sd):
+    return mean, mean[:, None] + sd[:, None] * stats.norm.ppf(WANTED)
+
+
+def quantile_scores(truth, mean, quantiles):
+    """Computed apart from geokrig, so that all tools are scored alike."""
+    misses = truth[:, None] - quantiles[:, :-2]
     return {
         "rmse": np.sqrt(np.mean((truth - mean) ** 2)),
-        "crps": crps.mean(),
-        "coverage": np.mean(np.abs(z) < 1.96),
+        "crps": 2 * np.mean(misses * (LEVELS - (misses < 0))),
+        "coverage": np.mean((quantiles[:, -2] <= truth) & (truth <= quantiles[:, -1])),
     }
+
+
+def mean_and_quantiles(fitted, test):
+    found = fitted.predict(test, quantiles=WANTED)
+    return found["mean"].to_numpy(), found.iloc[:, -len(WANTED) :].to_numpy()
+
+
+def fitted_scores(fitted, test, value="value"):
+    return quantile_scores(test[value].to_numpy(), *mean_and_quantiles(fitted, test))
 
 
 def show(label, **figures):

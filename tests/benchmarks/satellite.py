@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tests.benchmarks.harness import isolated, scores, show, timed
+from tests.benchmarks.harness import fitted_scores, isolated, normal, quantile_scores, show, timed
 
 
 def read(data, name="satellite"):
@@ -17,8 +17,7 @@ def geokrig_scores(data, **options):
 
     train, test = read(data)
     fitted = geokrig.fit(train, "value", crs="none", **options)
-    predicted = fitted.predict(test)
-    return scores(test["value"], predicted["mean"], predicted["sd"]), fitted.warnings
+    return fitted_scores(fitted, test), fitted.warnings
 
 
 def gpboost_model(xy, neighbours=30):
@@ -82,5 +81,5 @@ def satellite(data):
         "GPBoost, trend x, y",
         seconds=seconds,
         megabytes=megabytes,
-        **scores(test["value"], *predicted),
+        **quantile_scores(test["value"].to_numpy(), *normal(*predicted)),
     )

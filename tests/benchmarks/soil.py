@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tests.benchmarks.harness import isolated, rscript, scores, show, timed
+from tests.benchmarks.harness import fitted_scores, isolated, rscript, show, timed
 
 DEPTH = {"depth": "UHDICM,LHDICM", "profile": "SOURCEID"}
 LAYERS = [(0, 5), (5, 15), (15, 30), (30, 60), (60, 100), (100, 200)]
@@ -27,8 +27,7 @@ def hold_out(data, region, value, **options):
     table = horizons(data, region, value)
     held = table.SOURCEID.isin(np.sort(table.SOURCEID.unique())[::4])
     fitted = geokrig.fit(table[~held], value, **DEPTH, **options)
-    predicted = fitted.predict(table[held])
-    return {"horizons": len(table)} | scores(predicted[value], predicted["mean"], predicted["sd"])
+    return {"horizons": len(table)} | fitted_scores(fitted, table[held], value)
 
 
 def soil_accuracy(data):

@@ -69,6 +69,7 @@ def test_log_kriged_zinc_matches_quadrature_and_a_monte_carlo_back_transform(sam
 
 
 @pytest.mark.warns("no-structure")
+@pytest.mark.warns("tail-dominates")
 def test_moments_are_of_the_datas_order_on_a_tiny_sample():
     table = oracles.simulate(4).assign(value=[1, 3, 20, 7])
     fitted = geokrig.fit(table, "value", crs="none", transform="log")

@@ -142,8 +142,8 @@ def test_cut_changed_and_foreign_files_are_refused(refused, samples):
 
 def test_whatever_is_stored_is_documented(tmp_path):
     page = (MODELS.parents[2] / "docs" / "model-file.md").read_text()
-    for kind in KINDS:
-        stored = unpack(geokrig.load(MODELS / f"{kind}.gkm").save(tmp_path / f"{kind}.gkm"))
+    for path in MODELS.rglob("*.gkm"):
+        stored = unpack(geokrig.load(path).save(tmp_path / path.name, overwrite=True))
         parts = [stored[name] for name in ("data", "schema", "solver", "posterior")]
         parts += [stored.pop("arrays"), stored, *parts[1]["terms"], parts[1]["depth"] or {}]
         assert [name for part in parts for name in part if f"`{name}`" not in page] == []
@@ -177,7 +177,7 @@ def places_in(part, prefix=""):
 
 
 @pytest.mark.parametrize(
-    ("kind", "version"), [("depth-correlated", 1), ("depth-correlated", 2), ("meta-all", 2)]
+    ("kind", "version"), [("depth-correlated", 1), ("meta-all", 2), ("local-depth", 3)]
 )
 def test_junk_in_any_field_is_refused_or_harmless(kind, version, tmp_path):
     document = unpack(fixture(kind, version))

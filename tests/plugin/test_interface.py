@@ -43,13 +43,16 @@ def test_the_plugin_offers_each_option_and_no_other(algorithms, command):
 def test_names_defaults_choices_and_limits_are_the_command_lines(algorithms):
     sets = [s for s in vars(options).values() if isinstance(s, type) and issubclass(s, OptionSet)]
     members = {
-        describe(member).flag: member for each in sets for member in option_sets.members(each)
+        describe(member).flag: member for each in sets[::-1] for member in option_sets.members(each)
     }
     for tool in algorithms.values():
         for name, flag in tool.get("flags", {}).items():
             if name in SECOND_SPELLINGS:
                 continue
             assert name == flag[2:].upper().replace("-", "_")
+            # A simulation without data has no covariance to choose.
+            if tool["command"] == "simulate" and flag == "--covariance":
+                continue
             if member := members.get(flag):
                 widget, option = tool["parameters"][name], describe(member)
                 assert (widget["default"] or None) == (member.default or None), name

@@ -44,8 +44,8 @@ def locate_mode(model: LinearModel, settings: Settings) -> tuple[Density, Mode, 
 
 def rough_mode(model: LinearModel, settings: Settings) -> dict[str, float]:
     """The parameters at the mode; for a large data set, at that of a part of it."""
-    pilot = _pilot(model)
-    return params_at(*_choose_shape(pilot, _with_jitter(pilot, settings)[0]))
+    part = _pilot(model)
+    return params_at(*_choose_shape(part, _with_jitter(part, settings)[0]))
 
 
 def _with_jitter(model: LinearModel, settings: Settings) -> tuple[Settings, float]:

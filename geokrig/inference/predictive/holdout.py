@@ -10,12 +10,12 @@ from geokrig.covariances.places import site_starts
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior.draws import Component
 from geokrig.likelihoods.mixture import Mixture
-from geokrig.likelihoods.noise import row_noise
+from geokrig.likelihoods.noise import row_noise, target_noise
 from geokrig.parallel import parallel_map
 
 
 def leave_one_out(model: LinearModel, components: Sequence[Component]) -> Mixture:
-    """Each row's measurement, given the rows at all other places. The trend is estimated anew."""
+    """A new measurement at each row, given the rows at all other places and a new trend."""
     results = parallel_map(lambda each: _without_each_site(model, each.params), list(components))
     means, variances = np.stack(list(results), axis=1)
     weights, scale_sds = np.array([(each.weight, each.scale_sd) for each in components]).T
@@ -54,7 +54,7 @@ def _without_each_site(model: LinearModel, params: Params) -> Floats:
         m_u = np.linalg.solve(others[:-1, :-1] + ridge, u.T)
         means[rows] = data.values[rows] - value_errors + others[-1, :-1] @ m_u
         field = error_covariance.diagonal() - site_noise[block]
-        variances[rows] = field + noise[rows] + np.vecdot(u, m_u.T)
+        variances[rows] = field + target_noise("measurement", params) + np.vecdot(u, m_u.T)
     return moments
 
 

@@ -14,11 +14,14 @@ import numpy as np
 
 from geokrig.arrays import Floats
 from geokrig.covariances.places import Places
-from geokrig.inference.linear import LinearModel
+from geokrig.inference.linear import GlsResult, LinearModel, OlsFrame
 from geokrig.inference.posterior.draws import Component
+from geokrig.inference.predictive.variance import Variance
+from geokrig.likelihoods.likelihood import Likelihood
 from geokrig.likelihoods.mixture import Mixture
-from geokrig.likelihoods.noise import target_noise
+from geokrig.likelihoods.noise import NUGGET, target_noise
 from geokrig.parallel import parallel_map
+from geokrig.solvers.protocol import Kriged
 
 
 class SubModel(NamedTuple):
@@ -26,6 +29,18 @@ class SubModel(NamedTuple):
 
     model: LinearModel
     components: Sequence[Component]
+
+
+def universal_kriging(
+    kriged: Kriged, whitened: Floats, ols: OlsFrame, gls: GlsResult
+) -> tuple[Floats, Floats]:
+    """The mean and variance without noise, from the simple kriging of the columns [X y]."""
+    columns, field = kriged.columns.reshape(-1, len(gls.offsets) + 1), kriged.variance.ravel()
+    if (layers := len(whitened) // len(field)) > 1:  # One value of the field for them all.
+        columns, field = columns.repeat(layers, axis=0), field.repeat(layers)
+    mean = whitened @ (ols.coefficients + gls.offsets) + columns @ np.append(-gls.offsets, 1.0)
+    spread = (whitened - columns[:, :-1]) @ gls.root
+    return mean, np.maximum(field, 0) + np.einsum("ij,ij->i", spread, spread)
 
 
 class ConditionedComponent:
@@ -37,36 +52,37 @@ class ConditionedComponent:
 
     def moments(self, query: Any, whitened: Floats, target: str) -> tuple[Floats, Floats]:
         """The mean and variance at prepared targets, whose whitened design is given."""
-        offsets, root = self._gls.offsets, self._gls.root
-        mean = whitened @ (self._ols.coefficients + offsets)
         if target == "trend":
-            spread = whitened @ root
-            return mean, np.vecdot(spread, spread)
-        kriged = self._krige(query)
-        columns, field = kriged.columns.reshape(-1, len(offsets) + 1), kriged.variance.ravel()
-        if (layers := len(whitened) // len(field)) > 1:  # One value of the field for them all.
-            columns, field = columns.repeat(layers, axis=0), field.repeat(layers)
-        mean += columns @ np.append(-offsets, 1.0)
-        spread = (whitened - columns[:, :-1]) @ root
-        variance = np.maximum(field, 0) + np.einsum("ij,ij->i", spread, spread)
+            spread = whitened @ self._gls.root
+            return whitened @ (self._ols.coefficients + self._gls.offsets), np.vecdot(
+                spread, spread
+            )
+        mean, variance = universal_kriging(self._krige(query), whitened, self._ols, self._gls)
         return mean, variance + target_noise(target, self.component.params)
 
 
 class Predictor:
     """Holds a factorisation for every component. Several threads may predict at once."""
 
-    def __init__(self, sub_models: Sequence[SubModel]) -> None:
-        self.sub_models = sub_models
+    def __init__(
+        self,
+        sub_models: Sequence[SubModel],
+        variance: Variance | None = None,
+        likelihood: Likelihood | None = None,
+    ) -> None:
+        self.sub_models, self.variance = sub_models, variance or Variance()
+        self.likelihood = likelihood or Likelihood()  # Brings a mixture back to the values' scale.
         components = [component for each in sub_models for component in each.components]
         self._weights = np.array([component.weight for component in components])
         self._weights /= self._weights.sum()
         self._scale_sds = np.array([component.scale_sd for component in components])
+        self._nugget = self._weights @ [each.params[NUGGET] for each in components]
         self._conditioned: list[list[ConditionedComponent]] = []
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Factorisations are large, and are made again where they are needed."""
-        return Predictor, (self.sub_models,)
+        return Predictor, (self.sub_models, self.variance, self.likelihood)
 
     def factorised(self) -> "Predictor":
         with self._lock:
@@ -76,6 +92,16 @@ class Predictor:
 
     def predict(self, places: Places, design: Floats, target: str = "measurement") -> Mixture:
         """`design` has a row for each layer of each place, and so has the result."""
+        return self.adjusted(self.stationary(places, design, target), places, target)
+
+    def adjusted(self, mixture: Mixture, places: Places, target: str) -> Mixture:
+        """From the stationary model's prediction to one with the local variance, if any."""
+        if target == "trend":
+            return mixture
+        unseen_noise = self._nugget if target == "surface" else 0.0
+        return self.variance.adjust(mixture, places, unseen_noise)
+
+    def stationary(self, places: Places, design: Floats, target: str = "measurement") -> Mixture:
         means, variances = zip(*self._moments(places, design, target), strict=True)
         return Mixture(self._weights, np.array(means), np.array(variances), self._scale_sds)
 

@@ -15,7 +15,8 @@ from geokrig.covariances.parameters import Params
 from geokrig.covariances.places import Places, site_numbers
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior.draws import Component
-from geokrig.inference.predictive.predictor import ConditionedComponent
+from geokrig.inference.predictive.predictor import ConditionedComponent, Predictor
+from geokrig.likelihoods.mixture import Mixture
 from geokrig.likelihoods.noise import row_noise, target_noise
 from geokrig.likelihoods.observations import Observations
 from geokrig.parallel import chunks, parallel_map
@@ -81,3 +82,29 @@ def _add_kriging(
 
     for _ in parallel_map(add, chunks(len(places), _BATCH)):
         pass
+
+
+def local_spread(
+    predictor: Predictor, places: Places, design: Floats, target: str
+) -> Callable[[Floats], Floats]:
+    """What turns a stationary realisation into one with the predictor's local variance.
+
+    At each place the draw keeps its quantile, and takes the local distribution's value for it.
+    Realisations then have the map's mean and SD, and stay as continuous as they were.
+    """
+    from scipy.special import ndtr
+
+    def moments(chunk: slice) -> tuple[Floats, Floats]:
+        stationary = predictor.stationary(places[chunk], design[chunk], target)
+        local = predictor.adjusted(stationary, places[chunk], target)
+        return np.array([stationary.mean, stationary.sd, local.sd]), local.scale_sds
+
+    parts, tails = zip(*parallel_map(moments, chunks(len(places), _BATCH)), strict=True)
+    mean, sd, local_sd = np.hstack(parts).reshape(3, *design.shape[:2])
+    scores = np.linspace(-5, 5, 201)
+    shape = Mixture.single(np.zeros(1), np.ones(1), tails[0][0]).quantiles(ndtr(scores))[:, 0]
+
+    def respread(field: Floats) -> Floats:
+        return mean + local_sd * np.interp((field - mean) / np.maximum(sd, 1e-300), scores, shape)
+
+    return respread

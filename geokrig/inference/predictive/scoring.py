@@ -20,27 +20,30 @@ _MISSED = 0.05  # By the intervals that are scored.
 _NORMAL_SCORES = np.linspace(-4, 4, 33)
 
 
-def score_predictions(
-    predictor: Predictor, data: Observations, likelihood: Likelihood
-) -> pd.DataFrame:
+def score_predictions(predictor: Predictor, data: Observations) -> pd.DataFrame:
     def score(part: Observations) -> pd.DataFrame:
         mixture = predictor.predict(part.places, part.design)
-        if part.error_variances is not None:
-            mixture = replace(mixture, variances=mixture.variances + part.error_variances)
-        return score_rows(mixture, part.values, likelihood)
+        return score_rows(with_known_errors(mixture, part), part.measured, predictor.likelihood)
 
     parts = [data[chunk] for chunk in chunks(len(data), 4096)]
     return pd.concat(parallel_map(score, parts), ignore_index=True)
 
 
-def score_rows(mixture: Mixture, values: Floats, likelihood: Likelihood) -> pd.DataFrame:
-    """On the original scale, from a mixture and values on the transformed one."""
+def with_known_errors(mixture: Mixture, data: Observations) -> Mixture:
+    if data.error_variances is None:
+        return mixture
+    return replace(mixture, variances=mixture.variances + data.error_variances)
+
+
+def score_rows(mixture: Mixture, observed: Floats, likelihood: Likelihood) -> pd.DataFrame:
+    """On the original scale, which is that of `observed`."""
     from scipy.special import ndtr
 
-    prediction, observed = likelihood.prediction(mixture), likelihood.original(values)
-    # The CRPS is twice the quantile loss, averaged over all levels.
+    prediction = likelihood.prediction(mixture)
     levels, weights = ndtr(_NORMAL_SCORES), np.exp(-(_NORMAL_SCORES**2) / 2)
-    misses = observed - np.array([prediction.quantile(level) for level in levels])
+    low, high = prediction.quantiles([_MISSED / 2, 1 - _MISSED / 2])
+    # The CRPS is twice the quantile loss, averaged over all levels.
+    misses = observed - prediction.quantiles(levels)
     losses = misses * (levels[:, None] - (misses < 0))
     return pd.DataFrame(
         {
@@ -48,9 +51,9 @@ def score_rows(mixture: Mixture, values: Floats, likelihood: Likelihood) -> pd.D
             "mean": prediction.mean,
             "sd": prediction.sd,
             "residual": observed - prediction.mean,
-            "q0.025": prediction.quantile(_MISSED / 2),
-            "q0.975": prediction.quantile(1 - _MISSED / 2),
-            "pit": 1 - mixture.above(values),
+            "q0.025": low,
+            "q0.975": high,
+            "pit": prediction.pit(observed),
             "crps": 2 * weights @ losses / weights.sum(),
         }
     )

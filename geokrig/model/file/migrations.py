@@ -24,7 +24,14 @@ def _from_version_1(file: Record) -> None:
     file.fields["typed_options"] = []
 
 
-_STEPS = (_from_version_1,)
+def _from_version_2(file: Record) -> None:
+    """Version 3 adds fitted scales, a floor, the local variance and the held-out scores."""
+    file.record("schema").fields["floor"] = None
+    file.fields["local_variance"] = file.fields["held_out"] = None
+    file.record("options").fields["variance"] = "constant"
+
+
+_STEPS = (_from_version_1, _from_version_2)
 FORMAT_VERSION = len(_STEPS) + 1
 
 

@@ -13,6 +13,13 @@ from geokrig.data.dataset import Dataset
 from geokrig.errors import InputError
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior.draws import Component, Posterior
+from geokrig.inference.predictive.variance import (
+    TERMS,
+    Calibration,
+    LocalVariance,
+    Roughness,
+    Variance,
+)
 from geokrig.likelihoods.noise import NUGGET
 from geokrig.model.division import MetaSubsets, Subset, Undivided
 from geokrig.model.file.container import read_model_file
@@ -41,6 +48,8 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
             priors=file.named_texts("priors"),
             own_messages=read_messages(file.record("remarks")),
             division=_division(file, dataset),
+            variance=_variance(file, dataset),
+            held_out=_held_out(file),
             folder=folder,
             path=os.fspath(path),
         )
@@ -109,6 +118,34 @@ def _division(file: Record, dataset: Dataset) -> Undivided:
             for number, record in enumerate(records)
         ]
     )
+
+
+def _variance(file: Record, dataset: Dataset) -> Variance:
+    if not file.has("local_variance"):
+        return Variance()
+    record, axes = file.record("local_variance"), dataset.observations.places.coordinates.shape[1]
+    coefficients, limits = np.array(record.numbers("coefficients")), record.numbers("limits")
+    require(len(coefficients) == TERMS and len(limits) == 2, "a whole calibration")
+    require(-50 < limits[0] <= limits[1] < 50 and 0 <= record.number("tail") < 10, "sane limits")
+    roughness = []
+    for name in ("fine_roughness", "coarse_roughness"):
+        array = file.array(name, "f", None, axes + 1)
+        require(len(array) > 2 and array[:, -1].min() >= 0, f"some {name}, none negative")
+        roughness.append(Roughness(array[:, :-1], array[:, -1]))
+    calibration = Calibration(
+        coefficients,
+        record.positive("typical_variance"),
+        (limits[0], limits[1]),
+        record.number("tail"),
+    )
+    return LocalVariance(tuple(roughness), calibration)
+
+
+def _held_out(file: Record) -> dict[str, float] | None:
+    if not file.has("held_out"):
+        return None
+    names = ("mae", "rmse", "crps", "coverage", "coverage_calm", "coverage_rough", "distance")
+    return {name: file.record("held_out").number(name) for name in names}
 
 
 def _options(file: Record) -> FitOptions:

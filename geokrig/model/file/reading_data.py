@@ -16,6 +16,7 @@ from geokrig.data.trend_terms import Term
 from geokrig.errors import InputError
 from geokrig.geo.plane import Plane
 from geokrig.io.rasters.sources import split_source
+from geokrig.likelihoods.fitted_transforms import FITTED_TRANSFORMS, Tabulated
 from geokrig.likelihoods.likelihood import Likelihood
 from geokrig.likelihoods.observations import Observations
 from geokrig.likelihoods.transforms import parse_transform
@@ -69,7 +70,9 @@ def _observations(file: Record, schema: Schema) -> Observations:
     if "error_variances" in file.arrays:
         errors = file.array("error_variances", "f", rows)
         require(errors.min() >= 0, "no negative error variance")
-    return Observations(places, values, design, errors)
+    if "measured" in file.arrays:
+        return Observations(places, values, design, errors, file.array("measured", "f", rows))
+    return Observations(places, values, design, errors, schema.likelihood.original(values))
 
 
 def _schema(record: Record, folder: Path) -> Schema:
@@ -133,8 +136,18 @@ def _depth(record: Record) -> Depth:
 
 def _likelihood(record: Record) -> Likelihood:
     record.choice("likelihood", ("normal",))
+    floor = record.number("floor") if record.has("floor") else -np.inf
+    name = record.text("transform")
+    if name in FITTED_TRANSFORMS:
+        stored = record.record("transform_table")
+        table = np.array(stored.numbers("values"))
+        require(len(table) > 1 and (np.diff(table) > 0).all(), "a rising transform")
+        return Likelihood(
+            Tabulated(name, stored.number("start"), stored.positive("step"), table), floor
+        )
+    require(name == "none" or not record.has("floor"), "no floor under this transform")
     try:
-        return Likelihood(parse_transform(record.text("transform")))
+        return Likelihood(parse_transform(name), floor)
     except InputError as error:
         raise DamagedFileError("expected a known transform") from error
 

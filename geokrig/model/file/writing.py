@@ -13,7 +13,10 @@ from geokrig.data.depth import Depth, NoDepth
 from geokrig.data.schema import Schema
 from geokrig.data.trend_terms import Term
 from geokrig.inference.posterior.draws import Component
+from geokrig.inference.predictive.variance import LocalVariance, Variance
 from geokrig.io.rasters.sources import parse_covariate
+from geokrig.likelihoods.fitted_transforms import Tabulated
+from geokrig.likelihoods.likelihood import Likelihood
 from geokrig.messages import Messages
 from geokrig.model.division import Subset
 from geokrig.model.file.container import write_model_file
@@ -51,6 +54,8 @@ def _document(fit: Fit, path: Path) -> dict[str, Any]:
             for subset in fit.division.subsets
         ],
         "priors": fit.priors,
+        "local_variance": _local_variance(fit.variance),
+        "held_out": fit.held_out,
         "posterior": {
             "method": posterior.method,
             "reliable": posterior.reliable,
@@ -70,9 +75,11 @@ def _arrays(fit: Fit) -> Arrays:
         "intervals": data.places.intervals,
         "profiles": data.places.profiles,
         "values": data.values,
+        "measured": data.originals,
         "design": data.design,
         "error_variances": data.error_variances,
         **fit.model.spec.stored_arrays(),
+        **_roughness(fit.variance),
         "subsets": _subset_labels(fit.division.subsets, len(data)),
         "parameter_draws": np.array(list(fit.posterior.parameters.values())),
         "coefficient_draws": fit.posterior.coefficients,
@@ -97,9 +104,41 @@ def _schema(schema: Schema, options: FitOptions) -> dict[str, Any]:
         "terms": [_term(term) for term in schema.terms],
         "covariates": {name: typed.get(name, path) for name, path in schema.covariates.items()},
         "depth": _depth(schema.depth),
-        "likelihood": "normal",
-        "transform": schema.likelihood.transform.name,
+        **_likelihood(schema.likelihood),
     }
+
+
+def _likelihood(likelihood: Likelihood) -> dict[str, Any]:
+    transform, floor = likelihood.transform, likelihood.floor
+    stored: dict[str, Any] = {"likelihood": "normal", "transform": transform.name}
+    stored["floor"] = floor if floor > -np.inf else None
+    if isinstance(transform, Tabulated):
+        table = {
+            "start": transform.start,
+            "step": transform.step,
+            "values": transform.table.tolist(),
+        }
+        stored["transform_table"] = table
+    return stored
+
+
+def _local_variance(variance: Variance) -> dict[str, Any] | None:
+    if not isinstance(variance, LocalVariance):
+        return None
+    calibration = variance.calibration
+    return {
+        "coefficients": calibration.coefficients.tolist(),
+        "typical_variance": calibration.typical_variance,
+        "limits": calibration.limits,
+        "tail": calibration.tail,
+    }
+
+
+def _roughness(variance: Variance) -> Arrays:
+    if not isinstance(variance, LocalVariance):
+        return {}
+    fine, coarse = (np.column_stack([each.points, each.errors]) for each in variance.roughness)
+    return {"fine_roughness": fine, "coarse_roughness": coarse}
 
 
 def _wkt(crs: CRS | None) -> str | None:

@@ -37,12 +37,13 @@ class Convolution(SolverSpec):
     explanation = "A sum of smooth bumps with random weights, one at each knot."
     own_options = ("kernel", "knots", "weights")
     default_vertical = "shared"
+    adaptable = False
     cheaper_on_a_sample = False  # Its cost lies in its knots.
     memory_remedy = "Space the `--knots` wider"
 
     @classmethod
     def objection(cls, options: ModelOptions) -> str | None:
-        if "covariance" in options.changed() or options.anisotropy == "on":
+        if options.covariance not in (None, "exponential") or options.anisotropy == "on":
             return (
                 "`--model kernel` has no `--covariance` or `--anisotropy`: its shape is set by "
                 "`--kernel`, and `--kernel auto` chooses one. Leave them out."

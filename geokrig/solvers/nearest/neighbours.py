@@ -40,7 +40,15 @@ class Neighbours:
     @cached_property
     def earlier(self) -> Integers:
         """The rows on which each row is conditioned."""
-        return self._earlier_sites()
+        return self._earlier_sites(np.arange(len(self._points)))
+
+    def earlier_than(self, rows: Integers) -> Integers:
+        """The same, for a few rows."""
+        return self._earlier_sites(rows)
+
+    @property
+    def row_ranks(self) -> Integers:
+        return self.ranks
 
     def around(self, coordinates: Floats) -> tuple[Integers, Floats]:
         """The rows that predict each place, and their fading."""
@@ -55,16 +63,16 @@ class Neighbours:
         """Each site's place in the order of conditioning."""
         return spread_ranks(self._points)
 
-    def _earlier_sites(self) -> Integers:
+    def _earlier_sites(self, wanted: Integers) -> Integers:
         points, ranks = self._points, self.ranks
-        tree, sites = build_tree(points, ranks), np.empty((len(points), self.count), np.int32)
-        order = np.argsort(tree.slots)
+        tree, sites = build_tree(points, ranks), np.empty((len(wanted), self.count), np.int32)
+        order = np.argsort(tree.slots[wanted])
 
         def search(chunk: slice) -> None:
-            own = order[chunk]
-            sites[own] = nearest(tree, points[own], self.count, before=ranks[own])[0]
+            own = wanted[order[chunk]]
+            sites[order[chunk]] = nearest(tree, points[own], self.count, before=ranks[own])[0]
 
-        list(parallel_map(search, chunks(len(points), 4096)))
+        list(parallel_map(search, chunks(len(wanted), 4096)))
         return sites
 
     @cached_property
@@ -91,7 +99,15 @@ class HorizonNeighbours(Neighbours):
     @cached_property
     def earlier(self) -> Integers:
         positions = self.grid.position(self.places.top_and_bottom[:, 0].mean(axis=1))
-        return earlier_horizons(self._starts, positions, self._earlier_sites(), self.count)
+        sites = self._earlier_sites(np.arange(len(self._points)))
+        return earlier_horizons(self._starts, positions, sites, self.count)
+
+    def earlier_than(self, rows: Integers) -> Integers:
+        return self.earlier[rows]
+
+    @property
+    def row_ranks(self) -> Integers:
+        return self.ranks.repeat(np.diff(self._starts))
 
     def around(self, coordinates: Floats) -> tuple[Integers, Floats]:
         sites, fading = super().around(coordinates)

@@ -23,6 +23,32 @@ from geokrig.solvers.protocol import GramAndLogDet, Kriged, Kriger
 _CHUNK = 2048
 
 
+class Terms(NamedTuple):
+    """Some terms of the two sums, each with a weight."""
+
+    rows: Integers
+    earlier: Integers  # (rows, neighbours)
+    weights: Floats
+
+    def gram(
+        self, covariance: Covariance, places: Places, params: Params, noise: Floats, columns: Floats
+    ) -> GramAndLogDet:
+        cov, known = covariance.arguments(params), covariance.rows(places, params)
+
+        def innovations(chunk: slice) -> GramAndLogDet:
+            rows, earlier, weights = self.rows[chunk], self.earlier[chunk], self.weights[chunk]
+            kriging, variance = neighbour_weights(cov, known[:, 0], noise, known[rows], earlier)
+            variance = variance[:, 0] + noise[rows]
+            if not (variance > 0).all():
+                raise np.linalg.LinAlgError("a neighbourhood is not positive definite")
+            errors = columns[rows] - weighted_sums(kriging, earlier, columns)[:, 0]
+            gram = errors.T @ (errors / (variance / weights)[:, None])
+            return GramAndLogDet(float((weights * np.log(variance)).sum()), gram)
+
+        logs, grams = zip(*parallel_map(innovations, chunks(len(self.rows), _CHUNK)), strict=True)
+        return GramAndLogDet(sum(logs), np.sum(grams, axis=0))
+
+
 class _Part(NamedTuple):
     targets: Places
     neighbours: Integers
@@ -42,23 +68,9 @@ class NearestSolver:
         return len(self.places) * each * (2 if self.covariance.vertical.features else 1)
 
     def gram(self, params: Params, noise: Floats, columns: Floats) -> GramAndLogDet:
-        cov, rows = self.covariance.arguments(params), self.covariance.rows(self.places, params)
         earlier = self.neighbours.earlier
-
-        def innovations(chunk: slice) -> GramAndLogDet:
-            weights, variance = neighbour_weights(
-                cov, rows[:, 0], noise, rows[chunk], earlier[chunk]
-            )
-            variance = variance + noise[chunk, None]
-            if not (variance > 0).all():
-                raise np.linalg.LinAlgError("a neighbourhood is not positive definite")
-            residuals = columns[chunk] - weighted_sums(weights, earlier[chunk], columns)[:, 0]
-            return GramAndLogDet(
-                float(np.log(variance).sum()), residuals.T @ (residuals / variance)
-            )
-
-        logs, grams = zip(*parallel_map(innovations, chunks(len(rows), _CHUNK)), strict=True)
-        return GramAndLogDet(sum(logs), np.sum(grams, axis=0))
+        terms = Terms(np.arange(len(earlier)), earlier, np.ones(len(earlier)))
+        return terms.gram(self.covariance, self.places, params, noise, columns)
 
     def prepare(self, targets: Places) -> list[_Part]:
         parts = (targets[chunk] for chunk in chunks(len(targets), _CHUNK))

@@ -1,0 +1,76 @@
+"""A finished fit's own held-out errors. They settle its local variance, and give its scores."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from geokrig.arrays import Floats
+from geokrig.covariances.parameters import Params
+from geokrig.covariances.places import site_numbers
+from geokrig.fitting.automatic import MIN_SITES, Candidate
+from geokrig.inference.adaptive.scores import score_probes
+from geokrig.inference.adaptive.trials import Kriging, Trials
+from geokrig.inference.linear import GlsResult, LinearModel
+from geokrig.inference.predictive.predictor import Predictor
+from geokrig.inference.predictive.variance import LocalVariance
+from geokrig.model.result import Fit
+
+
+def with_held_out(fit: Fit, trials: Trials, stand_in: Candidate | None, local: bool) -> Fit:
+    """`stand_in` measures the roughness for a model that has no plain covariance."""
+    model = fit.model
+    gauge: tuple[LinearModel, Params, GlsResult]
+    if _is_plain_kriging(fit):
+        gauge = model, fit.posterior.medians(), _gls(fit)
+        kriging = trials.krige(*gauge)
+    else:
+        roughness = []
+        if stand_in:
+            gauge = stand_in.model, stand_in.params, stand_in.gls
+            roughness = trials.krige(*gauge).roughness
+        kriging = Kriging(*_refitted_folds(fit, trials), roughness)
+    variances = np.maximum(np.nan_to_num(kriging.variances), 1e-12 * model.ols.variance)
+    kriging = kriging._replace(variances=variances)
+
+    probes, likelihood = model.data[trials.rows], fit.dataset.schema.likelihood
+    scored = score_probes(kriging, probes, likelihood, trials.holdouts, local)
+    fit = replace(fit, held_out=scored.summary(trials.plain_roughness(fit.dataset.measured)))
+    if scored.calibration is None:
+        return fit
+    variance = LocalVariance(trials.roughness_everywhere(*gauge), scored.calibration)
+    return replace(fit, variance=variance)
+
+
+def held_out_scores(fit: Fit) -> dict[str, float] | None:
+    """The fit's own; or, where it had no need of them, worked out now. None for very few sites."""
+    if fit.held_out or fit.dataset.site_count < MIN_SITES:
+        return fit.held_out
+    trials = Trials(fit.model.data.places, fit.model.spec.vertical, fit.options.seed)
+    return with_held_out(fit, trials, None, local=False).held_out
+
+
+def _is_plain_kriging(fit: Fit) -> bool:
+    return fit.model.spec.adaptable and not fit.division.subsets
+
+
+def _gls(fit: Fit) -> GlsResult:
+    """The trend's posterior mean and covariance, from its draws: no factorisation is needed."""
+    ols = fit.model.ols
+    whitened = np.linalg.solve(ols.whitening, fit.posterior.coefficients.T)
+    sizes, directions = np.linalg.eigh(np.atleast_2d(np.cov(whitened)))
+    root = directions * np.sqrt(np.maximum(sizes, 0))
+    return GlsResult(whitened.mean(axis=1) - ols.coefficients, root, math.nan, math.nan)
+
+
+def _refitted_folds(fit: Fit, trials: Trials) -> tuple[Floats, Floats]:
+    """By the model's own solver, with its posterior as it is."""
+    data, holdouts = fit.model.data, trials.holdouts
+    sites, moments = site_numbers(data.places.coordinates), []
+    for fold in np.unique(holdouts.folds):
+        probes = data[trials.rows[holdouts.folds == fold]]
+        predictor = Predictor(fit.sub_models(holdouts.kept[fold][sites]))
+        mixture = predictor.stationary(probes.places, probes.design)
+        moments.append([mixture.mean, mixture.sd**2])
+    means, variances = np.hstack(moments)
+    return means, variances

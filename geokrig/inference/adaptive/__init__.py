@@ -1,0 +1,1 @@
+"""The automatic model: held-out prediction, and what it decides."""

@@ -1,0 +1,61 @@
+"""Rows of the data, each kriged from a list of its own."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from geokrig.arrays import Floats, Integers
+from geokrig.core.neighbourhoods import neighbour_weights, weighted_sums
+from geokrig.covariances.parameters import Params
+from geokrig.inference.linear import GlsResult, LinearModel
+from geokrig.inference.predictive.predictor import universal_kriging
+from geokrig.likelihoods.noise import target_noise
+from geokrig.parallel import chunks, parallel_map
+from geokrig.solvers.protocol import Kriged
+
+_CHUNK = 512
+
+
+@dataclass(frozen=True)
+class Neighbourhoods:
+    """The lists are the same for every candidate model, so they are found once."""
+
+    rows: Integers
+    neighbours: Integers  # (rows, most): among a model's `sites`, padded with -1.
+    fading: Floats  # Each neighbour's extra noise, in sills.
+
+    @classmethod
+    def joined(cls, parts: Sequence["Neighbourhoods"]) -> "Neighbourhoods":
+        width = max(part.neighbours.shape[1] for part in parts)
+
+        def stacked(arrays: Iterable[Any], filler: int) -> Any:
+            pad = partial(np.pad, constant_values=filler)
+            return np.vstack([pad(each, [(0, 0), (0, width - each.shape[1])]) for each in arrays])
+
+        return cls(
+            np.concatenate([part.rows for part in parts]),
+            stacked((part.neighbours for part in parts), -1),
+            stacked((part.fading for part in parts), 0),
+        )
+
+    def krige(self, model: LinearModel, params: Params, gls: GlsResult) -> tuple[Floats, Floats]:
+        """The mean and variance of a new measurement at each row, given the trend in `gls`."""
+        covariance = model.spec.covariance_for("A local variance")
+        cov, known = covariance.arguments(params), covariance.rows(model.sites, params)[:, 0]
+        noise, columns, _ = model.replicates.reduce(params)
+
+        def krige_chunk(chunk: slice) -> tuple[Floats, Floats]:
+            data, neighbours = model.data[self.rows[chunk]], self.neighbours[chunk]
+            targets = covariance.rows(covariance.vertical.as_targets(data.places), params)
+            weights, variance = neighbour_weights(
+                cov, known, noise, targets, neighbours, self.fading[chunk]
+            )
+            kriged = Kriged(weighted_sums(weights, neighbours, columns), variance)
+            return universal_kriging(kriged, data.design @ model.ols.whitening, model.ols, gls)
+
+        results = parallel_map(krige_chunk, chunks(len(self.rows), _CHUNK))
+        means, variances = map(np.concatenate, zip(*results, strict=True))
+        return means, variances + target_noise("measurement", params)

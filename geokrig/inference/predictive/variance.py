@@ -1,0 +1,144 @@
+"""How a prediction's spread follows the roughness of the data nearby.
+
+Kriging's variance depends on where the data are, and not on what they say. A local variance
+multiplies the kriging SD by a smooth factor, and may make the tails heavier:
+
+    log(factor) = b . (1, gap, fine, gap * fine, coarse, gap * coarse)
+
+`fine` and `coarse` are the logs of the roughness nearby, at two spacings. `gap` runs from -1/2 at
+a sample to 1/2 far from all, so that the coarse roughness can take over there. Both fade to 0
+far outside the sites that they come from.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from geokrig.arrays import Floats, Integers
+from geokrig.core.tree import Tree, build_tree, nearest
+from geokrig.covariances.places import Places
+from geokrig.likelihoods.mixture import Mixture
+
+TERMS = 6
+HEAVY_TAIL = 0.5  # About the kurtosis of Student's t with 11 degrees of freedom.
+_NORMAL_ROUGHNESS = math.sqrt(2 / math.pi)  # The mean of |z| for a standard normal.
+_LEAST_ROUGHNESS = 0.05  # Keeps the log finite where neighbours agree exactly, as zeros do.
+_AVERAGED = 24  # Sites that have any weight. About ten have most of it.
+_CORE = 3  # Within about the distance of these, weights level off: no site makes a bull's-eye.
+
+
+class Nearby(NamedTuple):
+    """For each of some places, the sites whose errors make up its roughness."""
+
+    sites: Integers  # (places, sites)
+    weights: Floats
+    amid: Floats  # Near 1 among the sites, and 0 where all of them are equally far off.
+
+    @classmethod
+    def find(cls, tree: Tree, places: Floats, skip_own: bool = False) -> "Nearby":
+        """The weights fall as 1 / distance^2, and reach 0 at the last site.
+
+        Every term is continuous in the place, so the average has no seams.
+        """
+        count = min(_AVERAGED + 1, len(tree.slots) - skip_own)
+        sites, distances = nearest(tree, places, count + skip_own)
+        if skip_own:
+            columns = np.arange(count) + (distances[:, :1] == 0)
+            sites = np.take_along_axis(sites, columns, 1)
+            distances = np.take_along_axis(distances, columns, 1)
+        squares = (distances[:, :-1] / distances[:, -1:]) ** 2
+        core = squares[:, :_CORE].mean(axis=1, keepdims=True)
+        weights = (1 + 1e-9 - squares) / (squares + core)
+        return cls(sites[:, :-1], weights / weights.sum(axis=1, keepdims=True), 1 - core[:, 0])
+
+    def average(self, values: Floats) -> Floats:
+        return np.vecdot(self.weights, values[self.sites])
+
+    def log_roughness(self, errors: Floats) -> Floats:
+        """It is 0 where the standardised errors are of their expected size."""
+        ratio = (self.average(errors) + _LEAST_ROUGHNESS) / (_NORMAL_ROUGHNESS + _LEAST_ROUGHNESS)
+        return self.amid * np.log(ratio)
+
+
+def terms(roughness: Sequence[Floats], variances: Floats, typical_variance: float) -> Floats:
+    """(targets, TERMS), from the log roughness at each spacing and the kriging variance."""
+    gap = variances / (variances + typical_variance) - 0.5
+    columns: list[Floats] = [np.ones(len(gap)), gap]
+    for logs in roughness:
+        columns += [logs, gap * logs]
+    return np.column_stack(columns)
+
+
+@dataclass(frozen=True, eq=False)
+class Roughness:
+    """At some sites, the absolute standardised error of predicting each from the others."""
+
+    points: Floats
+    errors: Floats
+
+    def at(self, places: Floats, skip_own: bool) -> Floats:
+        return Nearby.find(self._tree, places, skip_own).log_roughness(self.errors)
+
+    @cached_property
+    def _tree(self) -> Tree:
+        return build_tree(self.points)
+
+
+class Calibration(NamedTuple):
+    """What held-out predictions say of the spread."""
+
+    coefficients: Floats
+    typical_variance: float
+    limits: tuple[float, float]  # Of the log factor: the least and greatest that were checked.
+    tail: float  # The SD of the log of a further, random factor on the variance. 0 is normal.
+
+    def factors(self, roughness: Sequence[Floats], variances: Floats) -> Floats:
+        logs = terms(roughness, variances, self.typical_variance) @ self.coefficients
+        return np.exp(np.clip(logs, *self.limits))
+
+
+@dataclass(frozen=True)
+class Variance:
+    """Constant: the kriging variance, as it is."""
+
+    name: ClassVar[str] = "constant"
+
+    def adjust(self, mixture: Mixture, places: Places, unseen_noise: float) -> Mixture:
+        """`unseen_noise` is what a measurement's variance has beyond the mixture's."""
+        return mixture
+
+    def for_own_sites(self) -> "Variance":
+        """For predicting a fitted site as if it were new."""
+        return self
+
+    def describe(self) -> str:
+        return ""
+
+
+@dataclass(frozen=True)
+class LocalVariance(Variance):
+    roughness: tuple[Roughness, ...]
+    calibration: Calibration
+    skip_own: bool = False
+
+    name = "local"
+
+    def adjust(self, mixture: Mixture, places: Places, unseen_noise: float) -> Mixture:
+        variances = mixture.sd**2
+        layers = len(variances) // len(places)
+        roughness = [each.at(places.coordinates, self.skip_own) for each in self.roughness]
+        factors = self.calibration.factors(
+            [each.repeat(layers) for each in roughness], variances + unseen_noise
+        )
+        return Mixture.single(mixture.mean, variances * factors**2, self.calibration.tail)
+
+    def for_own_sites(self) -> Variance:
+        return replace(self, skip_own=True)
+
+    def describe(self) -> str:
+        heavy = self.calibration.tail > HEAVY_TAIL
+        return "; local variance, with heavy tails" if heavy else "; local variance"

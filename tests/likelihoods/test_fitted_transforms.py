@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import geokrig
+from geokrig.likelihoods.fitted_transforms import normal_scores, safe_log
+from geokrig.likelihoods.likelihood import Likelihood, fitted_likelihood
+from geokrig.likelihoods.mixture import Mixture
+
+SKEWED = np.random.default_rng(0).lognormal(1, 1.2, 2000)
+WITH_ZEROS = np.maximum(SKEWED - 4, 0)
+
+
+def test_normal_scores_make_a_skewed_sample_normal():
+    assert stats.kstest(normal_scores(SKEWED).forward(SKEWED), "norm").statistic < 0.03
+
+
+def test_the_safe_log_is_the_log_among_the_data_and_a_line_beyond():
+    scale = safe_log(SKEWED)
+    assert scale.forward(SKEWED) == pytest.approx(np.log(SKEWED), abs=1e-3)
+    beyond = scale.inverse(np.log(SKEWED.max()) + np.arange(1.0, 20))
+    assert np.diff(beyond) == pytest.approx(SKEWED.max(), rel=0.03)
+
+
+def test_the_safe_log_refuses_negative_values():
+    with pytest.raises(geokrig.InputError, match="reach -2"):
+        safe_log(np.array([-2.0, 1, 5]))
+
+
+@pytest.mark.parametrize("make", [safe_log, normal_scores])
+@pytest.mark.parametrize("values", [SKEWED, WITH_ZEROS, np.repeat([0.0, 1.0], [30, 3])])
+def test_a_scale_rises_and_has_an_inverse_everywhere(make, values):
+    scale, probes = make(values), np.linspace(-values.max(), 3 * values.max(), 999)
+    assert (np.diff(scale.forward(probes)) > 0).all()
+    assert scale.inverse(scale.forward(probes)) == pytest.approx(probes, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    "likelihood",
+    [
+        fitted_likelihood("safe-log", WITH_ZEROS),
+        fitted_likelihood("normal-scores", WITH_ZEROS),
+        fitted_likelihood("normal-scores", SKEWED - 50),
+        Likelihood(floor=0.0),
+    ],
+)
+@pytest.mark.parametrize(("mean", "sd"), [(0.0, 1.0), (2.0, 0.05), (1.0, 4.0), (-0.5, 0.6)])
+def test_predictions_match_a_million_evenly_spread_draws(likelihood, mean, sd):
+    draws = likelihood.original(stats.norm.ppf((np.arange(1e6) + 0.5) / 1e6, mean, sd))
+    found = likelihood.prediction(Mixture.single(np.array([mean]), np.array([sd**2])))
+    slack = 0.01 * draws.std() + 1e-9
+    assert found.mean[0] == pytest.approx(draws.mean(), abs=slack)
+    assert found.sd[0] == pytest.approx(draws.std(), abs=2 * slack)
+    assert found.quantiles([0.1, 0.9])[:, 0] == pytest.approx(
+        np.quantile(draws, [0.1, 0.9]), abs=slack
+    )
+    threshold = draws.mean()
+    assert found.above(threshold)[0] == pytest.approx(np.mean(draws > threshold), abs=1e-4)
