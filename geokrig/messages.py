@@ -116,6 +116,11 @@ class Messages:
     def __add__(self, other: "Messages") -> "Messages":
         return Messages(self.notes + other.notes, self.warnings + other.warnings)
 
+    def include(self, other: "Messages") -> None:
+        """Add what has not been said yet."""
+        self.notes += [note for note in other.notes if note not in self.notes]
+        self.warnings += [each for each in other.warnings if each not in self.warnings]
+
     def warn(self, code: str, template: str) -> None:
         self.warnings.append(Message(code, template))
 

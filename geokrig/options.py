@@ -30,6 +30,9 @@ class PlaceOptions(OptionSet):
         "CRS of the points, or none for plain planar numbers.", "CRS", accepts="Crs"
     )
     layer: str | None = option("Layer or sheet, where there are several.", "NAME")
+    encoding: str | None = option(
+        "Code page of a file that is not Unicode, such as cp1250.", "NAME"
+    )
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,10 @@ class DataOptions(PlaceOptions):
         "The join's key. Found when it is unambiguous.", "COLUMNS", accepts="Texts"
     )
     scale: float = option("Multiply the value, as from ppm to ppb.", "FACTOR", 1.0, kind=float)
+    no_data: str = option(
+        "auto leaves out codes such as -9999, and rows at (0, 0). none uses them as they are.",
+        choices=("auto", "none"),
+    )
     transform: str = option(
         "Fit on this scale. Outputs are on the original one. Left out, it is none if there is a "
         "trend.",
@@ -172,7 +179,9 @@ class TargetOptions(OptionSet):
         choices=("measurement", "surface", "trend"),
     )
     depths: str | None = option(
-        "With depth: the layers, in cm.", "standard|0-30,30-100", accepts="Intervals"
+        "With depth: the layers, in cm unless they end in m. By default they suit the data.",
+        "standard|0-30,30-100",
+        accepts="Intervals",
     )
     covariates: tuple[str, ...] = _covariates()
 

@@ -11,7 +11,7 @@ from qgis.PyQt.QtGui import QColor
 _VIRIDIS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
 _ORANGES = ("#fff5eb", "#fdd0a2", "#fd8d3c", "#d94801", "#7f2704")
 _PURPLES = ("#fcfbfd", "#dadaeb", "#9e9ac8", "#6a51a3", "#3f007d")
-_DEPTH = re.compile(r"_([\d.-]+)cm$")
+_DEPTH = re.compile(r"_([\d.-]+)(c?m)$")
 
 
 def load_bands(path: str, subject: str, bands: list[str], context: Any) -> None:
@@ -43,7 +43,7 @@ def _statistic(band: str) -> str:
 
 def _layer_name(subject: str, band: str) -> str:
     """As in "ph SD 0-5 cm"."""
-    words = _DEPTH.sub(r" \1 cm", band).replace("p_above", "probability above").replace("_", " ")
+    words = _DEPTH.sub(r" \1 \2", band).replace("p_above", "probability above").replace("_", " ")
     words = re.sub(r"^q", "quantile ", re.sub(r"^sd", "SD", words))
     return f"{subject} {words}".strip()
 

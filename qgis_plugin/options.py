@@ -45,6 +45,7 @@ DATA = (
         "auto",
     ),
     Number("SCALE", "Multiply the value by", "As from ppm to ppb.", 1.0, whole=False),
+    choice("NO_DATA", "No-data codes", "auto leaves out values such as -9999.", "auto none"),
     Field("ERROR", "Field of measurement SD", "Each row's known SD, added to the nugget."),
     Lines("WHERE", "Keep rows where", "One condition a line: FIELD=A|B, or !=, >, >=, < or <=."),
     Features("JOIN", "Sites to join", "A layer or table with a row a site.", kind="TypeVector"),
@@ -67,7 +68,9 @@ VERTICAL = choice(
     "A field that changes down the profile (correlated), or one effect a site (shared).",
     "auto correlated shared",
 )
-DEPTHS = Text("DEPTHS", "Depth layers in cm", "As in 0-30,30-100. By default six, from 0 to 200.")
+DEPTHS = Text(
+    "DEPTHS", "Depth layers in cm", "As in 0-30,30-100 or 0-50m. By default they suit the data."
+)
 
 MODEL = choice(
     "MODEL",

@@ -106,11 +106,13 @@ class Covariates(Parameter):
 
 def _named_bands(layer: Any, trend: str) -> dict[str, int]:
     """One band takes the layer's name. Of several, those that the trend names, or else all."""
-    if layer.bandCount() == 1:
-        return {layer.name(): 1}
+    kind = layer.dataProvider().colorInterpretationName
+    numbers = [band for band in range(1, layer.bandCount() + 1) if kind(band) != "Alpha"]
+    if len(numbers) == 1:
+        return {layer.name(): numbers[0]}
     bands = {
         layer.bandName(band).partition(": ")[2] or f"{layer.name()}_{band}": band
-        for band in range(1, layer.bandCount() + 1)
+        for band in numbers
     }
     named = [name for name in bands if re.search(rf"(?i)(?<!\w){re.escape(name)}(?!\w)", trend)]
     return {name: bands[name] for name in named or bands}

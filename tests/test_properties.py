@@ -169,7 +169,7 @@ def test_any_distance(text, unitless):
 @given(texts("standard", "{}-{}", "{}-{}cm,{}"))
 def test_any_layers(text):
     with suppress(InputError):
-        top, bottom = parse_layers(text).T
+        top, bottom = parse_layers(text).intervals.T
         assert ((top >= 0) & (top <= bottom) & np.isfinite(bottom)).all()
 
 
@@ -201,7 +201,7 @@ def test_well_formed_text_is_accepted_with_its_numbers(a, b):
         "nugget": b,
     }
     assert parse_priors([f"nugget=gamma({low},{b})"])["nugget"].arguments == (low, b)
-    assert parse_layers(f"{low}-{high}cm").tolist() == [[low, high]]
+    assert parse_layers(f"{low}-{high}cm").intervals.tolist() == [[low, high]]
     assert parse_bounds(f"{-a},{low},{b},{high}", None) == (-a, low, b, high)
     assert parse_transform(f"logit:{low},{high}").inverse(np.zeros(1)) == pytest.approx(low + b / 2)
     assert [term.power for term in parse_trend(f"v{a}^{b % 5 + 1}, w")] == [b % 5 + 1, 1]

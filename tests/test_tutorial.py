@@ -8,6 +8,7 @@ import pytest
 import rasterio
 
 
+@pytest.mark.warns("extrapolation")
 def test_the_tutorial_runs_and_its_claims_hold(samples, tmp_path, monkeypatch):
     page = (samples.parent / "docs" / "tutorial.md").read_text(encoding="utf-8")
     shutil.copytree(samples, tmp_path / "sample_data")

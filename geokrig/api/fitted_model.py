@@ -230,7 +230,7 @@ class FittedModel:
                 "to_geotiff.",
                 code="conflicting-options",
             )
-        with running(settings), plan_map(dataset.schema, dataset.xy, settings) as plan:
+        with running(settings), plan_map(dataset.schema, dataset.mapped_xy, settings) as plan:
             mapped, messages = as_xarray(self._fit, plan)
         listener().hear(messages)
         return mapped
@@ -291,7 +291,9 @@ class FittedModel:
         """
         fit, settings = self._fit, SimulationOptions.of(options)
         inputs = [fit.path, *fit.inputs]
-        write_realisations(Conditional(fit), fit.dataset.xy, path, settings, overwrite, inputs)
+        write_realisations(
+            Conditional(fit), fit.dataset.mapped_xy, path, settings, overwrite, inputs
+        )
         return Path(path)
 
     @with_options

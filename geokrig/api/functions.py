@@ -20,7 +20,7 @@ from geokrig.api.keywords import (
 from geokrig.api.steps import fit_and_tell, report_and_tell
 from geokrig.api.transcript import listener
 from geokrig.api.types import FilePath, Points
-from geokrig.data.dataset import read_dataset
+from geokrig.data.reading import read_dataset
 from geokrig.evaluation.comparison import Comparison, compare_fits
 from geokrig.evaluation.validation import Validation, validate_dataset
 from geokrig.evaluation.variogram import compute_variogram

@@ -12,7 +12,8 @@ from geokrig.api.steps import (
     write_realisations,
 )
 from geokrig.api.types import FilePath, Points
-from geokrig.data.dataset import Dataset, read_dataset
+from geokrig.data.dataset import Dataset
+from geokrig.data.reading import read_dataset
 from geokrig.executor import running
 from geokrig.io.output.staging import check_output
 from geokrig.model.inputs import named_files

@@ -22,6 +22,7 @@ class PlaceKeywords(TypedDict, total=False):
     y: str | None
     crs: Crs | None
     layer: str | None
+    encoding: str | None
 
 
 class DataKeywords(PlaceKeywords, total=False):
@@ -31,6 +32,7 @@ class DataKeywords(PlaceKeywords, total=False):
     join: Points | None
     on: Texts | None
     scale: float | None
+    no_data: str | None
     transform: str | None
     error: str | None
     depth: Texts | None

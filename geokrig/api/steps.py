@@ -73,7 +73,9 @@ def write_realisations(
     mapping = MapOptions.sharing(options)
     check_map_outputs(path, mapping, overwrite, inputs)
     with running(options), plan_map(source.schema, xy, mapping) as plan:
-        listener().mapped(plan.output_grid, simulate_map(source, plan, path, options, overwrite))
+        bands, messages = simulate_map(source, plan, path, options, overwrite)
+    listener().mapped(plan.output_grid, bands)
+    listener().hear(messages)
     listener().wrote(path)
 
 

@@ -51,7 +51,7 @@ class Transcript(Listener):
     verdict: str = ""
 
     def hear(self, messages: Messages) -> None:
-        self.messages += messages
+        self.messages.include(messages)
 
     def fitted(self, fit: Fit) -> None:
         self.hear(fit.messages)

@@ -12,6 +12,7 @@ from geokrig.core.compiling import compiled
 # So thirty neighbours come from about a dozen profiles, not from the closest three.
 _SITES_A_TURN = 4
 _OWN_SITES_A_TURN = 2
+_LONGEST_PROFILE = 40  # Rows. The depth grid has no more knots than this.
 
 
 def earlier_horizons(
@@ -58,23 +59,32 @@ def _choose(
 def whole_sites(
     starts: Integers, sites: Integers, fading: Floats, most: int
 ) -> tuple[Integers, Floats]:
-    """Every row of each list of sites, up to `most`, with its site's fading."""
-    sizes = np.where(sites >= 0, np.diff(starts)[sites], 0).sum(axis=1)
+    """The rows of each list of sites, up to `most`, with their site's fading.
+
+    A long profile is thinned evenly, so that it leaves room for the others.
+    """
+    strides = -(-np.diff(starts) // _LONGEST_PROFILE)
+    sizes = np.where(sites >= 0, -(-np.diff(starts) // strides)[sites], 0).sum(axis=1)
     shape = len(sites), min(most, sizes.max(initial=1))
     rows, faded = np.full(shape, -1, np.int32), np.zeros(shape)
-    _expand(starts, sites, fading if fading.size else np.zeros(sites.shape), rows, faded)
+    _expand(starts, strides, sites, fading if fading.size else np.zeros(sites.shape), rows, faded)
     return rows, faded
 
 
 @compiled
 def _expand(
-    starts: Integers, sites: Integers, fading: Floats, rows: Integers, faded: Floats
+    starts: Integers,
+    strides: Integers,
+    sites: Integers,
+    fading: Floats,
+    rows: Integers,
+    faded: Floats,
 ) -> None:
     for place in range(len(sites)):
         filled = 0
         for i in range(sites.shape[1]):
             site = sites[place, i]
-            for row in range(starts[site], starts[site + 1] if site >= 0 else 0):
+            for row in range(starts[site], starts[site + 1] if site >= 0 else 0, strides[site]):
                 if filled < rows.shape[1]:
                     rows[place, filled], faded[place, filled] = row, fading[place, i]
                     filled += 1

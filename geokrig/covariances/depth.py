@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geokrig.arrays import Floats
+from geokrig.arrays import Floats, Integers
 
 _THINNEST = 1e-3  # cm. A thinner interval is a point.
 
@@ -32,20 +32,28 @@ def spline_averages(knots: Sequence[float] | Floats, degree: int, intervals: Flo
 class DepthGrid:
     """The depths, in cm, at which the field has values of its own.
 
-    It is linear between them, and constant beyond. Vertical distance is in log(depth + offset).
+    It is linear between them, and constant beyond. Vertical distance is in log(depth + offset),
+    or without an offset in metres.
     """
 
     knots: tuple[float, ...]
-    offset: float
+    offset: float | None
 
     @classmethod
-    def spanning(cls, top: float, bottom: float, count: int, offset: float) -> "DepthGrid":
+    def spanning(cls, top: float, bottom: float, count: int, offset: float | None) -> "DepthGrid":
         """With evenly spaced positions."""
+        if offset is None:
+            return cls(tuple(np.linspace(top, bottom, count).tolist()), None)
         knots = np.geomspace(top + offset, bottom + offset, count) - offset
         return cls(tuple(knots.tolist()), offset)
 
     def position(self, depths: Floats) -> Floats:
-        return np.log(depths + self.offset)
+        return depths / 100 if self.offset is None else np.log(depths + self.offset)
+
+    @property
+    def span(self) -> float:
+        """In positions."""
+        return float(np.ptp(self.position(np.array(self.knots))))
 
     def weights(self, intervals: Floats) -> Floats:
         """The weight of each knot in the mean over each interval."""
@@ -62,3 +70,46 @@ class DepthGrid:
 # Soil changes fastest near the surface. An offset of 10 cm puts five knots in the top 30 cm, and
 # 4 m is below nearly every soil profile.
 SOIL_GRID = DepthGrid.spanning(0, 400, count=12, offset=10.0)
+SOIL_DEPTHS = (15, 400)  # The range in which nearly all of a soil survey's horizons end.
+_NEARLY_ALL = 0.98
+_STEPS_BETWEEN_LEVELS = 4
+_MAX_KNOTS = 40  # Each costs as much as a horizontal field.
+
+
+def grid_for(intervals: Floats, profiles: Integers) -> DepthGrid:
+    """The soil grid if it suits these intervals; else one that follows their range and spacing."""
+    top, bottom = float(intervals.min()), float(intervals.max())
+    in_a_profile = int(np.median(np.unique(profiles, return_counts=True)[1]))
+    low, high = SOIL_DEPTHS
+    is_soil = low <= np.quantile(intervals[:, 1], _NEARLY_ALL) <= high
+    if bottom == top or (is_soil and in_a_profile <= len(SOIL_GRID.knots)):
+        return SOIL_GRID
+    middles = intervals.mean(axis=1)
+    offset, levels = _offset(middles, profiles), np.unique(middles)
+    if 2 < len(levels) <= _MAX_KNOTS:
+        # Standard depths each get a knot. Those between and beyond let the field vary there too.
+        ends = max(1.5 * levels[0] - levels[1] / 2, 0), 1.5 * levels[-1] - levels[-2] / 2
+        parts = min(_MAX_KNOTS // len(levels), _STEPS_BETWEEN_LEVELS)
+        steps = np.arange((len(levels) - 1) * parts + 1) / parts
+        knots = np.interp(steps, np.arange(len(levels)), levels)
+        return DepthGrid(tuple(np.unique([*ends, *knots]).tolist()), offset)
+    count = int(np.clip(2 * in_a_profile, len(SOIL_GRID.knots), _MAX_KNOTS))
+    return DepthGrid.spanning(top, bottom, count, offset)
+
+
+def _offset(depths: Floats, profiles: Integers) -> float | None:
+    """People sample closely where things change fast: the steps go as depth + offset."""
+    order = np.lexsort([depths, profiles])
+    depths, steps = depths[order], np.diff(depths[order])
+    within = (np.diff(profiles[order]) == 0) & (steps > 0)
+    between, steps = (depths[:-1] + steps / 2)[within], steps[within]
+    if len(np.unique(between)) < 4:
+        return None
+    low, high = np.quantile(between, [1 / 3, 2 / 3])
+    (upper, short), (lower, long) = (
+        (np.median(between[part]), np.median(steps[part]))
+        for part in (between <= low, between >= high)
+    )
+    if long < 3 * short:  # Random depths differ by less.
+        return None
+    return float(max((short * lower - long * upper) / (long - short), short))

@@ -8,7 +8,7 @@ import numpy as np
 from geokrig.arrays import Floats, Integers
 from geokrig.core.covariance import FIRST_FEATURE, PROFILE
 from geokrig.core.tree import in_three_dimensions
-from geokrig.covariances.depth import DepthGrid
+from geokrig.covariances.depth import SOIL_GRID, DepthGrid
 from geokrig.covariances.parameters import Parameter, Params
 from geokrig.covariances.places import Places, site_starts
 from geokrig.parallel import chunks
@@ -88,12 +88,13 @@ class CorrelatedInDepth(Vertical):
         return len(self.grid.knots)
 
     def parameters(self, typical_sill: float) -> list[Parameter]:
-        # A grid spans about 4 in position, so the field is expected to persist from top to bottom,
+        # The field is expected to persist from top to bottom, which is about 4 on the soil grid,
         # and a profile's own departure over half of that.
+        whole = 4.0 * (self.grid.span / SOIL_GRID.span)
         return [
-            Parameter("depth_range", 4.0, 1.0),
+            Parameter("depth_range", whole, 1.0),
             Parameter("profile_sill", typical_sill, 1.3, power=1),
-            Parameter("profile_depth_range", 2.0, 1.0),
+            Parameter("profile_depth_range", whole / 2, 1.0),
         ]
 
     def units(self, places: Places) -> tuple[Integers, Places]:
@@ -137,7 +138,8 @@ def read_vertical(record: Record) -> Vertical:
     if record.choice("vertical", ("shared", "correlated")) == "shared":
         return SharedByDepths()
     stored = record.record("depth_grid")
-    grid = DepthGrid(stored.numbers("knots"), stored.positive("offset"))
+    offset = stored.positive("offset") if stored.has("offset") else None
+    grid = DepthGrid(stored.numbers("knots"), offset)
     require(2 <= len(grid.knots) <= 1000 and grid.knots[0] >= 0, "depths below the surface")
     require((np.diff(grid.knots) > 0).all(), "a depth grid in order")
     return CorrelatedInDepth(grid)

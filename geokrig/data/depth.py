@@ -1,5 +1,6 @@
 """Depth in the data and the trend. Other code calls `NoDepth` and `Depth` alike."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -7,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from geokrig.arrays import Floats, Integers
-from geokrig.covariances.depth import SOIL_GRID, DepthGrid, spline_averages
+from geokrig.covariances.depth import SOIL_GRID, DepthGrid, grid_for, spline_averages
 from geokrig.covariances.places import Places, site_numbers, site_starts
 from geokrig.covariances.vertical import CorrelatedInDepth, SharedByDepths, Vertical
-from geokrig.data.layers import Layers, parse_layers
+from geokrig.data.layers import Layers, layers_for, parse_layers
 from geokrig.data.screening import Screening
 from geokrig.data.trend_terms import labels
 from geokrig.errors import InputError
@@ -23,6 +24,7 @@ from geokrig.options import DataOptions
 
 CENTIMETRES = {"cm": 1.0, "m": 100.0, "mm": 0.1, "in": 2.54}
 _LOOKS_LIKE_METRES = 3.0  # No profile ends within 3 cm, and most do within 3 m.
+_IN_METRES = re.compile(r"(?i)[\s_.(\[](m|met(re|er)s)[)\]]?$")
 _CURVES = ((3, 4), (3, 3), (3, 2), (2, 2), (1, 2))  # Degree and knots, richest first.
 _CURVE_ENDS_AT = 0.98  # A quantile of the bottoms, so that a few deep ones do not spread the knots.
 _MAX_CONDITION = 100  # Beyond this, some spline has next to no data and would swing freely.
@@ -33,6 +35,8 @@ _TOO_DEEP = 1.5  # Times the deepest horizon.
 class NoDepth:
     """Values that belong to a place alone."""
 
+    columns: tuple[str, ...] = ()
+
     @property
     def coefficient_names(self) -> list[str]:
         return []
@@ -42,7 +46,7 @@ class NoDepth:
         """In words."""
         return []
 
-    def with_curve(self, places: Places) -> Self:
+    def shaped_by(self, places: Places) -> Self:
         return self
 
     def design(self, places: Places, design: Floats) -> Floats:
@@ -100,10 +104,11 @@ class NoDepth:
 class Depth(NoDepth):
     """Where a table keeps its depths, and the B-spline of the trend's curve in depth."""
 
-    columns: tuple[str, ...]
-    unit: str
+    unit: str = "cm"
     knots: tuple[float, ...] = ()  # None where all horizons are alike.
     degree: int = 0
+    default_layers: str = "standard"
+    grid: DepthGrid = SOIL_GRID  # For a new fit. A saved model's solver has its own.
 
     @classmethod
     def named(cls, table: pd.DataFrame, text: str, unit: str) -> Self:
@@ -117,7 +122,9 @@ class Depth(NoDepth):
     def read(self, table: pd.DataFrame, screening: Screening) -> Floats:
         """(rows, 1, top and bottom) in cm. Rows with impossible depths are dropped."""
         found = [find_column(table, name, "`--depth`") for name in self.columns]
-        top, bottom = (read_numbers(table, name).values for name in (found[0], found[-1]))
+        top, bottom = (
+            read_numbers(table, name, screening.find_codes).values for name in (found[0], found[-1])
+        )
         screening.drop({"missing depth": np.isnan(top + bottom)})
         usable = np.concatenate([top[screening.usable], bottom[screening.usable]])
         if len(usable):
@@ -154,14 +161,21 @@ class Depth(NoDepth):
     def trend_terms(self) -> list[str]:
         return ["a curve in depth"] if self.knots else []
 
-    def with_curve(self, places: Places) -> Self:
-        """The richest spline that these intervals determine well."""
+    def shaped_by(self, places: Places) -> Self:
+        """With the grid, the layers and the curve that suit these horizons."""
+        assert places.profiles is not None
         intervals = places.top_and_bottom
+        grid = grid_for(intervals[:, 0], places.profiles)
         top, bottom = float(intervals.min()), float(np.quantile(intervals[..., 1], _CURVE_ENDS_AT))
+        layers = layers_for(top, bottom, geometric=grid.offset is not None)
+        return replace(self, grid=grid, default_layers=layers)._with_curve(intervals, top, bottom)
+
+    def _with_curve(self, intervals: Floats, top: float, bottom: float) -> Self:
+        """The richest spline that these intervals determine well."""
         if bottom <= top:
             return self
         for degree, count in _CURVES:
-            knots = DepthGrid.spanning(top, bottom, count, SOIL_GRID.offset).knots
+            knots = DepthGrid.spanning(top, bottom, count, self.grid.offset).knots
             design = spline_averages(knots, degree, intervals[:, 0])
             if len(design) > 3 * design.shape[1] and np.linalg.cond(design) < _MAX_CONDITION:
                 return replace(self, knots=knots, degree=degree)
@@ -181,10 +195,10 @@ class Depth(NoDepth):
 
     def vertical(self, asked: str, default: str) -> Vertical:
         name = default if asked == "auto" else asked
-        return CorrelatedInDepth(SOIL_GRID) if name == "correlated" else SharedByDepths()
+        return CorrelatedInDepth(self.grid) if name == "correlated" else SharedByDepths()
 
     def layers(self, asked: str | None) -> Layers:
-        return Layers(parse_layers(asked or "standard"))
+        return parse_layers(asked or self.default_layers)
 
     def layers_in(
         self, table: pd.DataFrame, asked: str | None, screening: Screening
@@ -256,6 +270,11 @@ def read_depths(
             )
         return NoDepth(), Places(located.xy)
     depth = Depth.named(table, options.depth, options.depth_unit)
+    if depth.unit == "auto" and all(map(_IN_METRES.search, depth.columns)):
+        depth = replace(depth, unit="m")
+        messages.notes.append(
+            f"By its name, {depth.columns[0]!r} is in metres; `--depth-unit` sets another unit."
+        )
     intervals = depth.read(table, screening)
     columns = [find_column(table, options.profile, "`--profile`")] if options.profile else key
     profiles = _read_profiles(table, columns, located.xy, screening, messages)

@@ -3,16 +3,20 @@
 import math
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from geokrig.arrays import Floats
+from geokrig.covariances.depth import SOIL_DEPTHS
 from geokrig.errors import InputError
 from geokrig.option_sets import split_list
 
 STANDARD_LAYERS = "0-5,5-15,15-30,30-60,60-100,100-200"  # Those of GlobalSoilMap.
 MAX_LAYERS = 100
+_USUAL_LAYERS = 6
+_UNITS = {"cm": 1.0, "m": 100.0}
 _NUMBER = r"[0-9]+(?:\.[0-9]+)?|\.[0-9]+"
 
 
@@ -21,12 +25,13 @@ class Layers:
     """Without intervals there is one layer: the model has no depth, or each target has its own."""
 
     intervals: Floats | None = None  # (layers, top and bottom), in cm.
+    unit: str = "cm"  # Of their names.
 
     @property
     def labels(self) -> list[str]:
         if self.intervals is None:
             return [""]
-        return [_label(top, bottom) for top, bottom in self.intervals]
+        return [_label(*edges) + self.unit for edges in self.intervals / _UNITS[self.unit]]
 
     def band_name(self, statistic: str, label: str) -> str:
         return f"{statistic}_{label}" if label else statistic
@@ -40,27 +45,49 @@ class Layers:
 
 
 def _label(top: float, bottom: float) -> str:
-    return f"{top:.12g}cm" if top == bottom else f"{top:.12g}-{bottom:.12g}cm"
+    return f"{top:.12g}" if top == bottom else f"{top:.12g}-{bottom:.12g}"
 
 
-def parse_layers(text: str) -> Floats:
+def layers_for(top: float, bottom: float, geometric: bool) -> str:
+    """The standard ones for soil; else about six with round edges, from `top` to `bottom` in cm.
+
+    >>> layers_for(500, 29_000, geometric=False)
+    '0-50m,50-100m,100-150m,150-200m,200-250m,250-300m'
+    >>> layers_for(0, 200_000, geometric=True)
+    '0-50m,50-100m,100-200m,200-500m,500-1000m,1000-2000m'
     """
-    >>> parse_layers("0-30, 30-100cm").tolist()
-    [[0.0, 30.0], [30.0, 100.0]]
+    if bottom <= top or SOIL_DEPTHS[0] <= bottom <= SOIL_DEPTHS[1]:
+        return "standard"
+    unit = "m" if bottom > SOIL_DEPTHS[1] else "cm"
+    top, bottom = top / _UNITS[unit], bottom / _UNITS[unit]
+    rounds = np.outer(10.0 ** np.arange(-6, 9), [1, 2, 5]).ravel()
+    step = rounds[np.argmin(np.abs(np.log(rounds * _USUAL_LAYERS / (bottom - top))))]
+    edges = step * np.arange(math.floor(top / step), round(bottom / step) + 1)
+    if geometric and top < step:
+        edges = np.append(0, [*rounds[rounds < edges[-1]][1 - _USUAL_LAYERS :], edges[-1]])
+    return ",".join(_label(*pair) + unit for pair in pairwise(edges))
+
+
+def parse_layers(text: str) -> Layers:
     """
-    layers = []
+    >>> parse_layers("0-30, 30-100cm, 1-2m").intervals.tolist()
+    [[0.0, 30.0], [30.0, 100.0], [100.0, 200.0]]
+    """
+    layers, units = [], set()
     for part in split_list(STANDARD_LAYERS if text.strip().lower() == "standard" else text):
-        match = re.fullmatch(rf"({_NUMBER})(?:\s*-\s*({_NUMBER}))?\s*(?:cm)?", part)
+        match = re.fullmatch(rf"({_NUMBER})(?:\s*-\s*({_NUMBER}))?\s*(cm|m)?", part)
         top, bottom = (float(match[1]), float(match[2] or match[1])) if match else (1.0, 0.0)
-        if not top <= bottom < math.inf:
+        if not (match and top <= bottom < math.inf):
             raise InputError(
-                f"`--depths` {part!r} is not TOP-BOTTOM in cm. Write it as 0-30,30-100.",
+                f"`--depths` {part!r} is not TOP-BOTTOM in cm or m. Write it as 0-30,30-100, or "
+                "as 0-50m.",
                 code="bad-option",
             )
-        layers.append((top, bottom))
+        units.add(unit := match[3] or "cm")
+        layers.append((top * _UNITS[unit], bottom * _UNITS[unit]))
     if not 0 < len(layers) <= MAX_LAYERS:
         raise InputError(
             f"`--depths` has {len(layers)} layers. Give 1 to {MAX_LAYERS}, or standard.",
             code="bad-option",
         )
-    return np.array(list(dict.fromkeys(layers)))
+    return Layers(np.array(list(dict.fromkeys(layers))), "m" if units == {"m"} else "cm")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,10 @@ from geokrig.geo.crs import full_turn, transform_xy, wrap_longitudes
 from geokrig.geo.plane import Plane
 from geokrig.io.cells.columns import match_column, match_name
 from geokrig.io.cells.coordinate_names import are_geographic
-from geokrig.io.cells.coordinates import Located, has_geometry, locate
+from geokrig.io.cells.coordinates import Located, locate
 from geokrig.io.cells.numbers import read_numbers
+from geokrig.io.cells.shapes import has_geometry, with_z_and_m
+from geokrig.io.cells.summaries import summary_rows
 from geokrig.io.rasters.sampling import Raster
 from geokrig.io.rasters.sources import holds_its_own_data, parse_covariate
 from geokrig.likelihoods.likelihood import Likelihood
@@ -52,6 +54,7 @@ class Schema:
     depth: NoDepth = field(default_factory=NoDepth)
     likelihood: Likelihood = field(default_factory=Likelihood)
     extent: tuple[float, ...] = ()  # The least, then the greatest, of each coordinate as read.
+    find_codes: bool = True  # Whether a number such as -9999 in a covariate is no-data.
 
     @property
     def dimensions(self) -> int:
@@ -70,7 +73,8 @@ class Schema:
 
     def locate(self, table: pd.DataFrame, options: PlaceOptions) -> Located:
         """Other points: by the options given, else under the names and the CRS of the fit."""
-        located = self._locate(table, options.x, options.y, options.crs)
+        table = with_z_and_m(table, [*self.variables, *self.depth.columns])
+        located = _without_summaries(self._locate(table, options.x, options.y, options.crs))
         if (located.crs is None) != (self.crs is None) or located.xy.shape[1] != self.dimensions:
             fitted = "in a CRS" if self.crs else f"on {self.dimensions}-D plain coordinates"
             raise InputError(
@@ -132,7 +136,7 @@ class Schema:
         if table is not None and column is not None:
             if term.categorical:
                 return labels(table[column]).map(positions).to_numpy(float, na_value=np.nan)
-            return read_numbers(table, column).values
+            return read_numbers(table, column, self.find_codes).values
         raster = rasters[term.variable]
         values = raster.sample(xy, crs)
         if not term.categorical:
@@ -184,16 +188,25 @@ class Schema:
         return {name: known[name] for name in lacking}
 
 
+def _without_summaries(located: Located) -> Located:
+    if not (rows := summary_rows(located.frame)).any():
+        return located
+    xy = np.where(rows[:, None], np.nan, located.xy)
+    return replace(located, xy=xy, unusable={"summary row": rows} | located.unusable)
+
+
 def class_labels(raster: Raster, codes: Floats) -> pd.Series:
     names = {str(code): name for code, name in raster.classes.items()}
     return labels(pd.Series(codes)).map(lambda code: names.get(code, code), na_action="ignore")
 
 
 @contextmanager
-def open_rasters(sources: Mapping[str, str], terms: Iterable[Term]) -> Iterator[dict[str, Raster]]:
+def open_rasters(
+    sources: Mapping[str, str], terms: Iterable[Term], find_codes: bool
+) -> Iterator[dict[str, Raster]]:
     categorical = {term.variable for term in terms if term.categorical}
     with ExitStack() as stack:
         yield {
-            name: stack.enter_context(Raster(source, name, name in categorical))
+            name: stack.enter_context(Raster(source, name, name in categorical, find_codes))
             for name, source in sources.items()
         }

@@ -7,6 +7,7 @@ import pandas as pd
 
 from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.errors import InputError
+from geokrig.io.cells.coordinates import Located
 from geokrig.io.cells.numbers import read_numbers
 from geokrig.io.selection.rows import Selection
 from geokrig.messages import Messages, counted
@@ -17,13 +18,15 @@ _SPARE_ROWS = 2  # Beyond one for each trend coefficient.
 class Screening:
     """Which rows are still in use. A dropped row counts once, under the first reason met."""
 
-    def __init__(self, rows: int, selection: Selection | None = None) -> None:
-        self.usable = np.ones(rows, dtype=bool)
+    def __init__(
+        self, located: Located, selection: Selection | None = None, find_codes: bool = True
+    ) -> None:
+        rows = len(located.frame)
+        self.usable, self.find_codes = np.ones(rows, dtype=bool), find_codes
         self.dropped = dict(selection.dropped) if selection else {}
-        # Where each row was in the file, unless multipoints have since been split.
-        self.origins: Integers = np.arange(rows)
-        if selection and len(selection.rows) == rows:
-            self.origins = selection.rows
+        self.origins: Integers = np.arange(rows) if located.sources is None else located.sources
+        if selection:
+            self.origins = selection.rows[self.origins]  # Where each row was in the file.
 
     def drop(self, reasons: Mapping[str, Booleans]) -> None:
         for reason, rows in reasons.items():
@@ -33,7 +36,7 @@ class Screening:
 
     def read(self, table: pd.DataFrame, column: str, role: str, messages: Messages) -> Floats:
         """A column's numbers. Rows without one are dropped."""
-        numbers = read_numbers(table, column)
+        numbers = read_numbers(table, column, self.find_codes)
         phrases = {
             "not a number": f"{role} not a number",
             "no-data code": f"no-data code as {role}",

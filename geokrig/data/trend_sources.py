@@ -1,10 +1,12 @@
 """Tie the terms of a trend to the coordinates, columns and rasters that supply them."""
 
+import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from pyproj import CRS
 
 from geokrig.arrays import Booleans, Floats
 from geokrig.data.schema import Schema, class_labels, open_rasters
@@ -13,6 +15,7 @@ from geokrig.data.trend_terms import GRAMMAR, MAX_COEFFICIENTS, Term, labels, pa
 from geokrig.errors import InputError
 from geokrig.geo.crs import full_turn, unwrap_longitudes
 from geokrig.geo.plane import choose_plane
+from geokrig.geo.strays import strays_as_read
 from geokrig.io.cells.columns import find_column, match_column, match_name
 from geokrig.io.cells.coordinates import Located
 from geokrig.io.cells.numbers import parse_numbers
@@ -22,16 +25,30 @@ from geokrig.messages import Messages
 from geokrig.option_sets import quoted
 from geokrig.options import DataOptions
 
+_FEW_CODES = 20
+
 
 def read_trend(
     located: Located, options: DataOptions, screening: Screening, messages: Messages
 ) -> tuple[Schema, Floats]:
     xy, crs, table = located.xy, located.crs, located.frame
     sources = _covariate_sources(options.covariates)
-    terms = _resolve_terms(options.trend, sources, located)
-    plane = choose_plane(xy[screening.usable], crs)
-    schema = Schema(crs, plane, located.x, located.y, _west(located, screening), (), sources)
-    with open_rasters(sources, terms) as rasters:
+    terms = _resolve_terms(options.trend, sources, located, messages)
+    bulk = xy[screening.usable]
+    bulk = bulk[~strays_as_read(bulk, crs)]
+    plane = choose_plane(bulk, crs)
+    screening.drop({"outside the projection": ~np.isfinite(plane.project(xy, crs)[:, 0])})
+    schema = Schema(
+        crs,
+        plane,
+        located.x,
+        located.y,
+        _west(bulk, crs),
+        (),
+        sources,
+        find_codes=screening.find_codes,
+    )
+    with open_rasters(sources, terms, schema.find_codes) as rasters:
         for variable in dict.fromkeys(term.variable for term in terms if not term.categorical):
             if column := match_column(table, variable):
                 numbers = screening.read(table, column, variable, messages)
@@ -47,7 +64,30 @@ def read_trend(
         terms = [_with_levels(term, located, rasters, screening.usable) for term in terms]
         schema = replace(schema, terms=tuple(terms))
         _check_classes(schema)
-        return schema, schema.design(xy, crs, rasters, table)
+        design = schema.design(xy, crs, rasters, table)
+        for term in terms:
+            messages.notes += _codes_taken_as_numbers(term, located, rasters, screening.usable)
+        for raster in rasters.values():
+            messages.include(raster.messages())
+        return schema, design
+
+
+def _codes_taken_as_numbers(
+    term: Term, located: Located, rasters: Mapping[str, Raster], usable: Booleans
+) -> list[str]:
+    if term.source != "column" or term.function != "power":
+        return []
+    if column := match_column(located.frame, term.variable):
+        values = np.unique(parse_numbers(located.frame[column])[usable])
+    else:
+        values = rasters[term.variable].surveyed
+    few = 2 < len(values) <= min(_FEW_CODES, usable.sum() / 3)
+    if not few or (values % 1).any():
+        return []
+    return [
+        f"{term.variable!r} has only {len(values)} whole values, and gets one slope. If they are "
+        f"the codes of classes, use `--trend {shlex.quote(f'category({quoted(term.variable)})')}`."
+    ]
 
 
 def _covariate_sources(texts: Iterable[str]) -> dict[str, str]:
@@ -65,12 +105,21 @@ def _covariate_sources(texts: Iterable[str]) -> dict[str, str]:
     return sources
 
 
-def _resolve_terms(trend: str | None, sources: Mapping[str, str], located: Located) -> list[Term]:
+def _resolve_terms(
+    trend: str | None, sources: Mapping[str, str], located: Located, messages: Messages
+) -> list[Term]:
     """A covariate that no term mentions enters linearly, or by class if its band lists classes."""
     terms = [_with_source(term, sources, located) for term in parse_trend(trend)]
     for name in (name for name in sources if all(term.variable != name for term in terms)):
         with Raster(sources[name], name) as raster:
-            terms += parse_trend(f"category({quoted(name)})" if raster.classes else quoted(name))
+            classes = bool(raster.classes)
+            if not classes and raster.has_colour_classes:
+                classes = True
+                messages.notes.append(
+                    f"{raster.path.name} has a colour table, so its values are taken as classes. "
+                    f"For one slope, give `--trend {shlex.quote(quoted(name))}`."
+                )
+        terms += parse_trend(f"category({quoted(name)})" if classes else quoted(name))
     return terms
 
 
@@ -107,11 +156,11 @@ def _with_levels(
     return replace(term, levels=tuple(sorted(cells[usable].dropna().unique())))
 
 
-def _west(located: Located, screening: Screening) -> float:
-    turn = full_turn(located.crs)
+def _west(xy: Floats, crs: CRS | None) -> float:
+    turn = full_turn(crs)
     if turn is None:
         return -180.0
-    longitudes = located.xy[screening.usable, 0]
+    longitudes = xy[:, 0]
     if np.ptp(longitudes) > turn / 2:
         longitudes = unwrap_longitudes(longitudes, turn)
     return float(longitudes.min() + longitudes.max() - turn) / 2

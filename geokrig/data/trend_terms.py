@@ -45,6 +45,13 @@ class Term:
             result = function(values) if function else values**self.power
         return np.where(np.isfinite(result), result, np.nan)[:, None]
 
+    def readable(self, column: Floats) -> tuple[str, Floats]:
+        """A name and values for a message: the variable's own, where the column tells them."""
+        if self.function == "power" and self.power > 1:
+            return self.text, column
+        inverse = {"log": np.exp, "sqrt": np.square}.get(self.function)
+        return self.variable, inverse(column) if inverse else column
+
 
 def parse_trend(text: str | None) -> list[Term]:
     """

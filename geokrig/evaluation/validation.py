@@ -10,9 +10,11 @@ import pandas as pd
 from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.core.tree import build_tree, nearest
 from geokrig.covariances.places import Places, site_starts
-from geokrig.data.dataset import Dataset, read_values
+from geokrig.data.dataset import Dataset
 from geokrig.data.depth import NoDepth
+from geokrig.data.reading import read_values
 from geokrig.data.screening import Screening, listed
+from geokrig.data.suspects import are_suspect
 from geokrig.distances import format_distance
 from geokrig.errors import InputError
 from geokrig.evaluation.folds import (
@@ -27,6 +29,7 @@ from geokrig.fitting.held_out import held_out_scores
 from geokrig.fitting.pipeline import fit_dataset
 from geokrig.inference.meta.partition import partition
 from geokrig.inference.predictive.scoring import calibration, score_predictions, total_scores
+from geokrig.io.cells.shapes import with_z_and_m
 from geokrig.io.formats.tables import read_table
 from geokrig.io.points import as_shapes
 from geokrig.io.selection.rows import select_rows
@@ -34,6 +37,7 @@ from geokrig.likelihoods.observations import Observations
 from geokrig.messages import Messages, counted, figure
 from geokrig.model.result import Fit
 from geokrig.options import FitOptions, PointOptions, ValidationOptions
+from geokrig.prediction.extrapolation import Extrapolation
 from geokrig.prediction.points import read_targets
 
 _MAX_SITE_FOLDS = 1000  # Leave-one-out without a closed form.
@@ -82,14 +86,21 @@ def validate_dataset(
     fit = fit_dataset(dataset, fitting)
     if options.test is not None:
         data, xy, crs, rows = test
-        scored = _score(fit, data, dataset)
-        return (
-            fit,
-            _validation(
-                "test file", _layer(scored, dataset.schema.depth, data.places, xy, crs, rows)
-            ),
-            messages,
-        )
+        extrapolation = Extrapolation(fit)
+        extrapolation.add(data.design[:, None])
+        messages.warnings += extrapolation.warnings("test row")
+        scored = _score(fit, data, dataset).assign(suspect=are_suspect(data, dataset.observations))
+        if scored["suspect"].any():
+            first = int(scored["suspect"].argmax())
+            messages.warn(
+                "suspect-rows",
+                "In the `--test` file, neighbours contradict "
+                f"{counted(scored['suspect'].sum(), 'row')}, such as {data.measured[first]:.7g} "
+                f"in row {rows[first] + 1}, which may rule the scores. Correct such slips, or "
+                "leave them out with `--test-where`.",
+            )
+        layer = _layer(scored, dataset.schema.depth, data.places, xy, crs, rows)
+        return fit, _validation("test file", layer), messages
     if options.scheme == "loo":
         if not can_leave_one_out(fit) and sites > _MAX_SITE_FOLDS:
             raise _too_many_to_leave_out(sites)
@@ -158,13 +169,19 @@ def _too_many_to_leave_out(sites: int) -> InputError:
 def _read_test(
     dataset: Dataset, fitting: FitOptions, options: ValidationOptions, messages: Messages
 ) -> tuple[Observations, Floats, Any, Integers]:
-    table, schema = read_table(options.test), dataset.schema
+    table, schema = read_table(options.test, encoding=fitting.encoding), dataset.schema
+    table = with_z_and_m(table, "zm")
     chosen = select_rows(
-        table, where=options.test_where, join=fitting.join, on=fitting.on, value=fitting.value
+        table,
+        where=options.test_where,
+        join=fitting.join,
+        on=fitting.on,
+        value=fitting.value,
+        encoding=fitting.encoding,
     )
     schema.depth.require_columns(chosen.frame, "The `--test` file")
     targets = read_targets(schema, chosen.frame, PointOptions())
-    located, screening = targets.located, Screening(len(targets.located.frame), chosen)
+    located, screening = targets.located, Screening(targets.located, chosen, schema.find_codes)
     _, values, errors = read_values(located.frame, fitting, screening, messages)
     usable = screening.usable[targets.rows]
     rows, batch = targets.rows[usable], targets.batch[usable]
@@ -184,6 +201,7 @@ def _read_test(
 
 def _of_dataset(method: str, dataset: Dataset, scored: pd.DataFrame) -> Validation:
     kept = scorable(dataset, scored["fold"].to_numpy() if "fold" in scored else None)
+    scored = scored.assign(suspect=are_suspect(dataset.observations))
     places, xy, rows = dataset.observations.places[kept], dataset.xy[kept], dataset.rows[kept]
     return _validation(
         method, _layer(scored[kept], dataset.schema.depth, places, xy, dataset.schema.crs, rows)

@@ -13,6 +13,7 @@ from geokrig.distances import parse_distance
 from geokrig.errors import InputError
 from geokrig.evaluation import semivariance
 from geokrig.evaluation.semivariance import Binning
+from geokrig.geo.strays import strays
 from geokrig.messages import Messages
 from geokrig.model.result import Fit
 from geokrig.options import VariogramOptions
@@ -74,7 +75,9 @@ def compute_variogram(
 
 
 def _binnings(points: Floats, options: VariogramOptions, planar: bool) -> list[Binning]:
-    cutoff = 0.33333 * float(np.linalg.norm(np.ptp(points, axis=0)))  # As in gstat.
+    cutoff = 0.33333 * float(
+        np.linalg.norm(np.ptp(points[~strays(points)], axis=0))
+    )  # As in gstat.
     if options.cutoff is not None:
         cutoff = parse_distance(options.cutoff, "`--cutoff`", planar)
     plain = Binning(cutoff / options.bins, options.bins, robust=options.estimator == "robust")

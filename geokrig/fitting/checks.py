@@ -8,15 +8,19 @@ import numpy as np
 from geokrig.core.tree import build_tree, nearest
 from geokrig.covariances.parameters import Params
 from geokrig.covariances.places import site_starts
+from geokrig.data.dataset import Dataset
+from geokrig.distances import format_distance
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior.diagnostics import diagnose
 from geokrig.inference.posterior.draws import Component, Posterior
 from geokrig.inference.posterior.engine import Inference
 from geokrig.inference.predictive.predictor import Predictor, SubModel
+from geokrig.likelihoods.noise import NUGGET, row_noise
 from geokrig.messages import Message, Messages
 
 _STRUCTURE_LOG_LIKELIHOOD = 2.0  # A field has two more parameters than noise, and must earn them.
 _MIN_EFFECTIVE_DRAWS = 100  # A posterior mean is then right to a tenth of its SD.
+_STRAINED = 300  # Such a pair alone would rule the likelihood of a few hundred sites.
 _MAX_R_HAT = 1.05
 _RESIDUAL_CORRELATION = 0.2  # Less than this would explain under 4% of the residuals' variance.
 
@@ -90,3 +94,44 @@ def _check_sampling(posterior: Posterior) -> list[Message]:
             )
             return [Message("poor-mixing", text)]
     return []
+
+
+def with_causes(warnings: list[Message], result: Inference, dataset: Dataset) -> list[Message]:
+    """Where certain rows are what hides the structure, name them and do not blame the survey."""
+    causes = _conflicting_pair(result, dataset)
+    if causes or {"suspect-rows", "looks-like-angles"} & {
+        w.code for w in dataset.messages.warnings
+    }:
+        return causes + [each for each in warnings if each.code != "no-structure"]
+    return warnings
+
+
+def _conflicting_pair(result: Inference, dataset: Dataset) -> list[Message]:
+    """Without a nugget, only a tiny range lets two sites that nearly touch differ."""
+    params, data = result.posterior.medians(), result.model.data
+    if NUGGET in result.priors or data.places.intervals is not None or "range" not in params:
+        return []
+    starts = site_starts(data.places.coordinates)
+    points, values = data.places.coordinates[starts], data.values[starts]
+    found = nearest(build_tree(points), points, 2)
+    others, distances = found[0][:, 1], found[1][:, 1]
+    noise, squares = row_noise(data, params)[starts], (values - values[others]) ** 2
+    unexplained = squares > 10 * (noise + noise[others])  # Over three SDs.
+    # The share of the variance that the pair shows, over its share of the usual spacing.
+    strain = unexplained * squares / values.var() * np.median(distances) / distances
+    if strain[worst := strain.argmax()] < _STRAINED:
+        return []
+    pair, planar = starts[[worst, others[worst]]], dataset.schema.plane.planar
+    first, second = pair[np.argsort(dataset.rows[pair])]
+    flat = (
+        3 * params["range"] < np.median(distances)
+        or not TrialFit(result.model, params).has_structure
+    )
+    effect = "so the map is flat except at the points" if flat else "which distorts the map"
+    text = (
+        f"Rows {dataset.rows[first] + 1} and {dataset.rows[second] + 1} are "
+        f"{format_distance(distances[worst], planar)} apart but read {dataset.measured[first]:g} "
+        f"and {dataset.measured[second]:g}. The held nugget cannot explain that, {effect}. Leave "
+        "the nugget out of `--fix`, or merge the two rows."
+    )
+    return [Message("conflicting-pair", text)]

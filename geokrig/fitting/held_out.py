@@ -8,6 +8,8 @@ import numpy as np
 from geokrig.arrays import Floats
 from geokrig.covariances.parameters import Params
 from geokrig.covariances.places import site_numbers
+from geokrig.covariances.vertical import Vertical
+from geokrig.data.dataset import Dataset
 from geokrig.fitting.automatic import MIN_SITES, Candidate
 from geokrig.inference.adaptive.scores import score_probes
 from geokrig.inference.adaptive.trials import Kriging, Trials
@@ -15,6 +17,11 @@ from geokrig.inference.linear import GlsResult, LinearModel
 from geokrig.inference.predictive.predictor import Predictor
 from geokrig.inference.predictive.variance import LocalVariance
 from geokrig.model.result import Fit
+
+
+def trials_for(dataset: Dataset, vertical: Vertical, seed: int) -> Trials:
+    places = dataset.observations.places
+    return Trials(places, places[~dataset.strays].site_coordinates, vertical, seed)
 
 
 def with_held_out(fit: Fit, trials: Trials, stand_in: Candidate | None, local: bool) -> Fit:
@@ -46,7 +53,7 @@ def held_out_scores(fit: Fit) -> dict[str, float] | None:
     """The fit's own; or, where it had no need of them, worked out now. None for very few sites."""
     if fit.held_out or fit.dataset.site_count < MIN_SITES:
         return fit.held_out
-    trials = Trials(fit.model.data.places, fit.model.spec.vertical, fit.options.seed)
+    trials = trials_for(fit.dataset, fit.model.spec.vertical, fit.options.seed)
     return with_held_out(fit, trials, None, local=False).held_out
 
 

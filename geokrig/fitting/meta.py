@@ -40,6 +40,7 @@ _LARGEST_SUBSET = 250_000  # Sites, by default. It bounds a worker's memory.
 _MIN_ROWS = 10  # In a subset, beyond the trend's coefficients.
 _CCD_FROM_SITES = 150  # A smaller subset's posterior is too skewed for a design, even on average.
 _OUTLYING_SHARE = 0.25  # Of an equal weight. Sound random subsets stay well above it.
+_UNLIKE_THE_REST = 2  # In SDs within a subset.
 _MAX_CANDIDATES = 20  # Each costs a factorisation of all the data.
 _FROM_ALL = "`--predict-from all`"
 
@@ -70,6 +71,8 @@ def fit_meta(dataset: Dataset, options: FitOptions) -> Fit:
     median = options.combine == "median"
     weights = median_weights(posteriors, job.ols) if median else np.full(count, 1 / count)
     shares = _without_outliers(weights, messages)
+    if options.partition == "kmeans" and options.predict_from == "subsets":
+        messages.warnings += _lost_region(dataset, groups, shares)
     random = np.random.default_rng(options.seed)
     posterior = posteriors[0] if count == 1 else mix(posteriors, shares, random)
     subsets = [
@@ -161,6 +164,29 @@ def _without_outliers(weights: Floats, messages: Messages) -> Floats:
         numbers = ", ".join(map(str, np.flatnonzero(outlying) + 1))
         messages.notes.append(f"Left out of the mixture, as far from the others: subset {numbers}.")
     return np.where(outlying, 0, weights) / weights[~outlying].sum()
+
+
+def _lost_region(dataset: Dataset, groups: list[Integers], shares: Floats) -> list[Message]:
+    """Every subset predicts every cell, so a compact one is outvoted in its own region."""
+    residuals = dataset.ols.columns(dataset.observations)[:, -1]
+    means, sds = np.array([(residuals[rows].mean(), residuals[rows].std()) for rows in groups]).T
+    departures = np.abs(means - shares @ means) / (np.median(sds) + 1e-300)
+    lost = (shares == 0) | (departures > _UNLIKE_THE_REST)
+    if not lost.any():
+        return []
+    worst = int(np.argmax(lost * departures))
+    rows, values = groups[worst], dataset.measured
+    low, high = (
+        ", ".join(f"{each:.7g}" for each in how(dataset.xy[rows], axis=0))
+        for how in (np.min, np.max)
+    )
+    text = (
+        f"The region from ({low}) to ({high}) is mapped mostly from data elsewhere: its "
+        f"{len(rows):,} rows, subset {worst + 1}, average {values[rows].mean():.4g}, and the "
+        f"others {np.delete(values, rows).mean():.4g}. Use `--model nearest`, or `--partition "
+        f"random` with {_FROM_ALL}."
+    )
+    return [Message("region-lost", text)]
 
 
 def _scaled(components: list[Component], share: float) -> list[Component]:

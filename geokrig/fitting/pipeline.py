@@ -7,13 +7,12 @@ from geokrig.data.dataset import Dataset
 from geokrig.errors import InputError
 from geokrig.executor import running
 from geokrig.fitting.automatic import MIN_SITES, Chooser, Open
-from geokrig.fitting.checks import check_fit
+from geokrig.fitting.checks import check_fit, with_causes
 from geokrig.fitting.covariance_choice import choose_covariance
-from geokrig.fitting.held_out import with_held_out
+from geokrig.fitting.held_out import trials_for, with_held_out
 from geokrig.fitting.meta import fit_meta
 from geokrig.fitting.solver_choice import choose_spec, name_the_model, named_solver, settle_solver
 from geokrig.fitting.stated_parameters import choose_settings
-from geokrig.inference.adaptive.trials import Trials
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.parameters.settings import Settings
 from geokrig.inference.posterior.engine import infer
@@ -50,7 +49,7 @@ def _choose_and_fit(dataset: Dataset, options: FitOptions, messages: Messages) -
         )
     progress.report("Choosing a model", 0, 1)
     vertical = dataset.schema.depth.vertical(options.vertical, solver.default_vertical)
-    trials = Trials(dataset.observations.places, vertical, options.seed)
+    trials = trials_for(dataset, vertical, options.seed)
     choice = Chooser(dataset, options, open_, trials).choose(messages)
     if open_.covariance:
         options = replace(options, covariance=choice.candidate.family)
@@ -79,7 +78,9 @@ def _fit_whole(dataset: Dataset, options: FitOptions) -> Fit:
     messages = Messages()
     model, settings = settle_solver(*_plan(dataset, options), options, messages)
     result = infer(model, settings)
-    messages.warnings += check_fit(result, dataset.schema.plane.planar)
+    messages.warnings += with_causes(
+        check_fit(result, dataset.schema.plane.planar), result, dataset
+    )
     if settings.anisotropy == "auto" and "range" not in settings.fixed:
         kept = "ratio" in result.posterior.parameters
         messages.notes.append(f"The data {'support' if kept else 'do not support'} anisotropy.")

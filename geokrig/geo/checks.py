@@ -15,7 +15,7 @@ PLACEHOLDER_SPACINGS = 3.0
 SWAP_REMEDY = "The columns look swapped: give the {} as `--x` and the {} as `--y`."
 
 
-def check_coordinates(xy: Floats, crs: CRS | None) -> dict[str, Booleans]:
+def check_coordinates(xy: Floats, crs: CRS | None, find_codes: bool = True) -> dict[str, Booleans]:
     """Raise for a mislabelled CRS or swapped columns; return the rows to drop, by reason."""
     if crs is None:
         return {}
@@ -26,7 +26,7 @@ def check_coordinates(xy: Floats, crs: CRS | None) -> dict[str, Booleans]:
             code="missing-option",
         )
     finite = np.asarray(np.isfinite(xy).all(axis=1))
-    placeholders = _placeholders(xy, finite)
+    placeholders = _placeholders(xy, finite) & find_codes
     points = xy[finite & ~placeholders]
     if len(points) and not crs.is_engineering:
         if crs.is_geographic:

@@ -11,8 +11,9 @@ import shapely
 from pyproj import CRS
 
 from geokrig.arrays import Floats
-from geokrig.io.cells.coordinates import ORIGIN, Located, has_geometry, locate
+from geokrig.io.cells.coordinates import ORIGIN, Located, locate
 from geokrig.io.cells.guesses import CODE_PAGE, guesses
+from geokrig.io.cells.shapes import has_geometry, with_z_and_m
 from geokrig.io.formats.tables import read_table
 from geokrig.io.selection.rows import select_rows
 from geokrig.messages import Message, Messages
@@ -25,6 +26,7 @@ def read_points(
     y: str | None = None,
     crs: str | CRS | None = None,
     layer: str | None = None,
+    encoding: str | None = None,
     where: str | Sequence[str] | None = None,
     join: str | PathLike[str] | pd.DataFrame | None = None,
     on: str | None = None,
@@ -45,6 +47,8 @@ def read_points(
         file's own. Columns named like longitude and latitude default to EPSG:4326.
     layer : str, optional
         The layer or sheet, where there are several.
+    encoding : str, optional
+        The code page of a file that is not Unicode, such as "cp1250".
     where : str or list of str, optional
         One filter or several, such as "landuse=Ah|W" or "zinc>=0". All must hold.
     join : str, Path or DataFrame, optional
@@ -55,7 +59,7 @@ def read_points(
     Returns
     -------
     geopandas.GeoDataFrame
-        The table's columns, with a 2-D point for each row.
+        The table's columns, with a 2-D point for each row. Its Z and M become `z` and `m`.
 
     Examples
     --------
@@ -63,7 +67,8 @@ def read_points(
     >>> points.geometry[0].wkt, points.crs.to_epsg()
     ('POINT (5.7 50.9)', 4326)
     """
-    selection = select_rows(read_table(source, layer), where=where or (), join=join, on=on)
+    table = with_z_and_m(read_table(source, layer, encoding), "zm")
+    selection = select_rows(table, where=where or (), join=join, on=on, encoding=encoding)
     guessed = [Message("guessed-encoding", text) for text in guesses(CODE_PAGE, selection.frame)]
     Messages(warnings=selection.warnings + guessed).emit()
     points = as_points(locate(selection.frame, x, y, crs))

@@ -31,6 +31,18 @@ class Observations:
             self.places[index], self.values[index], self.design[index], errors, originals
         )
 
+    def followed_by(self, other: "Observations") -> "Observations":
+        """As measured, and without their profiles."""
+        ours, theirs = self.places, other.places
+        intervals = (
+            None if ours.intervals is None else np.vstack([ours.intervals, theirs.top_and_bottom])
+        )
+        return Observations(
+            Places(np.vstack([ours.coordinates, theirs.coordinates]), intervals),
+            np.concatenate([self.measured, other.measured]),
+            np.vstack([self.design, other.design]),
+        )
+
     def canonical_order(self) -> Integers:
         """By place, so that replicates are adjacent and the order of the input never matters."""
         places = self.places

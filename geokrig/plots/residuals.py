@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geokrig.arrays import Floats
+from geokrig.arrays import Booleans, Floats
 from geokrig.plots.style import ACCENT, FRAME, MUTED, label_axes, new_figure, soften_frame
 
 
-def draw_residuals(xy: Floats, residuals: Floats, labels: tuple[str, str], geographic: bool) -> Any:
+def draw_residuals(
+    xy: Floats, residuals: Floats, suspect: Booleans, labels: tuple[str, str], geographic: bool
+) -> Any:
     """On a map, the rows at one place are averaged."""
     if xy.shape[1] == 1:
         axes = new_figure(8, 3).subplots()
@@ -24,6 +26,8 @@ def draw_residuals(xy: Floats, residuals: Floats, labels: tuple[str, str], geogr
         axes.set_aspect(stretch, adjustable="datalim")
         axes.ticklabel_format(style="plain", useOffset=False)
         label_axes(axes, x=labels[0], y=labels[1])
+    heights = residuals if xy.shape[1] == 1 else xy[:, 1]
+    axes.scatter(xy[suspect, 0], heights[suspect], s=220, facecolors="none", edgecolors="black")
     soften_frame(axes)
     return axes.figure
 

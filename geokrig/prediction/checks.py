@@ -5,9 +5,10 @@ from functools import cached_property
 
 from geokrig.arrays import Floats
 from geokrig.covariances.parameters import Params
-from geokrig.covariances.places import Places
+from geokrig.data.schema import Batch
 from geokrig.messages import Message, counted
 from geokrig.model.result import Fit
+from geokrig.prediction.extrapolation import Extrapolation
 
 _EXPLODING_SD = 3  # In the largest value. No sample of the values could have such an SD.
 
@@ -22,9 +23,10 @@ class PredictionChecks:
     unreached: int = 0
     too_deep: list[Message] = field(default_factory=list)
 
-    def add(self, places: Places, means: Floats, sds: Floats) -> None:
+    def add(self, batch: Batch, means: Floats, sds: Floats) -> None:
         """Each array is (layers, places)."""
-        dataset = self.fit.dataset
+        dataset, places = self.fit.dataset, batch.places
+        self._extrapolation.add(batch.design)
         self.predicted += len(places)
         self.negative += int((means < 0).any(axis=0).sum())
         if dataset.schema.likelihood.transform.explosive:
@@ -35,7 +37,7 @@ class PredictionChecks:
             self.unreached += self.fit.model.spec.count_unreached(self._medians, places)
 
     def warnings(self, noun: str) -> list[Message]:
-        found = []
+        found = self._extrapolation.warnings(noun)
         if self.negative and self.fit.dataset.measured.min() >= 0:
             text = (
                 f"The predicted mean is negative in {counted(self.negative, noun)} although no "
@@ -54,6 +56,10 @@ class PredictionChecks:
         if self.unreached:
             found.append(self.fit.model.spec.unreached_warning(counted(self.unreached, noun)))
         return found + self.too_deep
+
+    @cached_property
+    def _extrapolation(self) -> Extrapolation:
+        return Extrapolation(self.fit)
 
     @cached_property
     def _largest(self) -> float:

@@ -64,7 +64,7 @@ def planned_map(
     inputs: Iterable[Any],
 ) -> Iterator[PlannedOutput]:
     paths = check_map_outputs(path, options, overwrite, inputs)
-    with plan_map(dataset.schema, dataset.xy, options) as plan:
+    with plan_map(dataset.schema, dataset.mapped_xy, options) as plan:
 
         def write(fit: Fit) -> Messages:
             return _write_map(fit, plan, path, options, overwrite)

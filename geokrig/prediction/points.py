@@ -51,12 +51,18 @@ class Targets:
 
 
 def read_targets(schema: Schema, points: Any, options: PointOptions) -> Targets:
-    located = schema.locate(read_table(points, options.layer), options)
+    given = read_table(points, options.layer, options.encoding)
+    located = schema.locate(given, options)
     xy, crs, table = located.xy, located.crs, located.frame
-    with open_rasters(schema.sources(options.covariates, table), schema.terms) as rasters:
+    with open_rasters(
+        schema.sources(options.covariates, table), schema.terms, schema.find_codes
+    ) as rasters:
         design = schema.design(xy, crs, rasters, table)
+        messages = sum((raster.messages() for raster in rasters.values()), Messages())
     coordinates = schema.plane.project(xy, crs)
-    screening, messages = Screening(len(table)), Messages()
+    if len(table) > len(given):
+        messages.notes += located.notes  # They say how shapes were split.
+    screening = Screening(located)
     screening.drop(located.unusable)
     screening.drop({"outside the projection": ~np.isfinite(coordinates[:, 0])})
     screening.drop({"with a trend term missing or undefined": ~np.isfinite(design.sum(axis=1))})
@@ -83,6 +89,6 @@ def predict_points(
     results = distribute(bands.compute, predictor, (batch[part] for part in parts))
     values = np.hstack(list(progress.tracked(results, "Predicting", len(parts))))
     checks = PredictionChecks(fit, bands.target)
-    checks.add(batch.places, *bands.means_and_sds(values))
+    checks.add(batch, *bands.means_and_sds(values))
     targets.messages.warnings += checks.warnings("row")
     return targets.with_columns(bands.names, values), targets.messages

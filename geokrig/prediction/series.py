@@ -78,7 +78,7 @@ def series_steps(dataset: Dataset, options: MapOptions) -> pd.DataFrame:
             f"`--bounds` of a 1-D series cannot be {options.bounds!r}. Give LOW,HIGH.",
             code="bad-option",
         )
-    low, high = edges or (dataset.xy.min(), dataset.xy.max())
+    low, high = edges or (dataset.mapped_xy.min(), dataset.mapped_xy.max())
     step = (high - low) / _USUAL_STEPS
     if options.resolution:
         step = parse_distance(options.resolution, "`--resolution`", planar=True)

@@ -18,11 +18,12 @@ from geokrig.errors import InputError
 from geokrig.inference.predictive.realisations import local_spread, realise
 from geokrig.io.output.geotiff import geotiff_writer
 from geokrig.likelihoods.noise import target_noise
-from geokrig.messages import Messages
+from geokrig.messages import Message, Messages
 from geokrig.model.memory import check_memory
 from geokrig.model.result import Fit
 from geokrig.options import PointOptions, SimulationOptions
 from geokrig.parallel import parallel_map
+from geokrig.prediction.extrapolation import Extrapolation
 from geokrig.prediction.points import read_targets
 from geokrig.prediction.statistics import Bands
 from geokrig.prediction.tiling import MapPlan, spread
@@ -49,6 +50,11 @@ class Conditional:
     @property
     def schema(self) -> Schema:
         return self.fit.dataset.schema
+
+    def warnings(self, batch: Batch, noun: str) -> list[Message]:
+        check = Extrapolation(self.fit)
+        check.add(batch.design)
+        return check.warnings(noun)
 
     def draw(
         self, batch: Batch, target: str, count: int, random: np.random.Generator, keep: Keep
@@ -80,6 +86,9 @@ class Unconditional:
     params: Params
     mean: float
     kind = "unconditional"
+
+    def warnings(self, batch: Batch, noun: str) -> list[Message]:
+        return []
 
     def draw(
         self, batch: Batch, target: str, count: int, random: np.random.Generator, keep: Keep
@@ -137,6 +146,7 @@ def simulate_at(
     names = band_names(targets.bands, options.draws)
     check_size(len(targets.rows), len(names), 8)
     values = _draw(source, targets.batch, targets.bands, options, np.float64)
+    targets.messages.warnings += source.warnings(targets.batch, "row")
     return targets.with_columns(names, values), targets.messages
 
 
@@ -146,8 +156,8 @@ def simulate_map(
     path: str | os.PathLike[str],
     options: SimulationOptions,
     overwrite: bool,
-) -> list[str]:
-    """Returns the names of the bands."""
+) -> tuple[list[str], Messages]:
+    """Returns the names of the bands, and any doubts."""
     names = band_names(plan.bands, options.draws)
     check_size(plan.grid.width * plan.grid.height, len(names), 4)
     flat = replace(plan, bands=replace(plan.bands, layers=Layers()))
@@ -168,4 +178,4 @@ def simulate_map(
     with geotiff_writer(path, plan.output_grid, names, tags, overwrite) as write:
         for tile, part in zip(tiles, parts, strict=True):
             write(tile.window, spread(tile, part))
-    return names
+    return names, plan.messages() + Messages(warnings=source.warnings(batch, "cell"))

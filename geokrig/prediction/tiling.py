@@ -66,6 +66,10 @@ class MapPlan:
         batch = schema.batch(coordinates[usable], design[usable], self.bands.layers.intervals)
         return Tile(window, wanted, int((placed & ~complete).sum()), batch)
 
+    def messages(self) -> Messages:
+        """What was assumed of the rasters."""
+        return sum((raster.messages() for raster in self.rasters.values()), Messages())
+
     def empty_error(self) -> InputError:
         return InputError(
             f"No cell of the map ({self.grid.description}) has all its covariates, so it would "
@@ -91,7 +95,9 @@ def plan_map(schema: Schema, xy: Floats, options: MapOptions) -> Iterator[MapPla
         mask = hull_mask(xy, schema.crs, schema.plane)
     else:
         mask = None if options.mask is None else read_mask(options.mask, schema.plane.planar)
-    with open_rasters(schema.sources(options.covariates), schema.terms) as rasters:
+    with open_rasters(
+        schema.sources(options.covariates), schema.terms, schema.find_codes
+    ) as rasters:
         named = [name for name in (*schema.covariates, *rasters) if name in rasters]
         like = read_grid(options.like) if options.like else None
         template = rasters[named[0]].grid if named else None
@@ -136,7 +142,7 @@ def predict_tiles(fit: Fit, plan: MapPlan, messages: Messages) -> Iterator[tuple
     total = plan.grid.window_count(TASK_SIZE)
     checks, without_trend = PredictionChecks(fit, bands.target), 0
     for values, tile in zip(progress.tracked(results, "Mapping", total), tiles, strict=True):
-        checks.add(tile.batch.places, *bands.means_and_sds(values))
+        checks.add(tile.batch, *bands.means_and_sds(values))
         without_trend += tile.without_trend
         yield tile.window, spread(tile, values)
     if not checks.predicted:
@@ -153,4 +159,5 @@ def predict_tiles(fit: Fit, plan: MapPlan, messages: Messages) -> Iterator[tuple
             f"No-data in {counted(without_trend, 'cell')} where "
             f"{' or '.join(term.text for term in terms)} is missing or undefined{unseen}."
         )
+    messages.include(plan.messages())
     messages.warnings += checks.warnings("cell")

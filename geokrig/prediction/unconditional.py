@@ -24,7 +24,9 @@ from geokrig.solvers.nearest.spec import Nearest
 
 
 def field_at(points: Any, field: FieldOptions, options: SimulationOptions) -> Unconditional:
-    located = locate(read_table(points, options.layer), options.x, options.y, options.crs)
+    located = locate(
+        read_table(points, options.layer, options.encoding), options.x, options.y, options.crs
+    )
     xy = located.xy[np.isfinite(located.xy[:, 0])]
     plane = choose_plane(xy, located.crs)
     return _field(Schema(located.crs, plane, located.x, located.y, -180.0, (), {}), xy, field)

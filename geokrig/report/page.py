@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from geokrig.data.doubts import suspect_table
 from geokrig.errors import InputError
 from geokrig.evaluation.validation import Validation, under_own_posterior
 from geokrig.evaluation.variogram import compute_variogram
@@ -76,8 +77,11 @@ def write_report(
     held_out = held_out_scores(fit)
     messages = Messages()
     predict = _series if fit.dataset.schema.dimensions == 1 else _map
+    prediction, said = predict(fit, options, messages), fit.messages
+    said.include(messages)
     page = _render(
-        prediction=predict(fit, options, messages),
+        prediction=prediction,
+        suspects=suspect_table(fit.dataset),
         variogram=_variogram(fit, options.seed),
         **_posterior(fit),
         **_checks(fit, validation or under_own_posterior(fit, options.seed)),
@@ -89,7 +93,7 @@ def write_report(
         dropped=fit.dataset.dropped,
         model=explain_model(fit),
         subsets=fit.division.table(),
-        messages=fit.messages + messages,
+        messages=said,
         commands=_commands(fit, fit.path or "MODEL.gkm", options, str(path)),
         from_memory=fit.dataset.source is None,
     )
@@ -116,7 +120,7 @@ def _map(fit: Fit, options: MapOptions, messages: Messages) -> Picture:
         flags = " ".join(f"`--covariate {shlex.quote(f'{name}=RASTER')}`" for name in lacking)
         reason = f"There is no map: the trend needs {', '.join(lacking)} in every cell."
         return _missing(f"{reason} Add {flags}.", messages)
-    with plan_map(schema, dataset.xy, options) as plan:
+    with plan_map(schema, dataset.mapped_xy, options) as plan:
         plan = _coarsened(plan, asked=bool(options.resolution or options.like))
         preview = Preview(plan)
         for window, bands in predict_tiles(fit, plan, messages):
@@ -184,8 +188,12 @@ def _checks(fit: Fit, found: Validation) -> dict[str, Any]:
     if turn:
         xy[:, 0] = wrap_longitudes(xy[:, 0], schema.west, turn)
     labels = axis_labels(schema, schema.crs)
-    drawn = draw_residuals(xy, rows["residual"].to_numpy(), labels, turn is not None)
+    drawn = draw_residuals(
+        xy, rows["residual"].to_numpy(), rows["suspect"].to_numpy(), labels, turn is not None
+    )
     caption = "Observed minus the held-out mean. Patches of one sign suggest a missing trend."
+    if rows["suspect"].any():
+        caption += " Rings mark the suspect rows."
     if schema.dimensions > 1 and fit.dataset.site_count < len(rows):
         caption += " Each site shows the mean of its rows."
     return {

@@ -58,6 +58,7 @@ def test_weights_do_not_depend_on_units(field):
     assert b["weight"].to_numpy() == pytest.approx(a["weight"], abs=1e-4)
 
 
+@pytest.mark.warns("suspect-rows")
 def test_a_corrupt_subset_gets_little_weight(field):
     train, test = field
     corrupt = partition(Places(train[["x", "y"]].to_numpy()), 10, "random", seed=0) == 3

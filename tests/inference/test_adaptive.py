@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial import KDTree
 
 from geokrig.covariances.covariance import Covariance
-from geokrig.data.dataset import read_dataset
+from geokrig.data.reading import read_dataset
 from geokrig.inference.adaptive.calibration import calibrate
 from geokrig.inference.adaptive.holdouts import choose_holdouts
 from geokrig.inference.adaptive.trials import Trials
@@ -26,7 +26,7 @@ def model_of(table, spec=None):
 
 def test_held_out_sites_are_as_far_from_the_rest_as_cells_between_survey_lines():
     lines = np.stack(np.meshgrid(np.arange(21.0), np.arange(0, 20, 0.02)), -1).reshape(-1, 2)
-    found = choose_holdouts(lines, np.random.default_rng(0))
+    found = choose_holdouts(lines, lines, np.random.default_rng(0))
     distances = np.empty(len(found.sites))
     for fold, kept in enumerate(found.kept):
         own = found.folds == fold
@@ -40,7 +40,7 @@ def test_held_out_sites_are_as_far_from_the_rest_as_cells_between_survey_lines()
 
 def test_probes_are_kriged_from_their_folds_other_sites():
     model = model_of(oracles.simulate(35))
-    trials = Trials(model.data.places, model.spec.vertical, 0)
+    trials = Trials(model.data.places, model.data.places.coordinates, model.spec.vertical, 0)
     found = trials.krige(model, VALUES, model.gls(VALUES))
     xy, values = model.data.places.coordinates, model.data.values
     precision = np.linalg.inv(oracles.covariance(xy, xy, VALUES) + 0.1 * np.eye(35))

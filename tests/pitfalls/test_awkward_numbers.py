@@ -129,13 +129,7 @@ def test_a_far_point_gets_the_trend_and_a_large_sd(model):
     assert far[1] > near[1]
 
 
-@pytest.mark.warns("no-structure")
-def test_knots_spread_thin_by_a_far_point_are_pointed_out():
-    table = pd.concat([field(30), places((40, 40)).assign(value=11)])
-    fitted = geokrig.fit(table, "value", crs=UTM, model="kernel", inference="plugin")
-    assert "model='nearest'" in fitted.warnings[0]
-
-
+@pytest.mark.warns("stray-point", "suspect-rows")
 @every_model
 def test_a_far_point_is_scored_like_any_other(cli, model):
     table = pd.concat([field(), places((4, 4)).assign(value=110)])

@@ -10,7 +10,7 @@ from geokrig.option_sets import OptionSet, describe
 from geokrig.version import __version__
 
 # QGIS has its own ways of doing these.
-UNNEEDED = {"--layer", "--overwrite", "--json", "--progress"}
+UNNEEDED = {"--layer", "--encoding", "--overwrite", "--json", "--progress"}
 # Points come as layers with geometry, except where a table may be joined.
 TABLES_ONLY = {"predict": {"--x", "--y"}, "simulate": {"--x", "--y"}}
 SECOND_SPELLINGS = {"MODEL_OUT", "MASK_HULL", "KNOTS_LAYER", "DEPTH_BOTTOM"}

@@ -46,11 +46,12 @@ class Holdouts:
         return (self.near_weights + self.map_weights) / 2
 
 
-def choose_holdouts(points: Floats, random: np.random.Generator) -> Holdouts:
+def choose_holdouts(points: Floats, mapped: Floats, random: np.random.Generator) -> Holdouts:
+    """`mapped` are the points that a map would cover."""
     from scipy.spatial import KDTree
 
     tree, count = KDTree(points, balanced_tree=False), len(points)
-    map_places = _places_in_hull(points, random)
+    map_places = _places_in_hull(mapped, random)
     map_distances, beside_gaps = tree.query(map_places)
     holes = cycle(zip(beside_gaps, _HOLE_RADIUS * map_distances, strict=True))
     order = random.permutation(count)

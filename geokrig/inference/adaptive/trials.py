@@ -97,9 +97,11 @@ class Kriging(NamedTuple):
 
 
 class Trials:
-    def __init__(self, places: Places, vertical: Vertical, seed: int) -> None:
+    def __init__(self, places: Places, mapped: Floats, vertical: Vertical, seed: int) -> None:
         self.sites = sites = Sites(places, vertical, seed)
-        self.holdouts = holdouts = choose_holdouts(sites.points, np.random.default_rng(seed))
+        self.holdouts = holdouts = choose_holdouts(
+            sites.points, mapped, np.random.default_rng(seed)
+        )
         probes, nearby = [], []
         for fold, kept in enumerate(holdouts.kept):
             if len(own := holdouts.sites[holdouts.folds == fold]):

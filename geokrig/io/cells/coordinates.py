@@ -10,11 +10,13 @@ import shapely
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from geokrig.arrays import Booleans, Floats
+from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.errors import InputError
 from geokrig.io.cells.columns import find_column, list_names, match_column
 from geokrig.io.cells.coordinate_names import are_geographic, candidate_pairs, find_pair
-from geokrig.io.cells.numbers import parse_numbers, read_numbers
+from geokrig.io.cells.degrees import read_angles
+from geokrig.io.cells.numbers import Numbers, parse_numbers, read_numbers
+from geokrig.io.cells.shapes import has_geometry, one_point_a_row
 
 # The key in `frame.attrs` under which `read_points` records where the geometry came from.
 ORIGIN = "geokrig"
@@ -34,6 +36,7 @@ class Located:
     y: str | None
     unusable: dict[str, Booleans]
     notes: list[str]
+    sources: Integers | None = None  # Each row's place before shapes were split into points.
 
 
 def locate(
@@ -44,11 +47,6 @@ def locate(
     if has_geometry(frame) and _leaves_choice_to_geometry(frame, x, y):
         return _from_geometry(frame, given)
     return _from_columns(frame, x, y, given)
-
-
-def has_geometry(frame: pd.DataFrame) -> bool:
-    """Whether the frame has an active geometry column."""
-    return isinstance(frame, gpd.GeoDataFrame) and frame.active_geometry_name in frame.columns
 
 
 def point_coordinates(shapes: gpd.GeoSeries) -> Floats:
@@ -92,23 +90,19 @@ def _leaves_choice_to_geometry(frame: pd.DataFrame, x: str | None, y: str | None
 
 def _from_geometry(frame: gpd.GeoDataFrame, given: _GivenCRS) -> Located:
     origin = frame.attrs.get(ORIGIN, {})
-    _require_points(frame.geometry)
+    single, sources, notes = one_point_a_row(frame)
     crs = given or frame.crs or origin.get("crs")
     if crs is None:
         raise InputError(
             f"The points have no CRS (a shapefile keeps it in its .prj file). {_CRS_REMEDY}",
             code="missing-crs",
         )
-    notes = []
     if given is not None and frame.crs is not None and given != frame.crs:
         notes.append(f"`--crs` replaces the file's own CRS, {frame.crs.name}.")
-    single = _one_point_a_row(frame)
-    if len(single) > len(frame):
-        notes.append(f"Multipoints were split: {len(frame):,} rows became {len(single):,}.")
     xy = point_coordinates(single.geometry)
     empty = shapely.get_num_coordinates(single.geometry.array) == 0
     reasons = {"empty geometry": empty, "missing coordinates": ~np.isfinite(xy).all(1) & ~empty}
-    located = _located(single, xy, crs, [], reasons, notes)
+    located = replace(_located(single, xy, crs, [], reasons, notes), sources=sources)
     names = [origin[axis] for axis in "xy" if origin.get(axis) is not None]
     if len(names) == 1 and located.crs is None:
         return replace(located, xy=located.xy[:, :1], x=names[0])
@@ -118,41 +112,16 @@ def _from_geometry(frame: gpd.GeoDataFrame, given: _GivenCRS) -> Located:
     return located
 
 
-def _require_points(shapes: gpd.GeoSeries) -> None:
-    kinds = shapely.get_type_id(shapes.array)
-    points = np.isin(kinds, [shapely.GeometryType.POINT, shapely.GeometryType.MULTIPOINT])
-    others = ~points & (shapely.get_num_coordinates(shapes.array) > 0)
-    if others.any():
-        raise InputError(
-            f"{others.sum():,} of {len(shapes):,} rows are not points but shapes such as a "
-            f"{shapes.iloc[others.argmax()].geom_type}. Convert polygons and lines to points "
-            "(their centroids, say), or name coordinate columns with `--x` and `--y`.",
-            code="bad-coordinates",
-        )
-
-
-def _one_point_a_row(frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    # GeoDataFrame.explode would drop the empty rows, which must be counted.
-    parts = shapely.get_num_geometries(frame.geometry.array).clip(min=1)
-    if (parts == 1).all():
-        return frame
-    rows = np.repeat(np.arange(len(frame)), parts)
-    part = np.arange(len(rows)) - (parts.cumsum() - parts)[rows]
-    single = frame.iloc[rows].reset_index(drop=True)
-    points = shapely.get_geometry(np.asarray(single.geometry.array), part)
-    single[frame.active_geometry_name] = gpd.GeoSeries(points, crs=frame.crs)
-    single.attrs.pop("first_row", None)
-    return single
-
-
 def _from_columns(frame: pd.DataFrame, x: str | None, y: str | None, given: _GivenCRS) -> Located:
     names = _coordinate_columns(frame, x, y, given)
     notes = [] if x and (y or len(names) == 1) else [f"Coordinates are {list_names(names)}."]
-    axes = [read_numbers(frame, name) for name in names]
+    axes, in_degrees = zip(*(_read_axis(frame, names, name) for name in names), strict=True)
+    if any(in_degrees):
+        notes.append("Degrees, minutes and seconds were read as decimal degrees.")
     xy = np.column_stack([axis.values for axis in axes])
     crs = given or _geometry_crs(frame, names)
     if crs is None:
-        if not are_geographic(*names):
+        if not (are_geographic(*names) or all(in_degrees)):
             raise InputError(
                 f"The CRS of columns {list_names(names)} is unknown. {_CRS_REMEDY}",
                 code="missing-crs",
@@ -165,6 +134,27 @@ def _from_columns(frame: pd.DataFrame, x: str | None, y: str | None, given: _Giv
     unreadable = np.isnan(xy).any(axis=1) & ~missing
     reasons = {"missing coordinates": missing, "unreadable coordinates": unreadable}
     return _located(frame, xy, crs, names, reasons, notes)
+
+
+def _read_axis(frame: pd.DataFrame, names: list[str], name: str) -> tuple[Numbers, bool]:
+    """The numbers, and whether any were written as an angle."""
+    cells = frame[name]
+    if len(names) == 1 or pd.api.types.is_numeric_dtype(cells):
+        return read_numbers(frame, name), False
+    plain = parse_numbers(cells)
+    angles = read_angles(
+        cells.where(np.isnan(plain) & ~cells.astype(str).str.fullmatch(r"[-+\d.,]*"))
+    )
+    if np.isnan(angles.degrees).all():
+        return read_numbers(frame, name), False
+    if wrong := angles.hemispheres & set("NS" if name == names[0] else "EW"):
+        raise InputError(
+            f"Column {name!r} has the letter {min(wrong)}, so the columns look swapped. Give the "
+            "longitude as `--x` and the latitude as `--y`.",
+            code="bad-coordinates",
+        )
+    missing = {"missing": cells.isna().to_numpy()}
+    return Numbers(np.where(np.isnan(plain), angles.degrees, plain), missing, []), True
 
 
 def _coordinate_columns(

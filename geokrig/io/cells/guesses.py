@@ -10,6 +10,7 @@ from geokrig.errors import InputError
 # Keys in `frame.attrs`, each for one sentence.
 CODE_PAGE = "guessed_code_page"
 DECIMAL_POINTS = "guessed_decimal_points"
+NO_HEADER = "guessed_column_names"
 
 
 def guesses(kind: str, *tables: pd.DataFrame) -> list[str]:

@@ -74,7 +74,11 @@ def settle_mark(texts: pa.Array, file_mark: Mark | None = None) -> Mark | None:
         return proven.pop() if len(proven) == 1 else None
     if file_mark == ",":
         return ","
-    return None if is_ambiguous(texts).any() else "."
+    ambiguous = is_ambiguous(texts)
+    # Thousands that are grouped come beside smaller numbers. Without any, these may be decimals.
+    if file_mark == "." and matches(texts, r"^[+-]?\d{1,3}$").any():
+        return "."
+    return None if ambiguous.any() else "."
 
 
 def _other(mark: Mark) -> Mark:

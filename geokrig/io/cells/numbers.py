@@ -10,13 +10,9 @@ import pyarrow as pa
 from geokrig.arrays import Booleans, Floats
 from geokrig.errors import InputError
 from geokrig.io.cells import notation
+from geokrig.io.no_data import DOUBTFUL_CODES, code_text, look_like_codes, stand_apart
 from geokrig.messages import Message
 
-_NO_DATA_CODES = (-999, -999.9, -999.25, -9999, -9999.9, -99999, -999999, -32767, -32768)
-# These are also believable measurements, so they are kept.
-_DOUBTFUL_CODES = (-99, -99.9, 999, 999.9, 9999, 99999, 999999)
-# Fill values of netCDF and of float32 rasters are beyond this.
-_FILL_MAGNITUDE = 1e30
 _TRUTH = "(?i)^(true|false)$"
 _CENSORED = r"^[<>\x{2264}\x{2265}]=?\s*[-+]?[\d.,]|(?i)^(<.*|n\.?d\.?|bdl|b?lo[dq])$"
 
@@ -30,7 +26,7 @@ class Numbers:
     warnings: list[Message]
 
 
-def read_numbers(frame: pd.DataFrame, column: str) -> Numbers:
+def read_numbers(frame: pd.DataFrame, column: str, find_codes: bool = True) -> Numbers:
     """Read a column as numbers, refusing one that is ambiguous or holds only text.
 
     The reasons are "missing", "infinite", "not a number", "censored" and "no-data code".
@@ -43,11 +39,13 @@ def read_numbers(frame: pd.DataFrame, column: str) -> Numbers:
         reasons = {"missing": np.isnan(values)}
     reasons["infinite"] = np.isinf(values)
     values[reasons["infinite"]] = np.nan
-    reasons["no-data code"] = _no_data(values)
+    reasons["no-data code"] = _no_data(values) & find_codes
     unusable = {reason: rows for reason, rows in reasons.items() if rows.any()}
     warnings = _left_out_warnings(cells, values, unusable)
     values[reasons["no-data code"]] = np.nan
-    return Numbers(values, unusable, warnings + _doubtful_code_warnings(column, values))
+    if find_codes:
+        warnings += _doubtful_code_warnings(column, values)
+    return Numbers(values, unusable, warnings)
 
 
 def parse_numbers(series: pd.Series) -> Floats:
@@ -140,14 +138,11 @@ def _unclear_mark_error(column: str, texts: pa.Array) -> InputError:
 
 def _no_data(values: Floats) -> Booleans:
     """Rows with a customary no-data code that stands apart from the other values."""
-    coded = np.abs(values) > _FILL_MAGNITUDE
-    # Rounded, because -999.9 may have passed through single precision.
-    coded |= np.isin(np.where(coded, 0, values).round(3), _NO_DATA_CODES)
+    coded = look_like_codes(values)
     others = values[~coded & ~np.isnan(values)]
     if not others.size:  # Many different huge numbers are measurements.
         return coded & (len(np.unique(values[coded])) <= 2)
-    floor = 0 if others.min() >= 0 else others.min() - np.ptp(others)
-    return coded & ((values < floor) | (np.abs(values) > 1e6 * np.abs(others).max()))
+    return coded & stand_apart(values, others)
 
 
 def _left_out_warnings(
@@ -156,12 +151,13 @@ def _left_out_warnings(
     column = cells.name
     warnings = []
     if (rows := unusable.get("no-data code")) is not None:
-        code = f"{values[rows][0]:.17g}" if abs(values[rows][0]) > 1e6 else f"{values[rows][0]:g}"
+        code = code_text(values[rows][0])
         warnings.append(
             Message(
                 "no-data-code",
                 f"Left out {_rows(rows)} where {column!r} is a no-data code such as {code}. "
-                f'Confirm that with `--where "{column}!={code}"`.',
+                f'Confirm that with `--where "{column}!={code}"`, or give `--no-data none` if '
+                "it is a real value.",
             )
         )
     if (rows := unusable.get("censored")) is not None:
@@ -185,7 +181,7 @@ def _left_out_warnings(
 
 
 def _doubtful_code_warnings(column: str, values: Floats) -> list[Message]:
-    others = values[~np.isin(values, _DOUBTFUL_CODES) & ~np.isnan(values)]
+    others = values[~np.isin(values, DOUBTFUL_CODES) & ~np.isnan(values)]
     if not others.size:
         return []
     low, high = others.min() - np.ptp(others), others.max() + np.ptp(others)
@@ -195,7 +191,7 @@ def _doubtful_code_warnings(column: str, values: Floats) -> list[Message]:
             f"{column!r} is {code:g} in {_rows(values == code)}, far from its other values. "
             f'If that means "no data", add `--where "{column}!={code:g}"`.',
         )
-        for code in _DOUBTFUL_CODES
+        for code in DOUBTFUL_CODES
         if (not low <= code <= high or code < 0 <= others.min()) and (values == code).any()
     ]
 

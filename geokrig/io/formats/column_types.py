@@ -31,7 +31,7 @@ def typed_frame(
         for name, cells in zip(names, map(_clean, columns), strict=True)
         if name or cells.null_count < len(cells)
     ]
-    mark = _file_mark([cells for _, cells in kept])
+    mark = file_mark([cells for _, cells in kept])
     typed = [_typed(cells, mark, points_may_group) for _, cells in kept]
     labels = _distinct([name for name, _ in kept])
     frame = pd.DataFrame(dict(zip(labels, typed, strict=True)), copy=False)
@@ -41,7 +41,7 @@ def typed_frame(
             filled |= notation.matches(cells, r"\S")
     if not filled.all():
         frame = frame[filled].reset_index(drop=True)
-    if mark == ",":
+    if mark:
         frame.attrs["decimal_mark"] = mark
     return frame
 
@@ -66,13 +66,13 @@ def _distinct(names: Sequence[str]) -> list[str]:
     return labels
 
 
-def _file_mark(columns: Sequence[pa.Array]) -> Mark | None:
-    """A comma if some column of numbers needs decimal commas and none needs decimal points."""
+def file_mark(columns: Sequence[pa.Array]) -> Mark | None:
+    """The decimal mark that some column of numbers needs, if none needs the other."""
     numeric = [cells for cells in columns if _mostly_numbers(cells)]
     if not any(pc.any(pc.match_substring(cells, ",")).as_py() for cells in numeric):
         return None
     proven = set().union(*(notation.proven_marks(notation.tidy(cells)) for cells in numeric))
-    return "," if proven == {","} else None
+    return proven.pop() if len(proven) == 1 else None
 
 
 def _mostly_numbers(cells: pa.Array) -> bool:
@@ -80,10 +80,10 @@ def _mostly_numbers(cells: pa.Array) -> bool:
     return bool(notation.is_number(probe).sum() > (~notation.is_missing(probe)).sum() / 2)
 
 
-def _typed(cells: pa.Array, file_mark: Mark | None, points_may_group: bool) -> pd.Series:
-    values = None if file_mark and points_may_group else _plain_floats(cells)
+def _typed(cells: pa.Array, mark: Mark | None, points_may_group: bool) -> pd.Series:
+    values = None if mark == "," and points_may_group else _plain_floats(cells)
     if values is None and _mostly_numbers(cells):
-        values = _spelled_floats(notation.tidy(cells), file_mark)
+        values = _spelled_floats(notation.tidy(cells), mark)
     if values is None:
         return cells.to_pandas()
     whole = values == np.floor(values)
@@ -107,8 +107,8 @@ def _plain_floats(cells: pa.Array) -> Floats | None:
         return None
 
 
-def _spelled_floats(cells: pa.Array, file_mark: Mark | None) -> Floats | None:
-    mark = notation.settle_mark(cells, file_mark)
+def _spelled_floats(cells: pa.Array, usual: Mark | None) -> Floats | None:
+    mark = notation.settle_mark(cells, usual)
     if mark is None:
         return None
     values = notation.to_floats(cells, mark)

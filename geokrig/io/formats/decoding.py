@@ -16,13 +16,15 @@ _MARKS = (
 _END_OF_FILE = b"\x1a"  # DOS programs end a file with it.
 
 
-def to_utf8(raw: bytes, name: str) -> tuple[bytes, str | None]:
+def to_utf8(raw: bytes, name: str, encoding: str | None = None) -> tuple[bytes, str | None]:
     """The contents of the file `name`, without a byte-order mark and with LF line ends.
 
     Where the code page had to be guessed, a sentence that says so comes with them.
     """
     try:
         text, code_page = _recode(raw)
+        if code_page and encoding:
+            text, code_page = _recode_as_stated(raw, name, encoding), None
     except UnicodeDecodeError:
         raise _not_text(name) from None
     if b"\0" in text:
@@ -32,6 +34,29 @@ def to_utf8(raw: bytes, name: str) -> tuple[bytes, str | None]:
     if b"\r" in text:
         text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return text.removesuffix(_END_OF_FILE), code_page and _describe_guess(name, code_page, text)
+
+
+def check_encoding(encoding: str) -> None:
+    try:
+        "a".encode(encoding)
+    except (LookupError, ValueError):
+        raise InputError(
+            f"`--encoding` {encoding!r} is not a known encoding. Give one such as cp1250, cp1251, "
+            "latin-1, gbk or shift_jis.",
+            code="bad-option",
+        ) from None
+
+
+def _recode_as_stated(raw: bytes, name: str, encoding: str) -> bytes:
+    try:
+        return raw.decode(encoding).encode()
+    except UnicodeError as error:
+        line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(
+            f"Line {line} of {name} is not text in `--encoding {encoding}`. Give the file's true "
+            "code page, or leave it out.",
+            code="unreadable-file",
+        ) from None
 
 
 def _not_text(name: str) -> InputError:
@@ -46,7 +71,8 @@ def _describe_guess(name: str, code_page: str, text: bytes) -> str:
     word = re.search(r"[A-Za-z]{0,20}[^\x00-\x7f]+[A-Za-z]*|$", text.decode())
     return (
         f"{name} is not UTF-8, and its encoding was guessed to be {code_page}, which gives "
-        f"{word and word[0][:30]!r}. If that is wrong, save the file as CSV UTF-8."
+        f"{word and word[0][:30]!r}. If that is wrong, give `--encoding`, or save the file "
+        "as CSV UTF-8."
     )
 
 

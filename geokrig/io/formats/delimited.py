@@ -14,7 +14,7 @@ import pyarrow.csv
 from geokrig.errors import InputError
 from geokrig.io.cells import notation
 from geokrig.io.cells.columns import list_names
-from geokrig.io.cells.guesses import CODE_PAGE, DECIMAL_POINTS
+from geokrig.io.cells.guesses import CODE_PAGE, DECIMAL_POINTS, NO_HEADER
 from geokrig.io.formats import layout
 from geokrig.io.formats.column_types import typed_frame
 from geokrig.io.formats.decoding import to_utf8
@@ -25,13 +25,14 @@ _GROUPED = r"^[+-]?[1-9]\d{0,2}\.\d{3}$"
 _NOTE = re.compile(r"[ *(]*[^\W\d][^\t;| ]* [^\t;|]+")
 
 
-def read_delimited(path: Path) -> pd.DataFrame:
+def read_delimited(path: Path, encoding: str | None = None) -> pd.DataFrame:
     """Read a text table, whatever its encoding, separator, decimal mark and title lines."""
-    text, guess = to_utf8(path.read_bytes(), path.name)
+    text, guess = to_utf8(path.read_bytes(), path.name, encoding)
     lines = list(islice(_lines(text), layout.SAMPLE_ROWS)) or [""]
     try:
         separator = layout.find_separator(lines)
-        names, header_lines = _read_header(lines, separator, path.name)
+        unnamed = _xyz_names(lines, separator, path)
+        names, header_lines = unnamed or _read_header(lines, separator, path.name)
     except csv.Error as error:
         raise _quote_error(path.name, "near its top") from error
     start = sum(len(line.encode()) for line in lines[:header_lines])
@@ -42,6 +43,8 @@ def read_delimited(path: Path) -> pd.DataFrame:
     line_count = text.count(b"\n", start) + (not text.endswith(b"\n"))
     del text
     frame = typed_frame(names, columns, points_may_group=separator != ",")
+    if unnamed:
+        frame.attrs[NO_HEADER] = f"{path.name} has no header; its columns are {list_names(names)}."
     if separator == ";" and "decimal_mark" not in frame.attrs:
         frame.attrs |= _doubt_points(path.name, names, columns)
     if guess:
@@ -65,6 +68,19 @@ def _doubt_points(file: str, names: list[str], columns: list[pa.Array]) -> dict[
 
 def _lines(text: bytes) -> Iterator[str]:
     return (line.decode() for line in io.BytesIO(text))
+
+
+def _xyz_names(lines: list[str], separator: str, path: Path) -> tuple[list[str], int] | None:
+    """For a file that starts with numbers alone: the names, and how many lines come before."""
+    for number, row in enumerate(layout.split_rows(lines, separator)):
+        if not layout.count_filled(row):
+            continue
+        # With more columns the first may well be an id, unless the suffix says otherwise.
+        suits = len(row) in (2, 3) or (len(row) > 3 and path.suffix.lower() == ".xyz")
+        if not suits or layout.count_numbers(row) < len(row):
+            return None
+        return ["x", "y", "z", *(f"column {n + 1}" for n in range(3, len(row)))][: len(row)], number
+    return None
 
 
 def _read_header(lines: list[str], separator: str, name: str) -> tuple[list[str], int]:

@@ -47,12 +47,12 @@ def find_header(rows: Sequence[Row], name: str) -> int:
     usual = sorted(filled[index] for index in table)[len(table) * 3 // 4]
     header = next(index for index in table if filled[index] >= usual)
     # Names can be fewer than the cells below them, or be written as a comment.
-    if _count_numbers(rows[header]):
-        above = [index for index in filled if index < header and not _count_numbers(rows[index])]
+    if count_numbers(rows[header]):
+        above = [index for index in filled if index < header and not count_numbers(rows[index])]
         fullest = max(reversed(above), key=lambda index: min(filled[index], usual), default=None)
         if fullest is not None and filled[fullest] > usual / 2:
             return fullest
-    if _count_numbers(rows[header]) == filled[header]:
+    if count_numbers(rows[header]) == filled[header]:
         raise InputError(
             f"{name} has no column names: row {header + 1} holds only numbers. "
             "Add a first row of names, such as longitude, latitude and value.",
@@ -78,7 +78,7 @@ def is_comment(row: Row) -> bool:
     return bool(row) and row[0].startswith("#")
 
 
-def _count_numbers(row: Row) -> int:
+def count_numbers(row: Row) -> int:
     return sum(1 for cell in row if _NUMBER.fullmatch(cell))
 
 
@@ -94,7 +94,7 @@ def _has_spaced_numbers(lines: Sequence[str]) -> bool:
     """Whether blanks alone set numbers apart, and are not just padding beside a separator."""
     rows = [line.split() for line in lines if line.strip()]
     spaced = sum(
-        _count_numbers([cell for cell in row if not cell.endswith(",")]) > 1
+        count_numbers([cell for cell in row if not cell.endswith(",")]) > 1
         and not any(cell in _SEPARATORS for cell in row)
         for row in rows
         if len(row) > 1

@@ -8,6 +8,7 @@ import pandas as pd
 
 from geokrig.errors import InputError
 from geokrig.io.formats.archives import ARCHIVE_SUFFIXES, unpacked
+from geokrig.io.formats.decoding import check_encoding
 from geokrig.io.formats.delimited import read_delimited
 from geokrig.io.formats.layers import choose_layer
 from geokrig.io.formats.vectors import read_parquet, read_vector, with_wkt_geometry
@@ -22,19 +23,24 @@ _DATA = (_TEXT - _PLAIN_TEXT) | _PARQUET | _LAYERED | {".shp", ".geojson", ".fgb
 
 
 def read_table(
-    source: str | PathLike[str] | pd.DataFrame, layer: str | None = None
+    source: str | PathLike[str] | pd.DataFrame,
+    layer: str | None = None,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """Read a file into a frame: a GeoDataFrame if it has geometry. A frame passes through.
 
-    `layer` names a layer, a sheet, or one of several tables in a zip file.
+    `layer` names a layer, a sheet, or one of several tables in a zip file. `encoding` is for
+    text that is not Unicode.
     """
+    if encoding is not None:
+        check_encoding(encoding)
     if isinstance(source, pd.DataFrame):
         return source
     path = _existing_path(source)
     try:
         if path.suffix.lower() in ARCHIVE_SUFFIXES:
-            return _read_archive(path, layer)
-        return _read_file(path, layer)
+            return _read_archive(path, layer, encoding)
+        return _read_file(path, layer, encoding)
     except OSError as error:
         raise InputError(
             f"{path} cannot be read: {error.strerror or error}. "
@@ -60,30 +66,30 @@ def _existing_path(source: object) -> Path:
     return path
 
 
-def _read_file(path: Path, layer: str | None) -> pd.DataFrame:
+def _read_file(path: Path, layer: str | None, encoding: str | None) -> pd.DataFrame:
     suffix = path.suffix.lower()
     if suffix in _WORKBOOKS:
         frame = read_workbook(path, layer)
     elif path.is_dir() or suffix not in _TEXT | _PARQUET:
-        frame = read_vector(path, layer)
+        frame = read_vector(path, layer, encoding)
     elif layer is not None:
         raise InputError(
             f"{path.name} has no layers or sheets. Leave out `--layer` {layer!r}.",
             code="conflicting-options",
         )
     else:
-        frame = read_parquet(path) if suffix in _PARQUET else read_delimited(path)
+        frame = read_parquet(path) if suffix in _PARQUET else read_delimited(path, encoding)
     return frame if isinstance(frame, gpd.GeoDataFrame) else with_wkt_geometry(frame)
 
 
-def _read_archive(path: Path, layer: str | None) -> pd.DataFrame:
+def _read_archive(path: Path, layer: str | None, encoding: str | None) -> pd.DataFrame:
     with unpacked(path) as files:
         tables = _tables_among(files)
         if len(tables) == 1 and tables[0].suffix.lower() in _LAYERED:
-            return _read_file(tables[0], layer)
+            return _read_file(tables[0], layer, encoding)
         names = _short_names(tables)
         chosen = choose_layer(path.name, layer, names, names, kind="table")
-        return _read_file(tables[names.index(chosen)], None)
+        return _read_file(tables[names.index(chosen)], None, encoding)
 
 
 def _tables_among(files: list[Path]) -> list[Path]:

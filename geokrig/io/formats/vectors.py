@@ -1,6 +1,7 @@
 """Vector formats, Parquet, and geometry written as WKT."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import geopandas as gpd
@@ -17,26 +18,58 @@ from geokrig.io.formats.layers import choose_layer
 from geokrig.io.quiet import ignoring
 
 _WKT = re.compile(
-    r"(SRID=\d+;)?\s*(MULTI)?(POINT|LINESTRING|POLYGON)\s*(ZM?|M)?\s*(\(|EMPTY)", re.IGNORECASE
+    r"(SRID=\d+;)?\s*(MULTI|COMPOUND|CURVE)?(POINT|(LINE|CIRCULAR)STRING|CURVE|POLYGON|SURFACE)"
+    r"\s*(ZM?|M)?\s*(\(|EMPTY)",
+    re.IGNORECASE,
 )
+_CURVED = r"(?i)CIRCULARSTRING|CURVE|SURFACE"
 _SRID = r"(?i)^SRID=(\d+);"
 # GDAL knows these by content, whatever the suffix, and would open the sources that they name.
 _POINTERS = re.compile(rb"<OGRVRTDataSource|<OGRWFSDataSource|gdal_streamed_alg", re.IGNORECASE)
 
 
-def read_vector(path: Path, layer: str | None) -> pd.DataFrame:
+def read_vector(path: Path, layer: str | None, encoding: str | None = None) -> pd.DataFrame:
     """Read the named layer, or the only layer of points, of any format that GDAL knows."""
     _refuse_pointer(path)
     try:
-        layers = pyogrio.list_layers(path)
-        names = [name for name, _ in layers]
-        points = [name for name, kind in layers if "Point" in (kind or "")]
-        spatial = [name for name, kind in layers if kind]
-        chosen = choose_layer(path.name, layer, names, points or spatial, kind="layer")
-        with ignoring("Measured"):  # M values are of no use here.
-            return pyogrio.read_dataframe(path, layer=chosen)
+        with ignoring("Measured"):
+            chosen = _choose(path, layer)
+            # Other formats state their encoding.
+            stated = encoding if path.suffix.lower() in (".shp", ".dbf", ".tab", ".mif") else None
+            frame = pyogrio.read_dataframe(path, layer=chosen, encoding=stated)
+            return _with_measures(frame, path, chosen)
     except (DataSourceError, DataLayerError, UnicodeDecodeError, shapely.GEOSException) as error:
         raise InputError(_unreadable(path, error), code="unreadable-file") from error
+
+
+def _choose(path: Path, layer: str | None) -> str:
+    layers = dict(pyogrio.list_layers(path).tolist())
+    names = list(layers)
+    if layer is None and len(layers) > 1:  # A GPX file has five, most of them empty.
+        filled = [name for name in names if _has_rows(path, name)]
+        layers = {name: layers[name] for name in filled or names}
+    points = [name for name, kind in layers.items() if "Point" in (kind or "")]
+    spatial = [name for name, kind in layers.items() if kind]
+    return choose_layer(path.name, layer, names, points or spatial, kind="layer")
+
+
+def _has_rows(path: Path, layer: str) -> bool:
+    first = pyogrio.read_dataframe(path, layer=layer, max_features=1, read_geometry=False)
+    return len(first) > 0
+
+
+def _with_measures(frame: pd.DataFrame, path: Path, layer: str) -> pd.DataFrame:
+    """pyogrio keeps M values only when it reads through Arrow, and shapely only from 2.1."""
+    if not isinstance(frame, gpd.GeoDataFrame) or not hasattr(shapely, "has_m"):
+        return frame
+    if path.suffix.lower() not in (".shp", ".gpkg", ".gdb", ".fgb"):
+        return frame
+    about, table = pyogrio.read_arrow(path, layer=layer, columns=[])
+    binary = table[about["geometry_name"] or "wkb_geometry"].to_numpy()
+    with suppress(NotImplementedError):  # Curves, which the first reading made into lines.
+        if shapely.has_m(shapely.from_wkb(binary[:1], on_invalid="ignore")).any():
+            return frame.set_geometry(shapely.from_wkb(binary, on_invalid="ignore"), crs=frame.crs)
+    return frame
 
 
 def read_parquet(path: Path) -> pd.DataFrame:
@@ -58,6 +91,12 @@ def with_wkt_geometry(frame: pd.DataFrame) -> pd.DataFrame:
     if not columns:
         return frame
     column = min(columns, key=lambda name: "POINT" not in first_cells[name].upper())
+    if (curved := frame[column].str.contains(_CURVED, na=False).to_numpy(bool)).any():
+        raise InputError(
+            f"Column {column!r} holds a curve in row {curved.argmax() + 1}, which cannot be read "
+            "from text. Save the layer as a GeoPackage, or with straight segments.",
+            code="bad-coordinates",
+        )
     cells = frame[column].str.replace(_SRID, "", regex=True).to_numpy(object, na_value=None)
     shapes = shapely.from_wkt(cells, on_invalid="ignore")
     if shapely.is_missing(shapes).all():

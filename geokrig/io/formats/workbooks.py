@@ -1,6 +1,7 @@
 """Excel workbooks."""
 
 import re
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import pyarrow as pa
 from geokrig.errors import InputError
 from geokrig.io.formats import layout
 from geokrig.io.formats.archives import check_zip_size
-from geokrig.io.formats.column_types import typed_frame
+from geokrig.io.formats.column_types import file_mark, typed_frame
 from geokrig.io.formats.layers import choose_layer
 from geokrig.io.quiet import ignoring
 
@@ -21,7 +22,7 @@ def read_workbook(path: Path, sheet: str | None) -> pd.DataFrame:
     try:
         # openpyxl warns of each style and extension that it would lose on saving.
         with ignoring(category=UserWarning):
-            rows = _read_cells(path, sheet)
+            cells = _read_cells(path, sheet)
     except InputError:
         raise
     except Exception as error:  # openpyxl has no exception of its own for a damaged file.
@@ -29,17 +30,21 @@ def read_workbook(path: Path, sheet: str | None) -> pd.DataFrame:
             f"{path.name} cannot be read as a workbook ({error}). Save it again as .xlsx or CSV.",
             code="unreadable-file",
         ) from error
+    # Stored numbers have no spelling, so they take that of the numbers typed as text.
+    typed = [[cell if isinstance(cell, str) else None for cell in row] for row in cells]
+    commas = file_mark([pa.array(column, pa.string()) for column in zip_longest(*typed)]) == ","
+    rows = [[_spelled(cell, "," if commas else ".") for cell in row] for row in cells]
     header = layout.find_header(rows[: layout.SAMPLE_ROWS], path.name)
     width = max(map(len, rows[header:]))
     names, *body = (row + [""] * (width - len(row)) for row in rows[header:])
     columns = [pa.array([row[place] for row in body], pa.string()) for place in range(width)]
-    frame = typed_frame(layout.column_names(names), columns, points_may_group=False)
+    frame = typed_frame(layout.column_names(names), columns, points_may_group=commas)
     if len(frame) == len(body):
         frame.attrs["first_row"] = header + 2
     return frame
 
 
-def _read_cells(path: Path, sheet: str | None) -> list[list[str]]:
+def _read_cells(path: Path, sheet: str | None) -> list[list[str | float]]:
     from openpyxl import load_workbook
 
     with path.open("rb") as file:
@@ -49,7 +54,7 @@ def _read_cells(path: Path, sheet: str | None) -> list[list[str]]:
         names = [page.title for page in book.worksheets]
         tables = [page.title for page in book.worksheets if _holds_table(page)]
         chosen = book[choose_layer(path.name, sheet, names, tables, kind="sheet")]
-        return [[_text(cell) for cell in row] for row in chosen.iter_rows()]
+        return [[_content(cell) for cell in row] for row in chosen.iter_rows()]
 
 
 def _holds_table(page: Any) -> bool:
@@ -58,13 +63,18 @@ def _holds_table(page: Any) -> bool:
     return page.sheet_state == "visible" and wide_rows > 1
 
 
-def _text(cell: Any) -> str:
+def _content(cell: Any) -> str | float:
     if cell.value is None:
         return ""
     # A code such as 006 is often stored as the number 6 with the format 000.
     if type(cell.value) is int and set(cell.number_format) == {"0"}:
         return str(cell.value).zfill(len(cell.number_format))
-    # A fourth decimal keeps a stored 1.234 from being taken for text with a thousands point.
-    if type(cell.value) is float and re.fullmatch(r"-?\d{1,3}\.\d{3}", str(cell.value)):
-        return f"{cell.value}0"
-    return str(cell.value)
+    return cell.value if type(cell.value) is float else str(cell.value)
+
+
+def _spelled(content: str | float, mark: str) -> str:
+    if isinstance(content, str):
+        return content
+    # A fourth decimal keeps a stored 1.234 from being taken for a number over a thousand.
+    padding = "0" if re.fullmatch(r"-?\d{1,3}\.\d{3}", str(content)) else ""
+    return str(content).replace(".", mark) + padding

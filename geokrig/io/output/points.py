@@ -18,7 +18,8 @@ from geokrig.errors import InputError
 from geokrig.geo.crs import keep_proj_offline
 from geokrig.io.cells import notation
 from geokrig.io.cells.coordinate_names import candidate_pairs
-from geokrig.io.cells.coordinates import ORIGIN, columns_repeat, has_geometry, point_coordinates
+from geokrig.io.cells.coordinates import ORIGIN, columns_repeat, point_coordinates
+from geokrig.io.cells.shapes import has_geometry
 from geokrig.io.output.staging import staged, write_failure
 from geokrig.io.quiet import ignoring
 

@@ -2,16 +2,25 @@
 
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import rasterio
 from pyproj import CRS
+from rasterio.enums import ColorInterp
 from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
 from rasterio.io import DatasetReader
 
 from geokrig.errors import InputError
+from geokrig.geo.crs import WGS84
 from geokrig.geo.lattice import Grid
+from geokrig.io.cells.columns import list_names, match_name
 from geokrig.io.quiet import ignoring
+
+# GDAL's own name for one raster among several in a file, such as NETCDF:"era5.nc":t2m.
+_SUBDATASET = re.compile(r'(?i)(?:netcdf|gpkg|hdf5):(?:"(.+)"|(.+?\.\w+)):/*(.+)')
+_LISTED_BANDS = 40
 
 
 def parse_covariate(text: str) -> tuple[str, str]:
@@ -35,8 +44,12 @@ def split_source(source: str | os.PathLike[str]) -> tuple[str, str | None]:
 
     >>> split_source(r"C:\maps\dem.tif:2"), split_source("C:dem.tif")
     (('C:\\maps\\dem.tif', '2'), ('C:dem.tif', None))
+    >>> split_source('NETCDF:"era5.nc":t2m')
+    ('era5.nc', 't2m')
     """
     text = os.fspath(source)
+    if (match := _SUBDATASET.fullmatch(text)) and "://" not in (match[1] or match[2]):
+        return match[1] or match[2], match[3]
     colons = [at for at, character in enumerate(text) if character == ":" and at > 1]
     for end in [len(text), *reversed(colons)]:
         if os.path.exists(text[:end]):  # noqa: PTH110 (Path.exists raises for overlong names)
@@ -57,45 +70,112 @@ def holds_its_own_data(source: str) -> bool:
     return not (head.lstrip().startswith(b"<") or re.search(b"<(VRT|GDAL|WMS|WMT|WCS)", head))
 
 
-def open_raster(path: str) -> DatasetReader:
-    """Open a raster that has bands and a place."""
+def open_raster(
+    source: str | os.PathLike[str], name: str | None
+) -> tuple[DatasetReader, str | None]:
+    """A raster that has bands and a place, and the band that was asked of it.
+
+    In a file of several rasters, the source's next part picks one, or else `name` does. Without
+    either, they must all have one grid.
+    """
+    path, band = split_source(source)
+    dataset = _open(path)
+    if not dataset.count:
+        with dataset:
+            inner = {split_source(each)[1] or each: each for each in dataset.subdatasets}
+        wanted, _, band = (band or name or "").partition(":")
+        dataset = _open(_choose_inner(path, inner, wanted))
+    if dataset.transform.is_identity and not dataset.crs:
+        dataset.close()
+        raise InputError(
+            f"{path} is not georeferenced. Give a raster whose cells have coordinates.",
+            code="unreadable-file",
+        )
+    return dataset, band or None
+
+
+def _open(path: str) -> DatasetReader:
     try:
         with ignoring(category=NotGeoreferencedWarning):
-            dataset = rasterio.open(path)
+            return rasterio.open(path)
     except RasterioIOError as error:
         exists = "://" in path or os.path.exists(path)  # noqa: PTH110
         fault = "cannot be read as a raster" if exists else "does not exist"
         raise InputError(
             f"{path} {fault}. Give a GeoTIFF or another GDAL raster.", code="unreadable-file"
         ) from error
-    if not dataset.count:
-        fault = f"holds several rasters. Name one of: {', '.join(dataset.subdatasets)}"
-    elif dataset.transform.is_identity and not dataset.crs:
-        fault = "is not georeferenced. Give a raster whose cells have coordinates"
-    else:
-        return dataset
-    dataset.close()
-    raise InputError(f"{path} {fault}.", code="unreadable-file")
+
+
+def _choose_inner(path: str, inner: dict[str, str], wanted: str) -> str:
+    """`inner` has GDAL's name for each of a file's rasters."""
+    if found := match_name(list(inner), wanted):
+        return inner[found]
+    if not wanted:
+        grids = {}
+        for each in inner.values():
+            with _open(each) as dataset:
+                if not dataset.transform.is_identity:  # As in a table of time bounds.
+                    grids[dataset.transform, dataset.shape] = each
+        if len(grids) == 1:
+            return grids.popitem()[1]
+    none = f", and none is called {wanted!r}" if wanted else ""
+    raise InputError(
+        f"{path} holds several rasters{none}. Name one of {list_names(list(inner))}, as in "
+        f"{path}:{next(iter(inner), 'NAME')}.",
+        code="unknown-layer",
+    )
 
 
 def grid_of(dataset: DatasetReader) -> Grid:
-    """The dataset's grid, as it is stored."""
+    """The dataset's grid, as it is stored. Its `note` states a CRS that had to be assumed."""
     crs = CRS(dataset.crs.to_wkt(version="WKT2_2019")) if dataset.crs else None
-    return Grid(crs, dataset.transform, dataset.width, dataset.height)
+    grid = Grid(crs, dataset.transform, dataset.width, dataset.height)
+    if crs is None and _has_axes_in_degrees(dataset):
+        return replace(grid, crs=WGS84, note="its longitude and latitude are taken as EPSG:4326")
+    return grid
+
+
+def _has_axes_in_degrees(dataset: DatasetReader) -> bool:
+    """By the CF conventions of netCDF. A curvilinear grid has no transform, and is refused."""
+    marks = " ".join(
+        value for key, value in dataset.tags().items() if key.endswith(("#units", "#standard_name"))
+    )
+    both = re.search(r"degrees?_?(east|E)\b|\blongitude", marks) and re.search(
+        r"degrees?_?(north|N)\b|\blatitude", marks
+    )
+    planar = re.search("projection_[xy]|grid_longitude", marks)
+    return bool(both and not planar and np.abs(dataset.bounds).max() < 400)
+
+
+def alpha_band(dataset: DatasetReader) -> int | None:
+    """GDAL itself masks by it only if the raster holds small whole numbers."""
+    kinds = dataset.colorinterp
+    return kinds.index(ColorInterp.alpha) + 1 if ColorInterp.alpha in kinds[1:] else None
 
 
 def find_band(dataset: DatasetReader, band: str | None, name: str) -> int:
     """The number of the band asked for, else of the only band or the one called `name`."""
-    if band is None and dataset.count == 1:
-        return 1
-    if band is not None and band in map(str, dataset.indexes):
+    names = {
+        number: dataset.descriptions[number - 1] or ""
+        for number in dataset.indexes
+        if number != alpha_band(dataset)
+    }
+    # A file with one raster may still be asked for it by name.
+    tags = dataset.tags() | dataset.tags(1)
+    own_name = tags.get("NETCDF_VARNAME") or tags.get("IDENTIFIER") or ""
+    if band and (parts := band.partition(":"))[0].casefold() == own_name.casefold():
+        band = parts[2] or None
+    if band is None and len(names) == 1:
+        return next(iter(names))
+    if band is not None and band in map(str, names):
         return int(band)
     wanted = band or name
-    descriptions = [description or "" for description in dataset.descriptions]
     for spell in (str, str.casefold):
-        if spell(wanted) in (spellings := [spell(each) for each in descriptions]):
-            return spellings.index(spell(wanted)) + 1
-    bands = ", ".join(f"{number} {each}".strip() for number, each in enumerate(descriptions, 1))
+        if found := [number for number, each in names.items() if spell(each) == spell(wanted)]:
+            return found[0]
+    bands = ", ".join(f"{number} {each}".strip() for number, each in names.items())
+    if len(names) > _LISTED_BANDS:
+        bands = f"1 to {len(names):,}"
     raise InputError(
         f"{dataset.name} has no band '{wanted}'. Its bands are: {bands}. "
         f"Choose one with `--covariate {name}={dataset.name}:BAND`.",

@@ -11,8 +11,9 @@ from geokrig.arrays import Booleans
 from geokrig.errors import InputError
 from geokrig.geo.crs import WGS84, transform_xy
 from geokrig.io.cells.columns import match_column, match_name
-from geokrig.io.cells.coordinates import columns_repeat, has_geometry, point_coordinates
+from geokrig.io.cells.coordinates import columns_repeat, point_coordinates
 from geokrig.io.cells.numbers import parse_numbers
+from geokrig.io.cells.shapes import has_geometry
 from geokrig.io.selection.filters import Spelling, cell_texts, folded, where_option
 from geokrig.messages import Message
 

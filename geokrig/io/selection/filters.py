@@ -144,14 +144,19 @@ def parse_filter(text: str, columns: Sequence[str]) -> Filter:
     return Filter(text, column, sign[0].replace("==", "="), alternatives)
 
 
-def where_option(column: str, values: Sequence[str]) -> str:
-    """A reference to the option that picks these values, quoted for a shell."""
+def first_word(text: str) -> str:
+    """What a `--where` seems to start with, before the table's names are known."""
+    return _OPERATOR.split(str(text))[0].strip()
+
+
+def where_option(column: str, values: Sequence[str], sign: str = "=") -> str:
+    """The option that picks these values, or with "!=" all others, quoted for a shell."""
     name, *choices = (
         '"' + text.replace('"', '""') + '"' if re.search(r'["|]', text) else text
         for text in (column, *values)
     )
-    text = f"{name}={'|'.join(choices)}"
-    quoted = shlex.quote(text) if re.search(r'["$`\\!]', text) else f'"{text}"'
+    text = f"{name}{sign}{'|'.join(choices)}"
+    quoted = shlex.quote(text) if re.search(r'["$`\\]|!(?!=)', text) else f'"{text}"'
     return f"`--where {quoted}`"
 
 

@@ -10,7 +10,8 @@ from geokrig.arrays import Integers
 from geokrig.errors import InputError
 from geokrig.io.cells.columns import find_column, list_names, match_column
 from geokrig.io.cells.coordinate_names import candidate_pairs
-from geokrig.io.cells.coordinates import ORIGIN, has_geometry
+from geokrig.io.cells.coordinates import ORIGIN
+from geokrig.io.cells.shapes import has_geometry
 from geokrig.io.selection import epa
 from geokrig.io.selection.filters import cell_texts
 from geokrig.io.selection.wide import lengthen

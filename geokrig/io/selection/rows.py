@@ -10,7 +10,8 @@ import pandas as pd
 from geokrig.arrays import Booleans, Integers
 from geokrig.errors import InputError
 from geokrig.io.cells.columns import list_names
-from geokrig.io.cells.guesses import CODE_PAGE, DECIMAL_POINTS, guesses
+from geokrig.io.cells.guesses import CODE_PAGE, DECIMAL_POINTS, NO_HEADER, guesses
+from geokrig.io.cells.summaries import summary_rows
 from geokrig.io.formats.tables import read_table
 from geokrig.io.selection import epa
 from geokrig.io.selection.filters import Filter, parse_filter
@@ -40,6 +41,7 @@ def select_rows(
     join: str | PathLike[str] | pd.DataFrame | None = None,
     on: str | None = None,
     value: str | None = None,
+    encoding: str | None = None,
 ) -> Selection:
     """Join and filter a table. With `value`, a mixture of EPA measurements is refused.
 
@@ -47,7 +49,7 @@ def select_rows(
     [0, 2]
     """
     texts = [where] if isinstance(where, str) else list(where)
-    tables = [table] if join is None else [table, read_table(join)]
+    tables = [table] if join is None else [table, read_table(join, encoding=encoding)]
     if join is None:
         if on is not None:
             raise InputError(
@@ -61,7 +63,9 @@ def select_rows(
         filters = [parse_filter(text, [*plan.main.columns, *plan.added_columns]) for text in texts]
         selection = _join(plan, filters)
     guessed = [Message("guessed-decimal-mark", text) for text in guesses(DECIMAL_POINTS, *tables)]
-    selection = _with_messages(selection, guesses(CODE_PAGE, *tables), guessed)
+    selection = _with_messages(
+        selection, guesses(CODE_PAGE, *tables) + guesses(NO_HEADER, *tables), guessed
+    )
     if filters:  # The frame is then a new one, so the caller's is not touched.
         named = {*table.attrs.get(_FILTERED, ()), *(condition.column for condition in filters)}
         selection.frame.attrs[_FILTERED] = sorted(named, key=str)
@@ -71,8 +75,19 @@ def select_rows(
     return _with_messages(replace(selection, frame=frame), notes, warnings)
 
 
+def filtered_columns(frame: pd.DataFrame) -> list[str]:
+    """Those on which the user has already chosen rows."""
+    return list(frame.attrs.get(_FILTERED, ()))
+
+
 def _whole(table: pd.DataFrame) -> Selection:
-    return Selection(table, np.arange(len(table)))
+    selection = Selection(table, np.arange(len(table)))
+    if (summaries := summary_rows(table)).any():
+        note = (
+            f"From row {summaries.argmax() + 1} on, the table holds totals or the like, not sites."
+        )
+        selection = _with_messages(_keep(selection, ~summaries, "summary row"), [note], [])
+    return selection
 
 
 def _with_messages(selection: Selection, notes: list[str], warnings: list[Message]) -> Selection:
@@ -138,7 +153,7 @@ def _join(plan: Join, filters: list[Filter]) -> Selection:
 
 
 def _one_row_a_monitor(selection: Selection, must_be_pure: bool) -> Selection:
-    filtered = selection.frame.attrs.get(_FILTERED, ())
+    filtered = filtered_columns(selection.frame)
     if error := epa.mixture_error(selection.frame, filtered):
         if must_be_pure:
             raise error

@@ -31,7 +31,15 @@ def _from_version_2(file: Record) -> None:
     file.record("options").fields["variance"] = "constant"
 
 
-_STEPS = (_from_version_1, _from_version_2)
+def _from_version_3(file: Record) -> None:
+    """Version 4 adds `--no-data`, default layers, and depth grids that are even in metres."""
+    schema = file.record("schema")
+    schema.fields["find_codes"] = True
+    if schema.has("depth"):
+        schema.record("depth").fields["layers"] = "standard"
+
+
+_STEPS = (_from_version_1, _from_version_2, _from_version_3)
 FORMAT_VERSION = len(_STEPS) + 1
 
 

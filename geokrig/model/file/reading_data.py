@@ -11,6 +11,7 @@ from pyproj.exceptions import CRSError
 from geokrig.covariances.places import Places
 from geokrig.data.dataset import Dataset
 from geokrig.data.depth import CENTIMETRES, Depth, NoDepth
+from geokrig.data.layers import parse_layers
 from geokrig.data.schema import Schema
 from geokrig.data.trend_terms import Term
 from geokrig.errors import InputError
@@ -88,6 +89,7 @@ def _schema(record: Record, folder: Path) -> Schema:
         depth=_depth(record.record("depth")) if record.has("depth") else NoDepth(),
         likelihood=_likelihood(record),
         extent=record.numbers("extent"),
+        find_codes=record.flag("find_codes"),
     )
     require((schema.crs is None) == schema.plane.planar, "a CRS for the points and the plane")
     require(len(schema.extent) in (0, 2 * schema.dimensions), "an extent for each coordinate")
@@ -131,7 +133,11 @@ def _depth(record: Record) -> Depth:
     require(len(columns) in (1, 2), "one or two depth columns")
     require(len(knots) != 1 and (np.diff(knots) > 0).all(), "the curve's knots in order")
     require(1 <= degree <= 3 if knots else degree == 0, "a degree that suits the knots")
-    return Depth(tuple(columns), record.choice("unit", CENTIMETRES), knots, degree)
+    try:
+        parse_layers(layers := record.text("layers"))
+    except InputError as error:
+        raise DamagedFileError("expected depth layers") from error
+    return Depth(tuple(columns), record.choice("unit", CENTIMETRES), knots, degree, layers)
 
 
 def _likelihood(record: Record) -> Likelihood:

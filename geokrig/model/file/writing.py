@@ -103,6 +103,7 @@ def _schema(schema: Schema, options: FitOptions) -> dict[str, Any]:
         "extent": schema.extent,
         "terms": [_term(term) for term in schema.terms],
         "covariates": {name: typed.get(name, path) for name, path in schema.covariates.items()},
+        "find_codes": schema.find_codes,
         "depth": _depth(schema.depth),
         **_likelihood(schema.likelihood),
     }
@@ -164,6 +165,7 @@ def _depth(depth: NoDepth) -> dict[str, Any] | None:
         "unit": depth.unit,
         "knots": depth.knots,
         "degree": depth.degree,
+        "layers": depth.default_layers,
     }
 
 

@@ -115,9 +115,9 @@ def test_years_as_names(read):
     assert read("x,y,2019,2020\n1,2,3,4\n5,6,7,8\n")["2020"].tolist() == [4, 8]
 
 
-def test_no_header(read):
+def test_many_columns_need_a_header(read):
     with pytest.raises(InputError, match="no column names"):
-        read("1,2,3\n4,5,6\n")
+        read("1,2,3,4\n5,6,7,8\n")
 
 
 def test_header_alone_and_single_column(read):

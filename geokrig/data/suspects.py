@@ -1,0 +1,100 @@
+"""Values that their neighbours contradict.
+
+Each row is predicted by the median of its neighbours, which no single bad value can move. The
+residual is judged against the usual residual, and against the spread of those neighbours, so that
+a rough part of the map is not suspect. No fitted covariance is used: an outlier would distort it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geokrig.arrays import Booleans, Floats, Integers
+from geokrig.core.tree import build_tree, nearest
+from geokrig.covariances.places import Places, site_numbers, site_starts
+from geokrig.likelihoods.observations import Observations
+from geokrig.parallel import chunks, parallel_map
+
+_NEIGHBOURS = 8
+_MIN_SITES = 12
+_SUSPECT = 12  # In robust SDs. Real surveys have heavy tails, and five would flag most of them.
+_MATERIAL = 3  # In robust SDs of the values. A smaller slip hardly shows in the map.
+_USUAL = 0.9  # The quantile of the absolute residuals that gives their SD. A tenth may be bad.
+_NORMAL_USUAL = 1.645
+
+
+class Suspects(NamedTuple):
+    rows: Integers  # The worst first.
+    expected: Floats  # What each one's neighbours suggest.
+
+
+def find_suspects(data: Observations) -> Suspects:
+    """`data` must be in canonical order."""
+    values, rows = data.measured, np.arange(len(data))
+    if len(site_starts(data.places.coordinates)) < _MIN_SITES:
+        return Suspects(rows[:0], values[:0])
+    others = _neighbouring_rows(data.places)
+    # An error's SD is known on the fitted scale, so only its size beside the others' is used.
+    errors = np.zeros(len(data)) if data.error_variances is None else np.sqrt(data.error_variances)
+    allowance = np.maximum(errors / max(np.median(errors), 1e-300), 1)
+    scores = _scores(values, data.design, others)
+    if values.min() >= 0 and scores.any():
+        # A skewed quantity has high values that are ordinary among its logs, so both scales count.
+        logs = np.log(values + np.median(values[values > 0]) / 2)
+        scores = np.sqrt(scores * _scores(logs, data.design, others))
+    scores /= allowance
+    found = rows[scores > _SUSPECT]
+    found = found[np.argsort(-scores[found], kind="stable")]
+    return Suspects(found, np.median(values[others[found]], axis=1))
+
+
+def are_suspect(data: Observations, beside: Observations | None = None) -> Booleans:
+    """For rows in any order, whose neighbours may also be among other data."""
+    pooled = data if beside is None else data.followed_by(beside)
+    order = pooled.canonical_order()
+    return np.isin(np.arange(len(data)), order[find_suspects(pooled[order]).rows])
+
+
+def _scores(values: Floats, design: Floats, others: Integers) -> Floats:
+    """Each residual's size in robust SDs; 0 where it is too small to matter."""
+    if design.shape[1] > 1:
+        sizes = np.abs(design).max(axis=0) + 1e-300
+        capped = np.clip(values, *np.quantile(values, [0.02, 0.98], method="nearest"))
+        values = values - design / sizes @ np.linalg.lstsq(design / sizes, capped)[0]
+    around = np.sort(values[others], axis=1)
+    residuals = np.abs(values - around[:, _NEIGHBOURS // 2 - 1 : _NEIGHBOURS // 2 + 1].mean(axis=1))
+    # Without the highest and the lowest, eight normal values span 1.7 SDs.
+    spread = np.maximum((around[:, -2] - around[:, 1]) / 1.7, _robust_sd(residuals))
+    material = residuals > _MATERIAL * _robust_sd(np.abs(values - np.median(values)))
+    return np.where(material, residuals / spread, 0)
+
+
+def _robust_sd(sizes: Floats) -> float:
+    """Of those that are not 0, since many may be where a quantity is mostly zero."""
+    sizes = sizes[sizes > 1e-9 * sizes.max()]
+    return (
+        float(np.quantile(sizes, _USUAL, method="lower")) / _NORMAL_USUAL if len(sizes) else np.inf
+    )
+
+
+def _neighbouring_rows(places: Places) -> Integers:
+    """For each row, one at each of the nearest other sites: at its depth, or else of its rank."""
+    points, sites = places.site_coordinates, site_numbers(places.coordinates)
+    tree = build_tree(points)
+    parts = parallel_map(
+        lambda part: nearest(tree, points[part], _NEIGHBOURS + 1)[0], chunks(len(points), 8192)
+    )
+    others = np.vstack(list(parts))[:, 1:]
+    if len(points) == len(places):
+        return others
+    starts = site_starts(places.coordinates)
+    sizes = np.diff(starts, append=len(places))
+    if places.intervals is None:
+        levels = (np.arange(len(places)) - starts[sites] + 0.5) / sizes[sites]
+    else:
+        levels = places.intervals.mean(axis=(1, 2)) / (places.intervals.max() + 1)
+    # Sites are 3 apart on this line and levels span 1, so the nearest key is at the right site.
+    keys = 3 * sites + levels
+    order = np.argsort(keys, kind="stable")
+    halfway = (keys[order][1:] + keys[order][:-1]) / 2
+    return order[np.searchsorted(halfway, 3 * others[sites] + levels[:, None])]
