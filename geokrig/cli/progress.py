@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -37,11 +38,13 @@ def _bar() -> Iterator[Listener]:
 
 
 def _json_lines() -> Listener:
-    shown = None
+    shown, when = None, 0.0
 
     def show(stage: str, done: int, total: int) -> None:
-        nonlocal shown
-        if shown != (shown := (stage, 100 * done // max(total, 1))):  # At most a line a percent.
+        nonlocal shown, when
+        now = stage, 100 * done // max(total, 1)
+        if now != shown or time.monotonic() > when + 1:  # A line a percent, or a second.
+            shown, when = now, time.monotonic()
             click.echo(json.dumps({"stage": stage, "done": done, "total": total}), err=True)
 
     return show

@@ -51,6 +51,23 @@ class MultiscaleNeighbours:
             _merge(everywhere, *found, count, 0 * extras, members, neighbours, fading)
         return neighbours, fading
 
+    def around_areas(self, centres: Floats, rims: Floats, count: int) -> tuple[Integers, Floats]:
+        """The same for each centre, with the `count` nearest to each of its places in `rims`."""
+        room = [(0, 0), (0, count * rims.shape[1])]
+        neighbours, fading = self.around(centres)
+        neighbours, fading = np.pad(neighbours, room, constant_values=-1), np.pad(fading, room)
+        tree, members, _ = self._scales[0]
+        found, distances = nearest(tree, rims.reshape(-1, rims.shape[2]), count + 1)
+        distances[:, -1] = np.inf  # Nothing lies beyond them, so none fades.
+        areas = np.arange(len(centres)).repeat(rims.shape[1])
+        _merge(areas, found, distances, count, np.zeros(len(areas)), members, neighbours, fading)
+        most = (neighbours >= 0).sum(axis=1).max(initial=1)
+        return neighbours[:, :most].copy(), fading[:, :most].copy()
+
+    def distances(self, queries: Floats, count: int) -> Floats:
+        """To the nearest points."""
+        return nearest(self._scales[0][0], queries, count)[1]
+
 
 @inlined
 def _distance_at(distances: Floats, row: int, rank: float) -> float:

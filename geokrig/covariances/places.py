@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from geokrig.arrays import Floats, Integers
+from geokrig.covariances.cells import Cells
 from geokrig.covariances.depth import DepthGrid
 
 
@@ -18,6 +19,8 @@ class Places:
     coordinates: Floats  # (places, 1 to 3)
     intervals: Floats | None = None  # (places, layers, top and bottom); data have one layer
     profiles: Integers | None = None  # Targets belong to no profile.
+    cells: Cells | None = None  # Where the places are those of a map. A part of them has none.
+    are_probes: bool = False  # Only to compare parameter values, so a quicker answer will do.
 
     @classmethod
     def layered(cls, coordinates: Floats, intervals: Floats | None) -> "Places":

@@ -40,7 +40,7 @@ class Vertical:
 
     def as_targets(self, places: Places) -> Places:
         """With only what the field depends on. A target belongs to no profile."""
-        return Places(places.coordinates)
+        return Places(places.coordinates, are_probes=places.are_probes)
 
     def rows(self, places: Places, params: Params) -> Floats:
         return in_three_dimensions(places.coordinates)[:, None]
@@ -101,7 +101,7 @@ class CorrelatedInDepth(Vertical):
         return np.arange(len(places)), places
 
     def as_targets(self, places: Places) -> Places:
-        return Places(places.coordinates, places.intervals)
+        return Places(places.coordinates, places.intervals, are_probes=places.are_probes)
 
     def rows(self, places: Places, params: Params) -> Floats:
         weights = places.depth_weights(self.grid)

@@ -18,7 +18,8 @@ from geokrig.inference.adaptive.scores import Scored, score_probes
 from geokrig.inference.adaptive.trials import Trials
 from geokrig.inference.linear import GlsResult, LinearModel
 from geokrig.inference.parameters.settings import Settings
-from geokrig.inference.posterior.search import rough_mode
+from geokrig.inference.posterior.mode import Mode
+from geokrig.inference.posterior.search import choose_shape, params_at
 from geokrig.likelihoods.fitted_transforms import FITTED_TRANSFORMS
 from geokrig.likelihoods.likelihood import Likelihood, fitted_likelihood
 from geokrig.messages import Messages
@@ -66,6 +67,7 @@ class Candidate:
     dataset: Dataset
     family: str
     model: LinearModel
+    mode: Mode
     params: Params
     gls: GlsResult
     constant: Scored  # With a constant variance, unless a local one was asked for.
@@ -124,12 +126,12 @@ class Chooser:
             # Over a narrow range a log is a straight line.
             if name != "safe-log" or 0 <= 2 * values.min() < values.max():
                 yield self._try(
-                    self.dataset.on_scale(fitted_likelihood(name, values)), start.family
+                    self.dataset.on_scale(fitted_likelihood(name, values)), start.family, start
                 )
 
     def _best_smoothness(self, best: Candidate) -> Candidate:
         for family in _SMOOTHER:
-            candidate = self._try(best.dataset, family)
+            candidate = self._try(best.dataset, family, best)
             if not candidate.best.beats(best.best, _TO_RESHAPE):
                 break
             best = candidate
@@ -139,7 +141,7 @@ class Chooser:
         stated = bool(self.options.fix or self.options.prior) or self.options.anisotropy != "auto"
         if stated or not best.model.may_be_anisotropic:
             return False
-        stretched = self._try(best.dataset, best.family, anisotropy="auto")
+        stretched = self._try(best.dataset, best.family, best, anisotropy="auto")
         if "ratio" not in stretched.params:
             return True
         if self.trials.makes_stripes(stretched.params["azimuth"], stretched.params["ratio"]):
@@ -152,7 +154,7 @@ class Chooser:
         if not self.open.transform or not 0 <= values.min() < _NEAR_ZERO * values.std():
             return plain
         dataset = self.dataset.on_scale(Likelihood(floor=0.0))
-        return self._scored(dataset, plain.family, plain.model, plain.params, plain.gls)
+        return self._scored(dataset, plain.family, plain.model, plain.mode, plain.params, plain.gls)
 
     def _advise(self, best: Candidate, messages: Messages) -> None:
         rivals = [
@@ -167,18 +169,21 @@ class Chooser:
                 "better (CRPS)."
             )
 
-    def _try(self, dataset: Dataset, family: str, anisotropy: str = "off") -> Candidate:
+    def _try(
+        self, dataset: Dataset, family: str, like: Candidate | None = None, anisotropy: str = "off"
+    ) -> Candidate:
         covariance = Covariance(family, vertical=self.trials.sites.vertical)
         model = LinearModel(
             dataset.observations,
             Sampled(covariance, _PILOT_NEIGHBOURS, sample=self._sample),
             dataset.ols,
         )
+        progress.report(f"Trying {dataset.schema.likelihood.transform.name}, {family}", 0, 1)
+        settings = Settings(anisotropy=anisotropy, parameters=model.parameters())
         with progress.listening(None):
-            params = rough_mode(
-                model, Settings(anisotropy=anisotropy, parameters=model.parameters())
-            )
-        return self._scored(dataset, family, model, params, model.gls(params))
+            density, mode = choose_shape(model, settings, like.mode if like else None)
+        params = params_at(density, mode)
+        return self._scored(dataset, family, model, mode, params, model.gls(params))
 
     @cached_property
     def _sample(self) -> TermSample:
@@ -187,7 +192,13 @@ class Chooser:
         return TermSample.of(spec.build(sites.units).neighbours, _PILOT_TERMS)
 
     def _scored(
-        self, dataset: Dataset, family: str, model: LinearModel, params: Params, gls: GlsResult
+        self,
+        dataset: Dataset,
+        family: str,
+        model: LinearModel,
+        mode: Mode,
+        params: Params,
+        gls: GlsResult,
     ) -> Candidate:
         kriging = self.trials.krige(model, params, gls)
         probes, likelihood = dataset.observations[self.trials.rows], dataset.schema.likelihood
@@ -195,7 +206,7 @@ class Chooser:
         constant = best = score(local=self.options.variance == "local")
         if self.open.variance and (local := score(local=True)).beats(constant, margin=_WORTHWHILE):
             best = local
-        return Candidate(dataset, family, model, params, gls, constant, best)
+        return Candidate(dataset, family, model, mode, params, gls, constant, best)
 
 
 def _statement(best: Candidate, plain: Candidate) -> str:

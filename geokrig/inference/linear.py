@@ -9,6 +9,7 @@ The second line is the restricted (REML) likelihood.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from geokrig.covariances.parameters import Parameter, Params
 from geokrig.covariances.places import Places
 from geokrig.likelihoods.noise import Replicates, nugget_parameter
 from geokrig.likelihoods.observations import Observations
-from geokrig.solvers.protocol import GramAndLogDet, Kriger
+from geokrig.solvers.protocol import GramAndLogDet, Kriger, KrigesLocally
 from geokrig.solvers.spec import SolverSpec
 
 
@@ -81,6 +82,12 @@ class LinearModel:
     def subset(self, rows: Any) -> "LinearModel":
         return LinearModel(self.data[rows], self.spec, self.ols)
 
+    @cached_property
+    def stand_in(self) -> "LinearModel | None":
+        """Nearly the same model at far less cost, if there is one."""
+        spec = self.spec.stand_in(len(self.sites))
+        return LinearModel(self.data, spec, self.ols) if spec else None
+
     def parameters(self) -> list[Parameter]:
         variance = self.ols.variance
         return [*self.spec.parameters(self.sites, variance), nugget_parameter(variance)]
@@ -97,13 +104,15 @@ class LinearModel:
         return self._combine(self.solver.gram(params, noise, columns), within)
 
     def condition(
-        self, params: Params, simulated: Floats | None = None
+        self, params: Params, simulated: Floats | None = None, trend: GlsResult | None = None
     ) -> tuple[GlsResult, Kriger]:
-        """On the data, or on the data less a simulation of them."""
+        """On the data, or on the data less a simulation of them. A known `trend` may save work."""
         replicates = self.replicates if simulated is None else self.replicates.subtract(simulated)
         noise, columns, within = replicates.reduce(params)
+        if trend and isinstance(self.solver, KrigesLocally):
+            return trend, self.solver.kriger(params, noise, columns)
         between, krige = self.solver.condition(params, noise, columns)
-        return self._combine(between, within), krige
+        return trend or self._combine(between, within), krige
 
     def _combine(self, between: GramAndLogDet, within: GramAndLogDet) -> GlsResult:
         gram = between.gram + within.gram  # [X y]' S^-1 [X y]

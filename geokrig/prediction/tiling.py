@@ -12,6 +12,7 @@ from rasterio.windows import Window
 
 from geokrig import progress
 from geokrig.arrays import Booleans, Floats
+from geokrig.covariances.cells import Cells
 from geokrig.data.schema import Batch, Schema, open_rasters
 from geokrig.errors import InputError
 from geokrig.executor import distribute
@@ -29,6 +30,7 @@ from geokrig.prediction.checks import PredictionChecks
 from geokrig.prediction.statistics import Bands
 
 TASK_SIZE = 128  # Cells a side.
+_WORTH_INTERPOLATING = 25_000  # Cells, over all layers. A smaller map is quick in any case.
 
 
 class Tile(NamedTuple):
@@ -64,7 +66,17 @@ class MapPlan:
         usable = placed & complete
         wanted[wanted] = usable
         batch = schema.batch(coordinates[usable], design[usable], self.bands.layers.intervals)
+        if grid.width * grid.height * len(self.bands.layers.labels) >= _WORTH_INTERPOLATING:
+            cells = self._cells(window, wanted)
+            if cells.agree_with(batch.places.coordinates):
+                batch = replace(batch, places=replace(batch.places, cells=cells))
         return Tile(window, wanted, int((placed & ~complete).sum()), batch)
+
+    def _cells(self, window: Window, wanted: Booleans) -> Cells:
+        rows, columns = Cells.node_positions(window.height), Cells.node_positions(window.width)
+        xy = self.grid.locate(window.col_off + columns + 0.5, window.row_off + rows + 0.5)
+        nodes = self.schema.plane.project(xy, self.grid.crs).reshape(len(rows), len(columns), -1)
+        return Cells(wanted.reshape(window.height, window.width), nodes)
 
     def messages(self) -> Messages:
         """What was assumed of the rasters."""

@@ -5,7 +5,7 @@ columns [X y] of the trend and the values. c is a target's covariance with each 
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -50,3 +50,11 @@ class Solver(Protocol):
 
     def prepare(self, targets: Places) -> Any:
         """The part of kriging that is the same for all parameter values."""
+
+
+@runtime_checkable
+class KrigesLocally(Protocol):
+    """A solver that can predict without first going through all the data."""
+
+    def kriger(self, params: Params, noise: Floats, columns: Floats) -> Kriger:
+        """The second result of `condition`."""

@@ -90,6 +90,18 @@ class SolverSpec(ABC):
         """Choices that need trial fits. `stated` names the parameters held or given a prior."""
         return self, {}
 
+    def stand_in(self, count: int) -> "SolverSpec | None":
+        """A far cheaper approximation for this many sites, to guide a search."""
+        return None
+
+    def for_climbing(self, count: int) -> "SolverSpec | None":
+        """The same, where only the likelihood is needed."""
+        return self.stand_in(count)
+
+    def sampled(self, solver: Solver) -> "SolverSpec | None":
+        """One whose likelihood is a quick estimate of this solver's, with nearly the same mode."""
+        return None
+
     def aligned(self, params: Params) -> Self:
         """With any setting that should follow the anisotropy in `params`."""
         return self

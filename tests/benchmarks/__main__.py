@@ -5,6 +5,7 @@ from pathlib import Path
 
 from tests.benchmarks import (
     accuracy,
+    default_job,
     diagnostics,
     large_models,
     maps,
@@ -19,6 +20,9 @@ from tests.benchmarks import (
 )
 
 SUITE = [
+    default_job.default_job,
+    default_job.large_jobs,
+    default_job.silences,
     maps.exact_map,
     maps.local_map,
     overheads.sampling,

@@ -49,7 +49,7 @@ def test_mean_and_covariance_between_cells_match_the_analytic_ones(model, most_d
     "options",
     [
         {},
-        {"target": "trend"},
+        {"target": "trend", "prior": "range=uniform(0.05,0.5)"},  # Else its tail is too heavy.
         {"transform": "sqrt", "error": "x"},
         {"taper": 0.4, "fix": "range=0.2"},
         {"weights": "gmrf", "fix": "radius=0.5,smoothness=2"},

@@ -11,7 +11,7 @@ from geokrig.arrays import Floats, Integers
 from geokrig.core.neighbourhoods import neighbour_weights, weighted_sums
 from geokrig.covariances.parameters import Params
 from geokrig.inference.linear import GlsResult, LinearModel
-from geokrig.inference.predictive.predictor import universal_kriging
+from geokrig.inference.predictive.kriging import universal_kriging
 from geokrig.likelihoods.noise import target_noise
 from geokrig.parallel import chunks, parallel_map
 from geokrig.solvers.protocol import Kriged

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geokrig import progress
 from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.core.horizons import whole_sites
 from geokrig.core.tree import Tree, build_tree, nearest, spatial_order
@@ -102,12 +103,15 @@ class Trials:
         self.holdouts = holdouts = choose_holdouts(
             sites.points, mapped, np.random.default_rng(seed)
         )
-        probes, nearby = [], []
-        for fold, kept in enumerate(holdouts.kept):
-            if len(own := holdouts.sites[holdouts.folds == fold]):
-                probes.append(sites.surrounding(own, kept))
-                spacings = sites.at_each_spacing(np.flatnonzero(kept))
-                nearby.append([self._nearby(own, members) for members in spacings])
+
+        def prepare(fold: int) -> tuple[Neighbourhoods, list[_Spacing]]:
+            own, kept = holdouts.sites[holdouts.folds == fold], holdouts.kept[fold]
+            spacings = sites.at_each_spacing(np.flatnonzero(kept))
+            return sites.surrounding(own, kept), [self._nearby(own, each) for each in spacings]
+
+        folds = np.unique(holdouts.folds).tolist()
+        prepared = progress.tracked(parallel_map(prepare, folds), "Holding data out", len(folds))
+        probes, nearby = zip(*prepared, strict=True)
         self._probes = Neighbourhoods.joined(probes)
         self._spacings = [_joined(parts) for parts in zip(*nearby, strict=True)]
 

@@ -11,7 +11,7 @@ from geokrig.arrays import Floats
 from geokrig.covariances.places import Places
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior.draws import Component
-from geokrig.inference.predictive.predictor import ConditionedComponent
+from geokrig.inference.predictive.kriging import ConditionedComponent
 from geokrig.likelihoods.noise import target_noise
 from geokrig.parallel import parallel_map
 
@@ -24,7 +24,7 @@ def compress(
     model: LinearModel, candidates: list[Component], random: np.random.Generator, slack: float = 1.0
 ) -> list[Component]:
     if len(candidates) == 1:
-        return candidates
+        return [candidates[0]._replace(trend=None)]
     means, variances = _predict_probes(model, candidates, random)
     reference = np.array([candidate.weight for candidate in candidates])
     departures = means - reference @ means
@@ -34,7 +34,10 @@ def compress(
     excess = (squares - reference @ squares) / variance / 2
     slacks = slack * np.repeat([1, 1, 2], _PROBES)  # The trend has no places that probes miss.
     chosen, weights = _cancel(np.hstack([departures / np.sqrt(variance) / slacks, excess / slacks]))
-    return [candidates[i]._replace(weight=float(w)) for i, w in zip(chosen, weights, strict=True)]
+    return [
+        candidates[i]._replace(weight=float(w), trend=None)
+        for i, w in zip(chosen, weights, strict=True)
+    ]
 
 
 def _predict_probes(
@@ -46,11 +49,15 @@ def _predict_probes(
     anywhere = random.uniform(box.min(axis=0), box.max(axis=0), start.shape)
     # From hard by a sample, where the nugget matters, to the widest gaps, where the range does.
     share = np.minimum(10 ** random.uniform(-3, 1.5, (_PROBES, 1)), 1)
-    probes = Places(start + share * (anywhere - start), data.places[rows].intervals)
-    query, whitened = model.prepare(probes), data.design[rows] @ model.ols.whitening
+    probes = Places(
+        start + share * (anywhere - start), data.places[rows].intervals, are_probes=True
+    )
+    # With the trend's posterior at hand, nearest neighbours show the differences at no large cost.
+    local = model.stand_in or model
+    query, whitened = local.prepare(probes), data.design[rows] @ model.ols.whitening
 
     def predict(candidate: Component) -> Floats:
-        conditioned = ConditionedComponent(model, candidate)
+        conditioned = ConditionedComponent(local, candidate)
         surface = np.array(conditioned.moments(query, whitened, "surface"))
         measurement = surface + np.array([[0], [target_noise("measurement", candidate.params)]])
         return np.hstack([surface, measurement, conditioned.moments(query, whitened, "trend")])

@@ -1,18 +1,20 @@
 """The posterior density of a point, with the field, the trend and the scale integrated out."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from geokrig import progress
 from geokrig.arrays import Floats
 from geokrig.inference.linear import GlsResult, LinearModel
 from geokrig.inference.parameters.space import ParameterSpace
 from geokrig.parallel import parallel_map
 
 _NODES = np.linspace(-8, 8, 65)  # In SDs, four to each.
+_USUALLY_LEFT = 30
 _WORTH_A_THREAD = 2e7  # Operations. Below this an evaluation is mostly Python, and holds the GIL.
 
 
@@ -57,14 +59,22 @@ class Density:
 
     def at(self, points: Iterable[Floats]) -> list[Evaluation]:
         points = list(points)
-        self.evaluations += len(points)
+        found = []
+        for each in self._side_by_side(points):
+            found.append(each)
+            self.evaluations += 1
+            # How many more it will take is not known.
+            progress.report("Fitting", self.evaluations, self.evaluations + _USUALLY_LEFT)
+        return found
+
+    def _side_by_side(self, points: list[Floats]) -> Iterator[Evaluation]:
         if self.model.solver.cost < _WORTH_A_THREAD:
-            return [self._evaluate(point) for point in points]
+            yield from map(self._evaluate, points)
+            return
         # The first runs alone, so that what a solver builds once is built with every thread.
-        alone = 0 if self._warm else 1
-        head = [self._evaluate(point) for point in points[:alone]]
-        self._warm = True
-        return head + list(parallel_map(self._evaluate, points[alone:]))
+        alone, self._warm = 0 if self._warm else 1, True
+        yield from map(self._evaluate, points[:alone])
+        yield from parallel_map(self._evaluate, points[alone:])
 
     def _evaluate(self, point: Floats) -> Evaluation:
         with np.errstate(all="ignore"):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geokrig.arrays import Floats
+from geokrig.inference.linear import GlsResult
 from geokrig.inference.posterior.density import Density, Evaluation
 from geokrig.inference.posterior.diagnostics import normal_scores
 
@@ -18,6 +19,7 @@ class Component(NamedTuple):
     weight: float
     params: dict[str, float]
     scale_sd: float = 0.0  # Of the log of a factor, with mean 1, that multiplies its variances.
+    trend: GlsResult | None = None  # Kept from the fit, until the components have been weighed.
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,10 @@ def unwrap_azimuths(azimuths: Floats) -> Floats:
 def as_components(density: Density, chosen: list[Evaluation], weights: Floats) -> list[Component]:
     def component(each: Evaluation, weight: float) -> Component:
         params = density.space.params(each.point, each.scale.log_of_mean)
-        return Component(float(weight), {k: float(v) for k, v in params.items()}, each.scale.sd)
+        assert each.gls
+        trend = each.gls._replace(root=each.gls.root * np.exp(each.scale.log_of_mean / 2))
+        return Component(
+            float(weight), {k: float(v) for k, v in params.items()}, each.scale.sd, trend
+        )
 
     return [component(*pair) for pair in zip(chosen, weights, strict=True)]

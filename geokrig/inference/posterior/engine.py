@@ -18,7 +18,7 @@ from geokrig.inference.posterior.search import locate_mode
 _CHEAP, _EXPENSIVE = 1e8, 4e9
 _MANY_SITES = 2500  # With more, the posterior is close enough to normal for a design.
 # Draws, and how many of them are candidates to predict with.
-_LONG_RUN, _SHORT_RUN = (1000, 128), (600, 40)
+_LONG_RUN, _SHORT_RUN = (1000, 48), (600, 40)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Independence Metropolis-Hastings (Tierney, 1994), with a proposal fitted to the posterior.
 
 With weights w = posterior / proposal, a chain moves with probability min(1, w_new / w_current).
-Proposals do not depend on the chain's state, so they are all evaluated side by side. The chains
+Proposals do not depend on the chain's state, so the emulator takes them all at once. The chains
 share the proposal, so R-hat can show one that sticks, but not a mode that all of them miss.
 """
 
@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrig import progress
 from geokrig.arrays import Floats, Integers
 from geokrig.errors import InputError
 from geokrig.inference.posterior.density import Density, Evaluation
@@ -21,9 +20,9 @@ from geokrig.inference.posterior.draws import (
     parameter_draws,
     trend_updates,
 )
+from geokrig.inference.posterior.emulator import Emulator
 from geokrig.inference.posterior.mode import Mode
 from geokrig.inference.posterior.proposal import Proposal
-from geokrig.parallel import chunks
 
 _WANTED_SHARE = 0.2  # Of the first run's draws that must be effective, or it runs again, longer.
 _MAX_RUNS = 3
@@ -72,9 +71,10 @@ def _sample(
 ) -> list[Evaluation]:
     """At least `draws` states, chain after chain."""
     pilot = Proposal.around(mode.best.point, _PILOT_WIDTH * mode.axes)
-    runs = [_run(density, pilot, max(draws // 5, 25 * len(mode.axes)), random, "Tuning")]
+    emulator = Emulator(density, mode.best)
+    runs = [_run(emulator, pilot, max(draws // 5, 25 * len(mode.axes)), random)]
     for attempt in range(_MAX_RUNS):
-        runs.append(_run(density, _refit(runs), draws * 2**attempt, random, "Sampling"))
+        runs.append(_run(emulator, _refit(runs), draws * 2**attempt, random))
         states = _accept(runs[-1], random)
         chains = np.array([state.point for state in states]).T.reshape(len(mode.axes), CHAINS, -1)
         if min(diagnose(coordinate)[0] for coordinate in chains) > _WANTED_SHARE * draws:
@@ -82,12 +82,8 @@ def _sample(
     return states
 
 
-def _run(
-    density: Density, proposal: Proposal, count: int, random: np.random.Generator, stage: str
-) -> _Run:
-    points, batches = proposal.draw(count, random), chunks(count, 40)
-    tracked = progress.tracked(batches, stage, len(batches))
-    evaluations = [each for batch in tracked for each in density.at(points[batch])]
+def _run(emulator: Emulator, proposal: Proposal, count: int, random: np.random.Generator) -> _Run:
+    evaluations = emulator.at(proposal.draw(count, random), proposal)
     if all(each.gls is None for each in evaluations):
         raise InputError(
             "The posterior is too narrow to sample: every value near its mode is impossible. "

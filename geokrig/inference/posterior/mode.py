@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrig import progress
 from geokrig.arrays import Floats
 from geokrig.inference.posterior.density import Density, Evaluation
 
@@ -35,15 +34,20 @@ class Mode(NamedTuple):
         return self.best.log_density + float(volume)
 
 
-def find_mode(density: Density, start: Evaluation, axes: Floats | None = None) -> Mode:
-    """Newton's method in a trust region. `axes` is a guess at the result's."""
+def find_mode(
+    density: Density, start: Evaluation, axes: Floats | None = None, near: bool = False
+) -> Mode:
+    """Newton's method in a trust region. `axes` is a guess at the result's.
+
+    `near` says that the start and the axes are from an approximation to this very density. The
+    axes' directions then stand, and a step that gains what was expected needs no check.
+    """
     best, radius = start, 1.5
     axes = 0.1 * np.eye(len(best.point)) if axes is None else axes
     if not len(axes):
         return Mode(best, axes)
     for step in range(_MAX_STEPS):
-        progress.report("Finding the mode", step, max(step + 2, 8))
-        gradient, curvature = _derivatives(density, best, _STENCIL * axes)
+        gradient, curvature = _derivatives(density, best, _STENCIL * axes, crossed=not near)
         # Away from the mode the density may curve upwards; such directions are still climbed.
         precisions, directions = np.linalg.eigh(curvature)
         precisions = np.maximum(np.abs(precisions), _WIDEST**-2)
@@ -59,8 +63,11 @@ def find_mode(density: Density, start: Evaluation, axes: Floats | None = None) -
         gain = better.log_density - best.log_density
         if gain > 0:
             best = better
+        if near and not resized and abs(gain - expected_gain) < _CLOSE_ENOUGH * max(gain, 1) ** 0.5:
+            return Mode(best, axes)
         if gain < _CLOSE_ENOUGH and not resized:  # A kink, or the end of a ridge.
             return Mode(best, axes)
+        near = near and step < 2  # It was not so near after all.
         radius = min(3 * radius, _LONGEST_MOVE)
     return Mode(best, axes, converged=False)
 
@@ -87,10 +94,12 @@ def _line_search(
     return better, radius
 
 
-def _derivatives(density: Density, centre: Evaluation, steps: Floats) -> tuple[Floats, Floats]:
+def _derivatives(
+    density: Density, centre: Evaluation, steps: Floats, crossed: bool
+) -> tuple[Floats, Floats]:
     """The gradient and the negative Hessian, from moves along the columns of `steps`."""
     size = len(steps)
-    pairs = list(combinations(range(size), 2))
+    pairs = list(combinations(range(size), 2)) if crossed else []
     moves = [*steps.T, *-steps.T, *(steps[:, i] + steps[:, j] for i, j in pairs)]
     logs = np.array([trial.log_density for trial in density.at(centre.point + m for m in moves)])
     rises = np.where(np.isfinite(logs), logs - centre.log_density, _IMPOSSIBLE)

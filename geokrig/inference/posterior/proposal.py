@@ -41,12 +41,18 @@ class Proposal:
         transformed = self.centre + (normal * spread) @ self.axes.T
         return self.origin + self.scales * _inverse_yeo_johnson(transformed, self.powers)
 
-    def log_density(self, points: Floats) -> Floats:
+    def standardised(self, points: Floats) -> tuple[Floats, Floats]:
+        """The coordinates in which it is round, and the log of their Jacobian."""
         transformed, log_slopes = _yeo_johnson((points - self.origin) / self.scales, self.powers)
-        squares = np.sum(np.linalg.solve(self.axes, (transformed - self.centre).T) ** 2, axis=0)
         volume = np.linalg.slogdet(self.axes)[1] + np.log(self.scales).sum()
-        power = (_DOF + len(self.centre)) / 2
-        return -power * np.log1p(squares / _DOF) + log_slopes.sum(axis=1) - volume
+        round_ = np.linalg.solve(self.axes, (transformed - self.centre).T).T
+        return round_, log_slopes.sum(axis=1) - volume
+
+    def log_density(self, points: Floats) -> Floats:
+        round_, log_slopes = self.standardised(points)
+        return log_slopes - (_DOF + len(self.centre)) / 2 * np.log1p(
+            np.vecdot(round_, round_) / _DOF
+        )
 
     def refitted(self, points: Floats, weights: Floats) -> Self:
         """To a weighted sample, leaning on this proposal where few of its points count."""

@@ -33,19 +33,22 @@ def locate_mode(model: LinearModel, settings: Settings) -> tuple[Density, Mode, 
     settings = replace(settings, parameters=settings.parameters or model.parameters())
     model = _aligned(model, settings.fixed)
     settings, jitter = _with_jitter(model, settings)
-    density, mode = _choose_shape(_pilot(model), settings)
+    density, mode = choose_shape(_pilot(model), settings)
     model = _aligned(model, params_at(density, mode))
     if model is not density.model:
         narrowed = mode.axes * math.sqrt(len(density.model.data) / len(model.data))
-        density = Density(model, density.space, density.evaluations)
-        mode = find_mode(density, _best_start(density, [mode.best.point]), narrowed)
+        mode, sampled = mode._replace(axes=narrowed), model.spec.sampled(model.solver)
+        for each in [LinearModel(model.data, sampled, model.ols), model] if sampled else [model]:
+            near = len(density.model.data) == len(each.data)
+            density = Density(each, density.space, density.evaluations)
+            mode = find_mode(density, _best_start(density, [mode.best.point]), mode.axes, near)
     return density, mode, jitter
 
 
 def rough_mode(model: LinearModel, settings: Settings) -> dict[str, float]:
     """The parameters at the mode; for a large data set, at that of a part of it."""
     part = _pilot(model)
-    return params_at(*_choose_shape(part, _with_jitter(part, settings)[0]))
+    return params_at(*choose_shape(part, _with_jitter(part, settings)[0]))
 
 
 def _with_jitter(model: LinearModel, settings: Settings) -> tuple[Settings, float]:
@@ -55,10 +58,12 @@ def _with_jitter(model: LinearModel, settings: Settings) -> tuple[Settings, floa
 
 
 def _pilot(model: LinearModel) -> LinearModel:
-    """Part of a large data set, on which the long climb is made.
+    """A cheaper model, or part of a large data set, on which the long climb is made.
 
     Whole patches show the short distances, and a scatter of single sites the long ones.
     """
+    if cheaper := model.spec.for_climbing(len(model.sites)):
+        model = LinearModel(model.data, cheaper, model.ols)
     share = _PILOT_ROWS / len(model.data)
     if share > _MAX_PILOT_SHARE or not model.spec.cheaper_on_a_sample:
         return model
@@ -71,12 +76,19 @@ def _pilot(model: LinearModel) -> LinearModel:
     return model.subset(chosen[sites]) if chosen.sum() > 100 else model
 
 
-def _choose_shape(model: LinearModel, settings: Settings) -> tuple[Density, Mode]:
+def choose_shape(
+    model: LinearModel, settings: Settings, like: Mode | None = None
+) -> tuple[Density, Mode]:
+    """Isotropic or not. From `like`, a similar model's isotropic mode, the climb is short."""
     named = not settings.stated.isdisjoint(ANISOTROPY)
     if named:
         settings = _with_azimuth_centred(model, settings)
     density = _density(model, settings, anisotropic=named)
-    mode = _climb(density, _starts(settings))
+    if like is None:
+        mode = _climb(density, _starts(settings))
+    else:
+        starts = [like.best.point, density.space.point(_typical(settings))]
+        mode = find_mode(density, _best_start(density, starts), like.axes)
     optional = settings.anisotropy == "auto"
     if named or settings.anisotropy == "off" or (optional and "range" in settings.fixed):
         return density, mode

@@ -1,27 +1,25 @@
-"""Universal kriging under each component of the posterior.
-
-With x a target's row of the design, and beta and M from generalised least squares:
-
-    mean = x' beta + c' S^-1 (y - X beta)
-    variance = C(0) - c' S^-1 c + u' M u + noise,  u = x - X' S^-1 c
-"""
+"""The predictive distribution: a mixture over the components of the posterior."""
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from geokrig import progress
 from geokrig.arrays import Floats
 from geokrig.covariances.places import Places
-from geokrig.inference.linear import GlsResult, LinearModel, OlsFrame
+from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior.draws import Component
+from geokrig.inference.predictive.central import Central
+from geokrig.inference.predictive.kriging import ConditionedComponent, Halved
 from geokrig.inference.predictive.variance import Variance
 from geokrig.likelihoods.likelihood import Likelihood
 from geokrig.likelihoods.mixture import Mixture
-from geokrig.likelihoods.noise import NUGGET, target_noise
+from geokrig.likelihoods.noise import NUGGET
 from geokrig.parallel import parallel_map
-from geokrig.solvers.protocol import Kriged
+
+_SUBSET_TOLERANCE = 0.03  # In SDs of the surface, by an estimate that is about four times too high.
 
 
 class SubModel(NamedTuple):
@@ -29,36 +27,6 @@ class SubModel(NamedTuple):
 
     model: LinearModel
     components: Sequence[Component]
-
-
-def universal_kriging(
-    kriged: Kriged, whitened: Floats, ols: OlsFrame, gls: GlsResult
-) -> tuple[Floats, Floats]:
-    """The mean and variance without noise, from the simple kriging of the columns [X y]."""
-    columns, field = kriged.columns.reshape(-1, len(gls.offsets) + 1), kriged.variance.ravel()
-    if (layers := len(whitened) // len(field)) > 1:  # One value of the field for them all.
-        columns, field = columns.repeat(layers, axis=0), field.repeat(layers)
-    mean = whitened @ (ols.coefficients + gls.offsets) + columns @ np.append(-gls.offsets, 1.0)
-    spread = (whitened - columns[:, :-1]) @ gls.root
-    return mean, np.maximum(field, 0) + np.einsum("ij,ij->i", spread, spread)
-
-
-class ConditionedComponent:
-    def __init__(
-        self, model: LinearModel, component: Component, simulated: Floats | None = None
-    ) -> None:
-        self.component, self._ols = component, model.ols
-        self._gls, self._krige = model.condition(component.params, simulated)
-
-    def moments(self, query: Any, whitened: Floats, target: str) -> tuple[Floats, Floats]:
-        """The mean and variance at prepared targets, whose whitened design is given."""
-        if target == "trend":
-            spread = whitened @ self._gls.root
-            return whitened @ (self._ols.coefficients + self._gls.offsets), np.vecdot(
-                spread, spread
-            )
-        mean, variance = universal_kriging(self._krige(query), whitened, self._ols, self._gls)
-        return mean, variance + target_noise(target, self.component.params)
 
 
 class Predictor:
@@ -73,10 +41,9 @@ class Predictor:
         self.sub_models, self.variance = sub_models, variance or Variance()
         self.likelihood = likelihood or Likelihood()  # Brings a mixture back to the values' scale.
         components = [component for each in sub_models for component in each.components]
-        self._weights = np.array([component.weight for component in components])
-        self._weights /= self._weights.sum()
-        self._scale_sds = np.array([component.scale_sd for component in components])
-        self._nugget = self._weights @ [each.params[NUGGET] for each in components]
+        nuggets, weights = np.array([(each.params[NUGGET], each.weight) for each in components]).T
+        self._nugget = float(weights @ nuggets / weights.sum())
+        self._centrals: dict[int, Central] = {}
         self._conditioned: list[list[ConditionedComponent]] = []
         self._lock = threading.Lock()
 
@@ -102,21 +69,45 @@ class Predictor:
         return self.variance.adjust(mixture, places, unseen_noise)
 
     def stationary(self, places: Places, design: Floats, target: str = "measurement") -> Mixture:
-        means, variances = zip(*self._moments(places, design, target), strict=True)
-        return Mixture(self._weights, np.array(means), np.array(variances), self._scale_sds)
+        parts = [
+            each
+            for number in range(len(self.sub_models))
+            for each in self._parts(number, places, design, target)
+        ]
+        components, moments = zip(*parts, strict=True)
+        weights, scale_sds = np.array([(each.weight, each.scale_sd) for each in components]).T
+        means, variances = zip(*moments, strict=True)
+        return Mixture(weights / weights.sum(), np.array(means), np.array(variances), scale_sds)
 
-    def _moments(
-        self, places: Places, design: Floats, target: str
-    ) -> Iterator[tuple[Floats, Floats]]:
-        for (model, _), conditioned in zip(
-            self.sub_models, self.factorised()._conditioned, strict=True
-        ):
-            query = None if target == "trend" else model.prepare(places)
-            whitened = design.reshape(-1, design.shape[-1]) @ model.ols.whitening
-            for component in conditioned:
-                yield component.moments(query, whitened, target)
+    def _parts(
+        self, number: int, places: Places, design: Floats, target: str
+    ) -> list[tuple[Component, tuple[Floats, Floats]]]:
+        """One sub-model's components, each with its mean and variance."""
+        model, conditioned = self.sub_models[number].model, self.factorised()._conditioned[number]
+        whitened = design.reshape(-1, design.shape[-1]) @ model.ols.whitening
+        if target == "trend":
+            return [(each.component, each.moments(None, whitened, target)) for each in conditioned]
+        query: Any
+        if places.cells and len(self.sub_models) > 1:
+            # The subsets' errors are independent, so they shrink in the mixture.
+            query = Halved(model, places, _SUBSET_TOLERANCE * len(self.sub_models) ** 0.5)
+        else:
+            query = model.prepare(places)
+        if places.cells and Central.suits(model, conditioned):
+            central, explosive = self._central(number), self.likelihood.transform.explosive
+            if moments := central.corrected(places, query, whitened, target, explosive):
+                return [(central.component, moments)]
+        return [(each.component, each.moments(query, whitened, target)) for each in conditioned]
+
+    def _central(self, number: int) -> Central:
+        with self._lock:
+            if number not in self._centrals:
+                model = self.sub_models[number].model
+                self._centrals[number] = Central(model, self._conditioned[number])
+        return self._centrals[number]
 
 
 def _condition(sub_model: SubModel) -> list[ConditionedComponent]:
     components = list(sub_model.components)
-    return list(parallel_map(lambda each: ConditionedComponent(sub_model.model, each), components))
+    found = parallel_map(lambda each: ConditionedComponent(sub_model.model, each), components)
+    return list(progress.tracked(found, "Factorising", len(components)))

@@ -15,7 +15,8 @@ from geokrig.covariances.parameters import Params
 from geokrig.covariances.places import Places, site_numbers
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior.draws import Component
-from geokrig.inference.predictive.predictor import ConditionedComponent, Predictor
+from geokrig.inference.predictive.kriging import ConditionedComponent
+from geokrig.inference.predictive.predictor import Predictor
 from geokrig.likelihoods.mixture import Mixture
 from geokrig.likelihoods.noise import row_noise, target_noise
 from geokrig.likelihoods.observations import Observations

@@ -28,6 +28,7 @@ HEAVY_TAIL = 0.5  # About the kurtosis of Student's t with 11 degrees of freedom
 _NORMAL_ROUGHNESS = math.sqrt(2 / math.pi)  # The mean of |z| for a standard normal.
 _LEAST_ROUGHNESS = 0.05  # Keeps the log finite where neighbours agree exactly, as zeros do.
 _AVERAGED = 24  # Sites that have any weight. About ten have most of it.
+_ROUGHNESS_TOLERANCE = 0.03  # It is smooth, so the error on a map is about a sixth of this.
 _CORE = 3  # Within about the distance of these, weights level off: no site makes a bull's-eye.
 
 
@@ -80,8 +81,14 @@ class Roughness:
     points: Floats
     errors: Floats
 
-    def at(self, places: Floats, skip_own: bool) -> Floats:
-        return Nearby.find(self._tree, places, skip_own).log_roughness(self.errors)
+    def at(self, places: Places, skip_own: bool) -> Floats:
+        """Its log."""
+
+        def exactly(coordinates: Floats) -> tuple[Floats, float]:
+            return Nearby.find(self._tree, coordinates, skip_own).log_roughness(self.errors), 1.0
+
+        found = places.cells.interpolate(exactly, _ROUGHNESS_TOLERANCE) if places.cells else None
+        return exactly(places.coordinates)[0] if found is None else found[0]
 
     @cached_property
     def _tree(self) -> Tree:
@@ -130,7 +137,7 @@ class LocalVariance(Variance):
     def adjust(self, mixture: Mixture, places: Places, unseen_noise: float) -> Mixture:
         variances = mixture.sd**2
         layers = len(variances) // len(places)
-        roughness = [each.at(places.coordinates, self.skip_own) for each in self.roughness]
+        roughness = [each.at(places, self.skip_own) for each in self.roughness]
         factors = self.calibration.factors(
             [each.repeat(layers) for each in roughness], variances + unseen_noise
         )

@@ -39,7 +39,13 @@ def _from_version_3(file: Record) -> None:
         schema.record("depth").fields["layers"] = "standard"
 
 
-_STEPS = (_from_version_1, _from_version_2, _from_version_3)
+def _from_version_4(file: Record) -> None:
+    """Version 5 lets targets share neighbourhoods. Earlier models go on predicting as they did."""
+    for holder in (file, *file.records("subsets")):
+        holder.record("solver").fields["patches"] = False
+
+
+_STEPS = (_from_version_1, _from_version_2, _from_version_3, _from_version_4)
 FORMAT_VERSION = len(_STEPS) + 1
 
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from geokrig.arrays import Floats, Integers
 from geokrig.core import lapack
-from geokrig.core.covariance import covariance_matrix
+from geokrig.core.covariance import covariance_matrix, variances
+from geokrig.core.patches import Patches, krige_patches
 from geokrig.covariances.covariance import Covariance
 from geokrig.covariances.parameters import Params
 from geokrig.covariances.places import Places
@@ -64,6 +65,10 @@ class ExactSolver:
         def krige(query: _Query) -> Kriged:
             targets = self.covariance.rows(query.targets, params)
             shape = targets.shape[:2]
+            if len(rows) < MIN_POINTS < len(targets):  # The factor then fits in the fastest cache.
+                whole = Patches.single(len(targets), len(rows))
+                sums, explained = krige_patches(cov, rows, noise, columns, whole, targets)
+                return Kriged(sums, variances(cov, targets) - explained)
             kriged, variance = np.empty((*shape, len(whitened))), np.empty(shape)
             for layer in range(shape[1]):
                 left = np.ones(shape[0], dtype=bool)

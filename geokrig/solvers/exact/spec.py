@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from geokrig.covariances.places import Places
 from geokrig.errors import InputError
 from geokrig.solvers.exact.solver import ExactSolver
-from geokrig.solvers.spec import CovarianceSpec
+from geokrig.solvers.nearest.spec import Nearest
+from geokrig.solvers.spec import CovarianceSpec, SolverSpec
 
 MAX_EXACT_SITES = 15_000  # 1.8 GB for each matrix, of which a fit holds one a thread.
+_WORTH_A_STAND_IN = 350  # Sites. Nearest neighbours are then twice as fast.
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,9 @@ class Exact(CovarianceSpec):
 
     def build(self, places: Places) -> ExactSolver:
         return ExactSolver(places, self.covariance)
+
+    def stand_in(self, count: int) -> SolverSpec | None:
+        return Nearest(self.covariance) if count >= _WORTH_A_STAND_IN else None
 
     def matrix_bytes(self, count: int) -> int:
         return 8 * count**2

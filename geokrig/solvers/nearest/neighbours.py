@@ -5,9 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from geokrig import progress
 from geokrig.arrays import Floats, Integers
 from geokrig.core.horizons import earlier_horizons, whole_sites
 from geokrig.core.multiscale import MultiscaleNeighbours
+from geokrig.core.patches import Patches
+from geokrig.core.quadtree import Quadtree
 from geokrig.core.tree import Tree, build_tree, nearest, spread_ranks
 from geokrig.covariances.depth import DepthGrid
 from geokrig.covariances.places import Places, site_starts, stretched
@@ -18,6 +21,7 @@ FITTING_NEIGHBOURS = 30
 # At each scale, finest first; `geokrig.core.multiscale` says how they were chosen.
 _PREDICTION_NEIGHBOURS = (36, 20, 14, 10)
 _EXTRA_IN_GAPS = 120
+_SITES_IN_A_PATCH = 48  # With more, each target costs more than the fewer factorisations save.
 # With depth every horizon of a chosen site takes part, so there are fewer sites: enough for 1.6
 # times the usual rows, but never so few that they cannot surround a target.
 _HORIZONS_A_NEIGHBOUR = 1.6
@@ -58,6 +62,23 @@ class Neighbours:
         sites, _ = nearest(self._tree, queries, min(self.asked, len(self._points)))
         return sites, np.empty((len(sites), 0))
 
+    def patches(self, coordinates: Floats) -> Patches:
+        """The same, shared among the places in each square. The sites must be on a plane."""
+        tree = self._quadtree
+        leaves, starts, targets, weights = tree.holding(stretched(coordinates, *self.metric))
+        centres, count = tree.squares[leaves, :2], self._sites_in_a_patch // 4
+        sites, fading = self._multiscale.around_areas(centres, tree.rims(leaves), count)
+        return Patches(starts, targets, weights, sites, fading)
+
+    @property
+    def _sites_in_a_patch(self) -> int:
+        return _SITES_IN_A_PATCH
+
+    @cached_property
+    def _quadtree(self) -> Quadtree:
+        search, count = self._multiscale, self._sites_in_a_patch
+        return Quadtree.over(self._points, lambda places: search.distances(places, count))
+
     @cached_property
     def ranks(self) -> Integers:
         """Each site's place in the order of conditioning."""
@@ -72,7 +93,8 @@ class Neighbours:
             own = wanted[order[chunk]]
             sites[order[chunk]] = nearest(tree, points[own], self.count, before=ranks[own])[0]
 
-        list(parallel_map(search, chunks(len(wanted), 4096)))
+        parts = chunks(len(wanted), 4096)
+        list(progress.tracked(parallel_map(search, parts), "Finding neighbours", len(parts)))
         return sites
 
     @cached_property
@@ -112,6 +134,15 @@ class HorizonNeighbours(Neighbours):
     def around(self, coordinates: Floats) -> tuple[Integers, Floats]:
         sites, fading = super().around(coordinates)
         return whole_sites(self._starts, sites, fading, max(_MAX_HORIZONS, self.asked or 0))
+
+    def patches(self, coordinates: Floats) -> Patches:
+        found = super().patches(coordinates)
+        rows, fading = whole_sites(self._starts, found.neighbours, found.fading, 3 * _MAX_HORIZONS)
+        return found._replace(neighbours=rows, fading=fading)
+
+    @property
+    def _sites_in_a_patch(self) -> int:
+        return _MIN_PROFILES[0]
 
     @cached_property
     def _starts(self) -> Integers:

@@ -66,4 +66,6 @@ class Sampled(Nearest):
     cheaper_on_a_sample = False
 
     def build(self, places: Places) -> SampledSolver:
-        return SampledSolver(places, self.covariance, super().build(places).neighbours, self.sample)
+        return SampledSolver(
+            places, self.covariance, super().build(places).neighbours, False, self.sample
+        )

@@ -12,7 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from geokrig.arrays import Floats, Integers
+from geokrig.core.covariance import variances
 from geokrig.core.neighbourhoods import neighbour_weights, weighted_sums
+from geokrig.core.patches import Patches, krige_patches
 from geokrig.covariances.covariance import Covariance
 from geokrig.covariances.parameters import Params
 from geokrig.covariances.places import Places
@@ -55,11 +57,18 @@ class _Part(NamedTuple):
     fading: Floats
 
 
+class _Shared(NamedTuple):
+    targets: Places
+    patches: Patches
+    outside: Integers  # The targets in no patch.
+
+
 @dataclass(frozen=True)
 class NearestSolver:
     places: Places
     covariance: Covariance
     neighbours: Neighbours
+    in_patches: bool
 
     @property
     def cost(self) -> float:
@@ -72,13 +81,23 @@ class NearestSolver:
         terms = Terms(np.arange(len(earlier)), earlier, np.ones(len(earlier)))
         return terms.gram(self.covariance, self.places, params, noise, columns)
 
-    def prepare(self, targets: Places) -> list[_Part]:
+    def prepare(self, targets: Places) -> list[_Part] | _Shared:
+        if not self.in_patches or targets.are_probes:
+            return self._one_by_one(targets)
+        patches = self.neighbours.patches(targets.coordinates)
+        outside = np.flatnonzero(np.bincount(patches.targets, minlength=len(targets)) == 0)
+        return _Shared(targets, patches, outside)
+
+    def _one_by_one(self, targets: Places) -> list[_Part]:
         parts = (targets[chunk] for chunk in chunks(len(targets), _CHUNK))
         return [_Part(part, *self.neighbours.around(part.coordinates)) for part in parts]
 
     def condition(
         self, params: Params, noise: Floats, columns: Floats
     ) -> tuple[GramAndLogDet, Kriger]:
+        return self.gram(params, noise, columns), self.kriger(params, noise, columns)
+
+    def kriger(self, params: Params, noise: Floats, columns: Floats) -> Kriger:
         cov, rows = (
             self.covariance.arguments(params),
             self.covariance.rows(self.places, params)[:, 0],
@@ -91,7 +110,14 @@ class NearestSolver:
             )
             return Kriged(weighted_sums(weights, part.neighbours, columns), variance)
 
-        def krige(parts: list[_Part]) -> Kriged:
-            return Kriged(*map(np.concatenate, zip(*map(krige_part, parts), strict=True)))
+        def krige(query: list[_Part] | _Shared) -> Kriged:
+            if isinstance(query, list):
+                return Kriged(*map(np.concatenate, zip(*map(krige_part, query), strict=True)))
+            targets = self.covariance.rows(query.targets, params)
+            sums, explained = krige_patches(cov, rows, noise, columns, query.patches, targets)
+            variance = variances(cov, targets) - explained
+            if len(alone := query.outside):
+                sums[alone], variance[alone] = krige(self._one_by_one(query.targets[alone]))
+            return Kriged(sums, variance)
 
-        return self.gram(params, noise, columns), krige
+        return krige

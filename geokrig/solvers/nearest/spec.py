@@ -10,14 +10,19 @@ from geokrig.records import Record, require
 from geokrig.solvers.field_simulation import StationarySampler
 from geokrig.solvers.nearest.neighbours import HorizonNeighbours, Neighbours
 from geokrig.solvers.nearest.solver import NearestSolver
-from geokrig.solvers.protocol import Sampler
+from geokrig.solvers.protocol import Sampler, Solver
 from geokrig.solvers.spec import CovarianceSpec, Request, SolverSpec
+
+_CLIMBING_NEIGHBOURS = 16  # A third of the usual cost, for nearly the same mode and evidence.
+_WORTH_FEWER = 2000  # Sites.
+_SAMPLED_TERMS = 8000
 
 
 @dataclass(frozen=True)
 class Nearest(CovarianceSpec):
     neighbours: int | None = None  # If given, exactly this many, in fitting and in prediction.
     metric: tuple[float, float] = (0.0, 1.0)  # The azimuth and ratio by which nearness is judged.
+    patches: bool = True  # Whether nearby targets share neighbours. Older models' do not.
 
     name = "nearest"
     explanation = "A Gaussian process in which each site depends on its nearest neighbours."
@@ -33,6 +38,19 @@ class Nearest(CovarianceSpec):
         """For the same covariance, on more data than `spec` could take."""
         return spec if isinstance(spec, cls) else cls(spec.covariance_for(purpose))
 
+    def for_climbing(self, count: int) -> SolverSpec | None:
+        worthwhile = self.neighbours is None and count > _WORTH_FEWER and not self.vertical.features
+        return replace(self, neighbours=_CLIMBING_NEIGHBOURS) if worthwhile else None
+
+    def sampled(self, solver: Solver) -> SolverSpec | None:
+        from geokrig.solvers.nearest.sampled import Sampled, TermSample
+
+        assert isinstance(solver, NearestSolver)
+        if len(solver.places) < 5 * _SAMPLED_TERMS:
+            return None
+        sample = TermSample.of(solver.neighbours, _SAMPLED_TERMS)
+        return Sampled(self.covariance, self.neighbours, self.metric, sample=sample)
+
     def aligned(self, params: Params) -> Self:
         if "azimuth" in params and "ratio" in params:
             return replace(self, metric=(params["azimuth"], params["ratio"]))
@@ -43,7 +61,8 @@ class Nearest(CovarianceSpec):
         neighbours = Neighbours(places, self.neighbours, self.metric)
         if isinstance(vertical, CorrelatedInDepth):
             neighbours = HorizonNeighbours(places, self.neighbours, self.metric, vertical.grid)
-        return NearestSolver(places, self.covariance, neighbours)
+        in_patches = self.patches and self.neighbours is None and places.on_plane
+        return NearestSolver(places, self.covariance, neighbours, in_patches)
 
     def sampler(self, sites: Places, targets: Places) -> Sampler:
         return StationarySampler(self.covariance, sites, targets, self.metric)
@@ -52,7 +71,11 @@ class Nearest(CovarianceSpec):
         return 4 * count * min(self.neighbours or 0, count)
 
     def stored(self) -> dict[str, Any]:
-        return super().stored() | {"neighbours": self.neighbours, "metric": self.metric}
+        return super().stored() | {
+            "neighbours": self.neighbours,
+            "metric": self.metric,
+            "patches": self.patches,
+        }
 
     @classmethod
     def read(cls, record: Record, places: Places) -> Self:
@@ -61,4 +84,9 @@ class Nearest(CovarianceSpec):
         require(len(record.numbers("metric")) == 2, "an azimuth and a ratio")
         azimuth, ratio = record.numbers("metric")
         require(ratio == 1 or (ratio > 0 and places.on_plane), "anisotropy only on a plane")
-        return replace(super().read(record, places), neighbours=neighbours, metric=(azimuth, ratio))
+        return replace(
+            super().read(record, places),
+            neighbours=neighbours,
+            metric=(azimuth, ratio),
+            patches=record.flag("patches"),
+        )
