@@ -11,18 +11,21 @@ import numpy as np
 from geokrig.arrays import Floats, Integers
 from geokrig.core.compiling import compiled, inlined
 
-_OVERLAP = 0.15  # How far a square reaches beyond each of its sides, as a share of that side.
+# How far a square reaches beyond each of its sides, as a share of that side. In a gap its
+# neighbours' predictions differ more, and a narrow blend would show as a crease.
+_OVERLAP, _OVERLAP_IN_GAPS = 0.15, 0.45
+_GAP_RATIOS = (0.45, 0.75)  # Of the distances to the nearest site and to the last.
 _ROOT = 2.5  # In widths of the data. Further out each place stands alone.
 # A square in a gap reaches only a third of the way to the data, whose nearest edge may change.
 _GAP_SHARE = 0.65
 _MAX_LEVELS = 40
-_MAX_SQUARES = 8  # That hold one place. It is seldom more than four.
+_MAX_SQUARES = 16  # That hold one place. It is seldom more than six.
 _QUARTERS = np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)]) / 4
 _RIM = np.array([(-1, -1), (-1, 0), (-1, 1), (0, 1), (1, 1), (1, 0), (1, -1), (0, -1)]) / 2
 
 
 class Quadtree(NamedTuple):
-    squares: Floats  # (nodes, x and y of the centre, and side)
+    squares: Floats  # (nodes, x and y of the centre, side and overlap)
     children: Integers  # The first of each node's four, or 0 for a leaf.
 
     @classmethod
@@ -35,7 +38,9 @@ class Quadtree(NamedTuple):
             distances = distances_from(centres)
             reach = distances[:, -1] - _GAP_SHARE * distances[:, 0]
             split = (side * (0.5 + _OVERLAP) * 2**0.5 > reach) & (level > 0)
-            squares.append(np.column_stack([centres, np.full(len(centres), side)]))
+            ratios = distances[:, 0] / np.maximum(distances[:, -1], 1e-300)
+            overlaps = np.interp(ratios, _GAP_RATIOS, (_OVERLAP, _OVERLAP_IN_GAPS))
+            squares.append(np.column_stack([centres, np.full(len(centres), side), overlaps]))
             children.append(np.where(split, count + 4 * (np.cumsum(split) - 1), 0))
             centres, side = (centres[split, None] + side * _QUARTERS).reshape(-1, 2), side / 2
             count += len(centres)
@@ -46,7 +51,7 @@ class Quadtree(NamedTuple):
     def rims(self, leaves: Integers) -> Floats:
         """Eight places around each."""
         squares = self.squares[leaves, None]
-        return squares[..., :2] + (1 + _OVERLAP) * squares[..., 2:] * _RIM
+        return squares[..., :2] + (1 + _OVERLAP) * squares[..., 2:3] * _RIM
 
     def holding(self, places: Floats) -> tuple[Integers, Integers, Integers, Floats]:
         """The leaves that hold any of the places, and their `starts`, `targets` and `weights`."""
@@ -59,9 +64,9 @@ class Quadtree(NamedTuple):
 
 
 @inlined
-def _ramp(offset: float, side: float) -> float:
+def _ramp(offset: float, side: float, overlap: float) -> float:
     """1 in the middle, a half at the edge, and 0 at the end of the overlap."""
-    inside = min(max((0.5 + _OVERLAP - abs(offset) / side) / (2 * _OVERLAP), 0.0), 1.0)
+    inside = min(max((0.5 + overlap - abs(offset) / side) / (2 * overlap), 0.0), 1.0)
     return inside * inside * (3 - 2 * inside)
 
 
@@ -81,14 +86,16 @@ def _descend(
             depth -= 1
             node = stack[depth]
             dx, dy = places[place, 0] - squares[node, 0], places[place, 1] - squares[node, 1]
-            side = squares[node, 2]
+            side, overlap = squares[node, 2], squares[node, 3]
             if not tree.children[node]:
-                weight = _ramp(dx, side) * _ramp(dy, side)
+                weight = _ramp(dx, side, overlap) * _ramp(dy, side, overlap)
                 if weight > 0:
                     leaves[count], targets[count], weights[count] = node, place, weight
                     count, total = count + 1, total + weight
                 continue
-            reach = _OVERLAP * side / 2
+            reach = _OVERLAP_IN_GAPS * side / 2
+            if max(abs(dx), abs(dy)) > side / 2 + reach:
+                continue
             for east in range(1 if dx >= reach else 0, 2 if dx > -reach else 1):
                 for north in range(1 if dy >= reach else 0, 2 if dy > -reach else 1):
                     stack[depth] = tree.children[node] + 2 * east + north

@@ -7,6 +7,8 @@ from geokrig.messages import Message, counted, figure
 from geokrig.model.result import Fit
 
 _FAR = 0.5  # Beyond the data's range, in widths of it.
+# Most terrain has a few peaks above every station. They pass, unless the mean moves by many SDs.
+_FEW, _GROSS = 0.01, 5
 
 
 class Extrapolation:
@@ -23,9 +25,8 @@ class Extrapolation:
         known = data.design[:, self._columns]
         self._known = np.array([known.min(axis=0), known.max(axis=0)])
         slopes = np.sqrt(np.mean(fit.posterior.coefficients[:, self._columns] ** 2, axis=0))
-        self._slack = np.maximum(
-            _FAR * np.ptp(known, axis=0), data.values.std() / (slopes + 1e-300)
-        )
+        self._an_sd = data.values.std() / (slopes + 1e-300)  # What moves the mean by one.
+        self._slack = np.maximum(_FAR * np.ptp(known, axis=0), self._an_sd)
         self._met, self._outside, self._total = (
             self._known.copy(),
             np.zeros(len(self._terms), int),
@@ -48,6 +49,9 @@ class Extrapolation:
         for index in np.argsort(-self._outside, kind="stable")[: np.count_nonzero(self._outside)]:
             term, count = self._terms[index], int(self._outside[index])
             known, met = self._known[:, index], self._met[:, index]
+            gross = np.abs(met - known).max() > _GROSS * self._an_sd[index]
+            if count < _FEW * self._total and not gross:
+                continue
             name, (low, high) = term.readable(known)
             beyond = map(figure, term.readable(met[np.abs(met - known) > self._slack[index]])[1])
             share = float(f"{100 * count / self._total:.2g}")

@@ -124,6 +124,16 @@ def test_covariates_far_outside_the_datas_are_warned_of_wherever_it_predicts(cli
             call()
 
 
+@pytest.mark.warns("extrapolation")
+@pytest.mark.parametrize(("peak", "warned"), [(1700, False), (9000, True)])
+def test_a_single_peak_is_warned_of_only_if_it_is_gross(cli, peak, warned):
+    heights = HEIGHTS.copy()
+    heights[1, 0] = peak
+    write("dem.tif", heights.astype("float32"))
+    found, _ = mapped(cli, stations(heights / 100), "height=dem.tif")
+    assert bool(found["warnings"]) == warned
+
+
 def test_a_covariate_without_effect_may_go_anywhere(cli):
     write("dem.tif", np.where(np.arange(SIDE) >= 15, 1200, HEIGHTS).astype("float32"))
     waves = np.sin(np.add.outer(np.arange(SIDE), np.arange(SIDE)))

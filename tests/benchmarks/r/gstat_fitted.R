@@ -7,7 +7,11 @@ formula <- reformulate(c("1", setdiff(names(train), c("x", "y", "value"))), "val
 set.seed(0)
 sampled <- train[sample(nrow(train), min(nrow(train), 20000)), ]
 seconds <- system.time({
-  model <- suppressWarnings(fit.variogram(variogram(formula, ~ x + y, sampled), vgm(NA, "Exp", NA, NA)))
+  bins <- variogram(formula, ~ x + y, sampled)
+  # Where its fit fails, as on very skewed data, its starting values are used.
+  start <- vgm(mean(tail(bins$gamma, 5)), "Exp", max(bins$dist) / 3, mean(head(bins$gamma, 3)))
+  model <- tryCatch(suppressWarnings(fit.variogram(bins, vgm(NA, "Exp", NA, NA))), error = function(e) start)
+  if (any(model$range < 0)) model <- start
   most <- if (nrow(train) > 1000) 60 else Inf
   found <- krige(formula, ~ x + y, train, test, model, nmax = most, debug.level = 0)
 })[["elapsed"]]
