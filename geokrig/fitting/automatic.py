@@ -132,7 +132,9 @@ class Chooser:
     def _best_smoothness(self, best: Candidate) -> Candidate:
         for family in _SMOOTHER:
             candidate = self._try(best.dataset, family, best)
-            if not candidate.best.beats(best.best, _TO_RESHAPE):
+            # A smoother field often fits short lags better and gaps worse, so it must help there.
+            helps_the_map = candidate.best.gain_on_the_map(best.best) > _WORTHWHILE
+            if not (helps_the_map and candidate.best.beats(best.best, _TO_RESHAPE)):
                 break
             best = candidate
         return best

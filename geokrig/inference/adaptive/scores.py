@@ -54,6 +54,11 @@ class Scored:
         theirs = rival.rows["crps"].to_numpy()
         return float(1 - self._relative(theirs) @ self.rows["crps"].to_numpy())
 
+    def gain_on_the_map(self, rival: "Scored") -> float:
+        """The same, at the map's distances alone."""
+        weights = self.holdouts.map_weights
+        return float(1 - (weights @ self.rows["crps"]) / (weights @ rival.rows["crps"] + 1e-300))
+
     def share_negative(self) -> float:
         """Of the 95% intervals, those that reach below 0."""
         return float(self.holdouts.weights @ (self.rows["q0.025"] < 0))
