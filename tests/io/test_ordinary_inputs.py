@@ -46,7 +46,7 @@ def test_heights_may_be_in_the_geometry(cli):
 
 def test_a_column_wins_over_the_geometry_and_multipoints_keep_their_own_heights(cli):
     gpd.GeoDataFrame(
-        {"z": FIELD["value"]}, geometry=shapely.points(FIELD * [1, 1, 5]), crs=UTM
+        {"z": FIELD["value"]}, geometry=shapely.points(FIELD.to_numpy() * [1, 1, 5]), crs=UTM
     ).to_file("a.gpkg")
     assert_same_fit(cli, fit(cli, "a.gpkg", value="z"))
     groups = shapely.multipoints(FIELD.to_numpy().reshape(3, 10, 3))
@@ -109,7 +109,7 @@ def test_letters_show_that_angles_are_swapped():
 
 def test_a_gpx_file_with_one_layer_in_use(cli):
     points = gpd.GeoDataFrame(
-        {"ele": FIELD["value"]}, geometry=shapely.points(FIELD[["x", "y"]]), crs=UTM
+        {"ele": FIELD["value"]}, geometry=shapely.points(FIELD[["x", "y"]].to_numpy()), crs=UTM
     )
     rows = "".join(
         f'<trkpt lat="{p.y:.10f}" lon="{p.x:.10f}"><ele>{v}</ele></trkpt>'
@@ -186,7 +186,7 @@ def test_a_code_page_can_be_stated(cli, refused):
     for wrong, message in (("rot13", "not a known encoding"), ("ascii", "Line 2 of polish.csv")):
         assert message in refused("fit", "polish.csv", "--value", "value", "--encoding", wrong)
 
-    gpd.GeoDataFrame(table, geometry=shapely.points(FIELD[["x", "y"]]), crs=UTM).to_file(
+    gpd.GeoDataFrame(table, geometry=shapely.points(FIELD[["x", "y"]].to_numpy()), crs=UTM).to_file(
         "old.shp", encoding="cp1250"
     )
     Path("old.cpg").unlink()
