@@ -30,7 +30,7 @@ from geokrig.prediction.checks import PredictionChecks
 from geokrig.prediction.statistics import Bands
 
 TASK_SIZE = 128  # Cells a side.
-_WORTH_INTERPOLATING = 25_000  # Cells, over all layers. A smaller map is quick in any case.
+_WORTH_INTERPOLATING = 20_000  # Cells. A smaller map is quick in any case.
 
 
 class Tile(NamedTuple):
@@ -66,7 +66,7 @@ class MapPlan:
         usable = placed & complete
         wanted[wanted] = usable
         batch = schema.batch(coordinates[usable], design[usable], self.bands.layers.intervals)
-        if grid.width * grid.height * len(self.bands.layers.labels) >= _WORTH_INTERPOLATING:
+        if grid.width * grid.height >= _WORTH_INTERPOLATING:
             cells = self._cells(window, wanted)
             if cells.agree_with(batch.places.coordinates):
                 batch = replace(batch, places=replace(batch.places, cells=cells))
