@@ -1,6 +1,7 @@
 """From a table of points and the data options to observations that the engine can fit."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -22,7 +23,7 @@ from geokrig.io.cells.guesses import mentioning_code_page
 from geokrig.io.cells.shapes import with_z_and_m
 from geokrig.io.formats.tables import read_table
 from geokrig.io.selection.filters import first_word
-from geokrig.io.selection.rows import select_rows
+from geokrig.io.selection.rows import Selection, select_rows
 from geokrig.likelihoods.fitted_transforms import FITTED_TRANSFORMS
 from geokrig.likelihoods.likelihood import Likelihood, fitted_likelihood
 from geokrig.likelihoods.observations import Observations
@@ -49,15 +50,20 @@ def _names_used(options: DataOptions) -> list[str]:
     return names + [first_word(text) for text in options.where]
 
 
-def _from_table(table: pd.DataFrame, source: str | None, options: DataOptions) -> Dataset:
-    chosen = select_rows(
+def choose_rows(table: pd.DataFrame, where: Sequence[str], options: DataOptions) -> Selection:
+    """Joined as the options say, and filtered by `--where` or by `--test-where`."""
+    return select_rows(
         table,
-        where=options.where,
+        where=where,
         join=options.join,
         on=options.on,
         value=options.value,
         encoding=options.encoding,
     )
+
+
+def _from_table(table: pd.DataFrame, source: str | None, options: DataOptions) -> Dataset:
+    chosen = choose_rows(table, options.where, options)
     located = locate(chosen.frame, options.x, options.y, options.crs)
     table, messages = located.frame, Messages(chosen.notes + located.notes, list(chosen.warnings))
     screening = Screening(located, chosen, find_codes=options.no_data == "auto")

@@ -19,7 +19,7 @@ from geokrig.geo.strays import strays_as_read
 from geokrig.io.cells.columns import find_column, match_column, match_name
 from geokrig.io.cells.coordinates import Located
 from geokrig.io.cells.numbers import parse_numbers
-from geokrig.io.rasters.sampling import Raster
+from geokrig.io.rasters.sampling import Raster, what_was_assumed
 from geokrig.io.rasters.sources import parse_covariate, split_source
 from geokrig.messages import Messages
 from geokrig.option_sets import quoted
@@ -67,8 +67,7 @@ def read_trend(
         design = schema.design(xy, crs, rasters, table)
         for term in terms:
             messages.notes += _codes_taken_as_numbers(term, located, rasters, screening.usable)
-        for raster in rasters.values():
-            messages.include(raster.messages())
+        messages.include(what_was_assumed(rasters))
         return schema, design
 
 

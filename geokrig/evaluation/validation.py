@@ -12,7 +12,7 @@ from geokrig.core.tree import build_tree, nearest
 from geokrig.covariances.places import Places, site_starts
 from geokrig.data.dataset import Dataset
 from geokrig.data.depth import NoDepth
-from geokrig.data.reading import read_values
+from geokrig.data.reading import choose_rows, read_values
 from geokrig.data.screening import Screening, listed
 from geokrig.data.suspects import are_suspect
 from geokrig.distances import format_distance
@@ -32,7 +32,6 @@ from geokrig.inference.predictive.scoring import calibration, score_predictions,
 from geokrig.io.cells.shapes import with_z_and_m
 from geokrig.io.formats.tables import read_table
 from geokrig.io.points import as_shapes
-from geokrig.io.selection.rows import select_rows
 from geokrig.likelihoods.observations import Observations
 from geokrig.messages import Messages, counted, figure
 from geokrig.model.result import Fit
@@ -171,14 +170,7 @@ def _read_test(
 ) -> tuple[Observations, Floats, Any, Integers]:
     table, schema = read_table(options.test, encoding=fitting.encoding), dataset.schema
     table = with_z_and_m(table, "zm")
-    chosen = select_rows(
-        table,
-        where=options.test_where,
-        join=fitting.join,
-        on=fitting.on,
-        value=fitting.value,
-        encoding=fitting.encoding,
-    )
+    chosen = choose_rows(table, options.test_where, fitting)
     schema.depth.require_columns(chosen.frame, "The `--test` file")
     targets = read_targets(schema, chosen.frame, PointOptions())
     located, screening = targets.located, Screening(targets.located, chosen, schema.find_codes)

@@ -16,6 +16,7 @@ from geokrig.executor import distribute
 from geokrig.io.cells.coordinates import Located
 from geokrig.io.formats.tables import read_table
 from geokrig.io.points import as_points
+from geokrig.io.rasters.sampling import what_was_assumed
 from geokrig.messages import Messages, counted
 from geokrig.model.result import Fit
 from geokrig.options import PointOptions
@@ -58,7 +59,7 @@ def read_targets(schema: Schema, points: Any, options: PointOptions) -> Targets:
         schema.sources(options.covariates, table), schema.terms, schema.find_codes
     ) as rasters:
         design = schema.design(xy, crs, rasters, table)
-        messages = sum((raster.messages() for raster in rasters.values()), Messages())
+        messages = what_was_assumed(rasters)
     coordinates = schema.plane.project(xy, crs)
     if len(table) > len(given):
         messages.notes += located.notes  # They say how shapes were split.

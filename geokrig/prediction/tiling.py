@@ -21,7 +21,7 @@ from geokrig.geo.lattice import Grid
 from geokrig.geo.mask import Mask, hull_mask
 from geokrig.io.output.geotiff import TILE_SIZE
 from geokrig.io.rasters.masks import read_mask
-from geokrig.io.rasters.sampling import Raster, read_grid
+from geokrig.io.rasters.sampling import Raster, read_grid, what_was_assumed
 from geokrig.messages import Messages, counted
 from geokrig.model.result import Fit
 from geokrig.options import MapOptions
@@ -80,7 +80,7 @@ class MapPlan:
 
     def messages(self) -> Messages:
         """What was assumed of the rasters."""
-        return sum((raster.messages() for raster in self.rasters.values()), Messages())
+        return what_was_assumed(self.rasters)
 
     def empty_error(self) -> InputError:
         return InputError(

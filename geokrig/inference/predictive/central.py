@@ -19,7 +19,7 @@ from geokrig.inference.predictive.kriging import ConditionedComponent
 
 _TOLERANCE = 0.01  # In SDs. The components themselves stand for the draws about as closely.
 _MIN_SITES = 50  # With fewer, the mixture has a shape of its own, and is cheap.
-_THINNED = 5
+_THINNED = 5  # One cell in this many can lend its covariates to a node.
 _MANY_SITES = 400
 _TAIL_MATTERS = 1.0  # The variance on a log scale above which the mean depends on that shape.
 

@@ -44,9 +44,8 @@ class Halved:
             columns, variance = krige(self._model.prepare(Places.layered(nodes, intervals)))
             sd = np.sqrt(np.maximum(variance, 1e-300))[..., None]
             values = np.concatenate([columns, sd], axis=2)
-            units = np.full(
-                values.shape, np.inf
-            )  # The trend's columns are smoother than the values.
+            # The trend's columns are smoother than the values, so they are not judged.
+            units = np.full(values.shape, np.inf)
             units[..., -2:] = sd
             return values.reshape(len(nodes), -1).T, units.reshape(len(nodes), -1).T
 

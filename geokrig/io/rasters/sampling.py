@@ -3,6 +3,7 @@
 import json
 import os
 import threading
+from collections.abc import Mapping
 from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
@@ -218,3 +219,7 @@ def _parse_classes(tag: str) -> dict[int, str]:
         return {int(code): str(label) for code, label in json.loads(tag).items()}
     except (ValueError, AttributeError):
         return {}
+
+
+def what_was_assumed(rasters: Mapping[str, Raster]) -> Messages:
+    return sum((raster.messages() for raster in rasters.values()), Messages())
