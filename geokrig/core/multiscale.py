@@ -5,13 +5,16 @@ ever thinner samples of the data add the far side. A neighbour's noise grows wit
 is about to be displaced, so the prediction is continuous where the set of neighbours changes.
 """
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from geokrig.arrays import Floats, Integers
+from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.core.compiling import compiled, inlined
-from geokrig.core.tree import build_tree, nearest
+from geokrig.core.tree import Tree, build_tree, nearest
 
 # These were chosen by trial, for a map close to exact kriging across gaps at a modest cost. They
 # change how near it comes, not the model; the tests hold that to 0.05 SD on a simulated gap.
@@ -23,15 +26,37 @@ _FADING_NOISE = 0.25  # In sills, half-way through the fade.
 _GAP_RATIOS = (0.35, 0.65, 0.95, 0.98)
 
 
+class _Scale(NamedTuple):
+    tree: Tree
+    members: Integers
+    wanted: int  # Neighbours.
+
+
+@dataclass(frozen=True)
 class MultiscaleNeighbours:
-    def __init__(self, points: Floats, ranks: Integers, counts: Sequence[int], extra: int) -> None:
+    _scales: list[_Scale]
+    _extra: int
+
+    @classmethod
+    def over(cls, points: Floats, ranks: Integers, counts: Sequence[int], extra: int) -> Self:
         """`counts` is the neighbours wanted at each scale, finest first; `extra` is for gaps."""
-        self._scales, self._extra = [], extra
+        scales = []
         for level, count in enumerate(counts):
             members = np.flatnonzero(ranks < len(points) / _THINNING**level).astype(np.int32)
-            self._scales.append((build_tree(points[members]), members, count))
+            scales.append(_Scale(build_tree(points[members]), members, count))
             if len(members) <= count:
                 break
+        return cls(scales, extra)
+
+    def among(self, kept: Booleans) -> Self:
+        """As if there were only these points."""
+        scales = [each._replace(tree=each.tree.among(kept[each.members])) for each in self._scales]
+        return replace(self, _scales=scales)
+
+    def fewer(self, share: float) -> Self:
+        """With this share of the neighbours."""
+        scales = [each._replace(wanted=math.ceil(share * each.wanted)) for each in self._scales]
+        return type(self)(scales, math.ceil(share * self._extra))
 
     def around(self, queries: Floats) -> tuple[Integers, Floats]:
         """Neighbours, padded with -1, and the extra noise of each, in sills."""

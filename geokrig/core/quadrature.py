@@ -16,13 +16,14 @@ def table_moments(
     """Of max(g(z), floor), where g(start + i * step) = table[i] and g is linear beyond the ends."""
     moments = np.empty((2, means.size))
     centres, widths = (means.ravel() - start) / step, sds.ravel() / step
-    _integrate(table, floor, centres, widths, _NODES, _WEIGHTS, moments)
+    _integrate(table, np.diff(table), floor, centres, widths, _NODES, _WEIGHTS, moments)
     return moments[0].reshape(means.shape), moments[1].reshape(means.shape)
 
 
 @compiled
 def _integrate(
     table: Floats,
+    slopes: Floats,
     floor: float,
     centres: Floats,
     widths: Floats,
@@ -35,10 +36,10 @@ def _integrate(
         first = shift = square = 0.0
         for k in range(len(nodes)):
             position = centres[i] + widths[i] * nodes[k]
-            piece = int(min(position, last)) if position > 0 else 0
-            value = max(
-                table[piece] + (position - piece) * (table[piece + 1] - table[piece]), floor
-            )
+            inside = position if position > 0 else 0.0
+            piece = np.uint32(inside if inside < last else last)  # Unsigned indices are faster.
+            value = table[piece] + (position - piece) * slopes[piece]
+            value = floor if value < floor else value
             if k == 0:
                 first = value  # Sums about this lose no digits to a large mean.
             shift += weights[k] * (value - first)

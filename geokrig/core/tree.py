@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrig.arrays import Floats, Integers
+from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.core.compiling import compiled, inlined
 
 _LEAF_SIZE = 24  # About one neighbourhood, so that a search opens few leaves.
@@ -20,6 +20,13 @@ class Tree(NamedTuple):
     boxes: Floats  # (nodes, lower and upper, 3)
     lowest_ranks: Integers
     slots: Integers  # Where each point of the input is.
+    size: int  # How many points a search can find.
+
+    def among(self, kept: Booleans) -> "Tree":
+        """Only these points of the input are found. It is far quicker than a new tree."""
+        ranks = np.where(kept[self.indices], self.ranks, _NEVER)
+        lowest = _lowest_ranks(ranks, len(self.boxes) // 2)
+        return self._replace(ranks=ranks, lowest_ranks=lowest, size=int(kept.sum()))
 
 
 def in_three_dimensions(points: Floats) -> Floats:
@@ -48,14 +55,19 @@ def build_tree(points: Floats, ranks: Integers | None = None) -> Tree:
 
     indices = slots % count
     ranked = np.where(slots < count, 0 if ranks is None else ranks[indices], _NEVER)
-    levels = [ranked.reshape(leaves, -1).min(axis=1)]
-    while len(levels[0]) > 1:
-        levels.insert(0, levels[0].reshape(-1, 2).min(axis=1))
-    lowest = np.concatenate([[0], *levels])
     places = np.empty(len(slots), np.int32)
     places[slots] = np.arange(len(slots))
     indices, ranked = indices.astype(np.int32), ranked.astype(np.int32)
-    return Tree(axes.T.copy(), indices, ranked, boxes, lowest, places[:count])
+    lowest = _lowest_ranks(ranked, leaves)
+    return Tree(axes.T.copy(), indices, ranked, boxes, lowest, places[:count], count)
+
+
+def _lowest_ranks(ranks: Integers, leaves: int) -> Integers:
+    """Under each node."""
+    levels = [ranks.reshape(leaves, -1).min(axis=1)]
+    while len(levels[0]) > 1:
+        levels.insert(0, levels[0].reshape(-1, 2).min(axis=1))
+    return np.concatenate([[0], *levels])
 
 
 @inlined
@@ -107,7 +119,7 @@ def _insert(found: Integers, gaps: Floats, query: int, slot: int, index: int, ga
 def _search(
     tree: Tree, queries: Floats, limits: Integers, found: Integers, gaps: Floats, stack: Integers
 ) -> None:
-    points, indices, ranks, boxes, lowest_ranks, slots = tree
+    points, indices, ranks, boxes, lowest_ranks, slots, _ = tree
     leaves = len(boxes) // 2
     leaf_size, last = len(points) // leaves, found.shape[1] - 1
     for query in range(len(queries)):
@@ -116,7 +128,8 @@ def _search(
         px, py, pz = queries[previous, 0], queries[previous, 1], queries[previous, 2]
         edge, edge_index = gaps[previous, last], found[previous, last]
         # The next cell of a map has nearly the same neighbours, in nearly the same order.
-        inherited = query > 0 and limit == limits[previous] and edge_index >= 0
+        is_close = 4 * _gap(queries, previous, x, y, z) < edge
+        inherited = query > 0 and limit == limits[previous] and edge_index >= 0 and is_close
         while inherited and filled <= last:
             index = found[previous, filled]
             _insert(found, gaps, query, filled, index, _gap(points, slots[index], x, y, z))

@@ -73,6 +73,37 @@ class Cells:
             expected = error / step**2
         return None
 
+    def refine(self, function: Callable[[Floats], Floats], tolerance: float) -> Floats:
+        """A function at the targets, found on a lattice that is halved only where it bends."""
+        step = NODE_STEP // 2
+        shape = [max(-(-(n - 1) // step), 2) + 1 for n in self.wanted.shape]
+        values: Floats = np.zeros(shape)
+        needed = np.ones(shape, dtype=bool)
+        while True:
+            rows, columns = np.nonzero(needed)
+            if len(rows):
+                values[needed] = function(
+                    self.coordinates_at(*np.array([rows, columns], float) * step)
+                )
+            if step == 1:
+                height, width = self.wanted.shape
+                return values[:height, :width][self.wanted]
+            # Half a second difference is the error where the function is rough, and more if not.
+            down = np.pad(np.abs(np.diff(values, 2, 0)), [(1, 1), (0, 0)], mode="edge")
+            across = np.pad(np.abs(np.diff(values, 2, 1)), [(0, 0), (1, 1)], mode="edge")
+            needed = _halved(np.maximum(down, across) / 2) > tolerance
+            needed[::2, ::2] = False
+            values, step = _halved(values), step // 2
+
+
+def _halved(values: Floats) -> Floats:
+    """On a lattice of half the step, by linear interpolation."""
+    finer = np.empty([2 * n - 1 for n in values.shape])
+    finer[::2, ::2] = values
+    finer[1::2, ::2] = (values[:-1] + values[1:]) / 2
+    finer[:, 1::2] = (finer[:, :-2:2] + finer[:, 2::2]) / 2
+    return finer
+
 
 def _hat_weights(cells: int, step: int, nodes: int) -> Floats:
     """Linear interpolation, as a matrix."""

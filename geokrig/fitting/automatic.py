@@ -10,22 +10,24 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 from geokrig import progress
+from geokrig.arrays import Floats
 from geokrig.covariances.covariance import Covariance, parse_family
-from geokrig.covariances.parameters import Params
 from geokrig.data.dataset import Dataset
 from geokrig.data.trend_terms import parse_trend
+from geokrig.inference.adaptive.neighbourhoods import ModelAtMode
 from geokrig.inference.adaptive.scores import Scored, score_probes
 from geokrig.inference.adaptive.trials import Trials
-from geokrig.inference.linear import GlsResult, LinearModel
+from geokrig.inference.linear import LinearModel
 from geokrig.inference.parameters.settings import Settings
+from geokrig.inference.posterior.density import Density
 from geokrig.inference.posterior.mode import Mode
-from geokrig.inference.posterior.search import choose_shape, params_at
+from geokrig.inference.posterior.search import choose_shape, params_at, with_anisotropy
 from geokrig.likelihoods.fitted_transforms import FITTED_TRANSFORMS
 from geokrig.likelihoods.likelihood import Likelihood, fitted_likelihood
 from geokrig.messages import Messages
 from geokrig.options import FitOptions
+from geokrig.parallel import parallel_map
 from geokrig.solvers.nearest.sampled import Sampled, TermSample
-from geokrig.solvers.nearest.spec import Nearest
 
 MIN_SITES = 20  # With fewer, held-out scores could not tell the candidates apart.
 _SMOOTHER = ("matern32", "matern52")  # Tried in turn, for as long as each is better than the last.
@@ -36,8 +38,8 @@ _WORTHWHILE = 0.01  # With many data, a smaller gain is certain but of no use.
 _WORTHWHILE_FOR_LAYERS = 0.05  # On another scale, thin layers no longer average to a thick one.
 _NEAR_ZERO = 2.0  # The least value, in SDs of the values.
 _MAX_NEGATIVE = 0.01  # The share of intervals that may reach below 0, if no value does.
-_PILOT_TERMS = 2500  # Enough to settle the few parameters of a candidate to about a tenth.
-_PILOT_NEIGHBOURS = 20
+_PILOT_TERMS = 4096  # Enough to settle the few parameters of a candidate to about a tenth.
+_PILOT_NEIGHBOURS = 12  # With heavy tails, more terms help far more than more neighbours.
 
 
 class Open(NamedTuple):
@@ -61,15 +63,27 @@ class Open(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Gauge:
+    """The model whose errors measure the roughness. One serves every covariance on its scale."""
+
+    fitted: ModelAtMode
+    trials: Trials
+
+    @cached_property
+    def around_probes(self) -> list[Floats]:
+        return self.trials.roughness(self.fitted)
+
+
+@dataclass(frozen=True)
 class Candidate:
     """A scale and a covariance, fitted at their mode."""
 
     dataset: Dataset
     family: str
-    model: LinearModel
+    fitted: ModelAtMode
     mode: Mode
-    params: Params
-    gls: GlsResult
+    moments: tuple[Floats, Floats]  # Its predictions of the probes.
+    gauge: Gauge
     constant: Scored  # With a constant variance, unless a local one was asked for.
     best: Scored  # With a local variance, if that is allowed and better.
 
@@ -122,12 +136,15 @@ class Chooser:
 
     def _on_other_scales(self, start: Candidate) -> Iterator[Candidate]:
         values = self.dataset.measured
-        for name in FITTED_TRANSFORMS:
-            # Over a narrow range a log is a straight line.
-            if name != "safe-log" or 0 <= 2 * values.min() < values.max():
-                yield self._try(
-                    self.dataset.on_scale(fitted_likelihood(name, values)), start.family, start
-                )
+        # Over a narrow range a log is a straight line.
+        log_differs = 0 <= 2 * values.min() < values.max()
+        names = [name for name in FITTED_TRANSFORMS if name != "safe-log" or log_differs]
+
+        def on_scale(name: str) -> Candidate:
+            dataset = self.dataset.on_scale(fitted_likelihood(name, values))
+            return self._try(dataset, start.family, start)
+
+        return progress.tracked(parallel_map(on_scale, names), "Trying other scales", len(names))
 
     def _best_smoothness(self, best: Candidate) -> Candidate:
         for family in _SMOOTHER:
@@ -141,13 +158,19 @@ class Chooser:
 
     def _rejects_anisotropy(self, best: Candidate) -> bool:
         stated = bool(self.options.fix or self.options.prior) or self.options.anisotropy != "auto"
-        if stated or not best.model.may_be_anisotropic:
+        if stated or not best.fitted.model.may_be_anisotropic:
             return False
-        stretched = self._try(best.dataset, best.family, best, anisotropy="auto")
-        if "ratio" not in stretched.params:
+        model = best.fitted.model
+        settings = Settings(anisotropy="auto", parameters=model.parameters())
+        with progress.listening(None):
+            density, mode = with_anisotropy(model, settings, best.mode)
+        fitted = _at_mode(density, mode)
+        params = fitted.params
+        if "ratio" not in params or self.trials.makes_stripes(params["azimuth"], params["ratio"]):
             return True
-        if self.trials.makes_stripes(stretched.params["azimuth"], stretched.params["ratio"]):
-            return True
+        stretched = self._scored(
+            best.dataset, best.family, fitted, mode, self.trials.krige(fitted), best.gauge
+        )
         return not stretched.best.beats(best.best, _TO_RESHAPE)
 
     def _with_floor(self, plain: Candidate) -> Candidate:
@@ -156,7 +179,9 @@ class Chooser:
         if not self.open.transform or not 0 <= values.min() < _NEAR_ZERO * values.std():
             return plain
         dataset = self.dataset.on_scale(Likelihood(floor=0.0))
-        return self._scored(dataset, plain.family, plain.model, plain.mode, plain.params, plain.gls)
+        return self._scored(
+            dataset, plain.family, plain.fitted, plain.mode, plain.moments, plain.gauge
+        )
 
     def _advise(self, best: Candidate, messages: Messages) -> None:
         rivals = [
@@ -171,9 +196,7 @@ class Chooser:
                 "better (CRPS)."
             )
 
-    def _try(
-        self, dataset: Dataset, family: str, like: Candidate | None = None, anisotropy: str = "off"
-    ) -> Candidate:
+    def _try(self, dataset: Dataset, family: str, like: Candidate | None = None) -> Candidate:
         covariance = Covariance(family, vertical=self.trials.sites.vertical)
         model = LinearModel(
             dataset.observations,
@@ -181,34 +204,39 @@ class Chooser:
             dataset.ols,
         )
         progress.report(f"Trying {dataset.schema.likelihood.transform.name}, {family}", 0, 1)
-        settings = Settings(anisotropy=anisotropy, parameters=model.parameters())
+        settings = Settings(anisotropy="off", parameters=model.parameters())
         with progress.listening(None):
             density, mode = choose_shape(model, settings, like.mode if like else None)
-        params = params_at(density, mode)
-        return self._scored(dataset, family, model, mode, params, model.gls(params))
+        fitted = _at_mode(density, mode)
+        gauge = like.gauge if like and like.dataset is dataset else Gauge(fitted, self.trials)
+        return self._scored(dataset, family, fitted, mode, self.trials.krige(fitted), gauge)
 
     @cached_property
     def _sample(self) -> TermSample:
-        sites = self.trials.sites
-        spec = Nearest(Covariance(vertical=sites.vertical), _PILOT_NEIGHBOURS)
-        return TermSample.of(spec.build(sites.units).neighbours, _PILOT_TERMS)
+        return TermSample.of(self.trials.sites.neighbours, _PILOT_TERMS, _PILOT_NEIGHBOURS)
 
     def _scored(
         self,
         dataset: Dataset,
         family: str,
-        model: LinearModel,
+        fitted: ModelAtMode,
         mode: Mode,
-        params: Params,
-        gls: GlsResult,
+        moments: tuple[Floats, Floats],
+        gauge: Gauge,
     ) -> Candidate:
-        kriging = self.trials.krige(model, params, gls)
         probes, likelihood = dataset.observations[self.trials.rows], dataset.schema.likelihood
-        score = partial(score_probes, kriging, probes, likelihood, self.trials.holdouts)
-        constant = best = score(local=self.options.variance == "local")
-        if self.open.variance and (local := score(local=True)).beats(constant, margin=_WORTHWHILE):
-            best = local
-        return Candidate(dataset, family, model, mode, params, gls, constant, best)
+        score = partial(score_probes, moments, probes, likelihood, self.trials.holdouts)
+        constant = best = score(gauge.around_probes if self.options.variance == "local" else None)
+        if self.open.variance:
+            local = score(gauge.around_probes)
+            if local.beats(constant, margin=_WORTHWHILE):
+                best = local
+        return Candidate(dataset, family, fitted, mode, moments, gauge, constant, best)
+
+
+def _at_mode(density: Density, mode: Mode) -> ModelAtMode:
+    params = params_at(density, mode)
+    return ModelAtMode(density.model, params, density.model.gls(params))
 
 
 def _statement(best: Candidate, plain: Candidate) -> str:

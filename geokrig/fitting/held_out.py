@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from geokrig.arrays import Floats
-from geokrig.covariances.parameters import Params
 from geokrig.covariances.places import site_numbers
 from geokrig.covariances.vertical import Vertical
 from geokrig.data.dataset import Dataset
-from geokrig.fitting.automatic import MIN_SITES, Candidate
+from geokrig.fitting.automatic import MIN_SITES, Gauge
+from geokrig.inference.adaptive.neighbourhoods import ModelAtMode
 from geokrig.inference.adaptive.scores import score_probes
-from geokrig.inference.adaptive.trials import Kriging, Trials
-from geokrig.inference.linear import GlsResult, LinearModel
+from geokrig.inference.adaptive.trials import Trials
+from geokrig.inference.linear import GlsResult
 from geokrig.inference.predictive.predictor import Predictor
 from geokrig.inference.predictive.variance import LocalVariance
 from geokrig.model.result import Fit
@@ -24,28 +24,22 @@ def trials_for(dataset: Dataset, vertical: Vertical, seed: int) -> Trials:
     return Trials(places, places[~dataset.strays].site_coordinates, vertical, seed)
 
 
-def with_held_out(fit: Fit, trials: Trials, stand_in: Candidate | None, local: bool) -> Fit:
-    """`stand_in` measures the roughness for a model that has no plain covariance."""
+def with_held_out(fit: Fit, trials: Trials, gauge: Gauge | None = None) -> Fit:
+    """With a `gauge` of the roughness, the variance becomes local."""
     model = fit.model
-    gauge: tuple[LinearModel, Params, GlsResult]
     if _is_plain_kriging(fit):
-        gauge = model, fit.posterior.medians(), _gls(fit)
-        kriging = trials.krige(*gauge)
+        means, variances = trials.krige(ModelAtMode(model, fit.posterior.medians(), _gls(fit)))
     else:
-        roughness = []
-        if stand_in:
-            gauge = stand_in.model, stand_in.params, stand_in.gls
-            roughness = trials.krige(*gauge).roughness
-        kriging = Kriging(*_refitted_folds(fit, trials), roughness)
-    variances = np.maximum(np.nan_to_num(kriging.variances), 1e-12 * model.ols.variance)
-    kriging = kriging._replace(variances=variances)
+        means, variances = _refitted_folds(fit, trials)
+    variances = np.maximum(np.nan_to_num(variances), 1e-12 * model.ols.variance)
 
     probes, likelihood = model.data[trials.rows], fit.dataset.schema.likelihood
-    scored = score_probes(kriging, probes, likelihood, trials.holdouts, local)
+    roughness = gauge.around_probes if gauge else None
+    scored = score_probes((means, variances), probes, likelihood, trials.holdouts, roughness)
     fit = replace(fit, held_out=scored.summary(trials.plain_roughness(fit.dataset.measured)))
-    if scored.calibration is None:
+    if gauge is None or scored.calibration is None:
         return fit
-    variance = LocalVariance(trials.roughness_everywhere(*gauge), scored.calibration)
+    variance = LocalVariance(trials.roughness_everywhere(gauge.fitted), scored.calibration)
     return replace(fit, variance=variance)
 
 
@@ -54,7 +48,7 @@ def held_out_scores(fit: Fit) -> dict[str, float] | None:
     if fit.held_out or fit.dataset.site_count < MIN_SITES:
         return fit.held_out
     trials = trials_for(fit.dataset, fit.model.spec.vertical, fit.options.seed)
-    return with_held_out(fit, trials, None, local=False).held_out
+    return with_held_out(fit, trials).held_out
 
 
 def _is_plain_kriging(fit: Fit) -> bool:

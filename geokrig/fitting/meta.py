@@ -16,7 +16,7 @@ from geokrig.data.dataset import Dataset
 from geokrig.errors import InputError
 from geokrig.executor import distribute, on_cluster
 from geokrig.fitting.checks import check_fit
-from geokrig.fitting.solver_choice import AUTO_EXACT_SITES, choose_spec, settle_solver
+from geokrig.fitting.solver_choice import choose_spec, settle_solver
 from geokrig.fitting.stated_parameters import choose_settings
 from geokrig.inference.linear import LinearModel, OlsFrame
 from geokrig.inference.meta.geometric_median import median_weights, mix
@@ -39,6 +39,7 @@ _USUAL_SUBSETS = 10  # At most, by default: each one more costs accuracy.
 _LARGEST_SUBSET = 250_000  # Sites, by default. It bounds a worker's memory.
 _MIN_ROWS = 10  # In a subset, beyond the trend's coefficients.
 _CCD_FROM_SITES = 150  # A smaller subset's posterior is too skewed for a design, even on average.
+_SITES_IN_A_SUBSET = 1000
 _OUTLYING_SHARE = 0.25  # Of an equal weight. Sound random subsets stay well above it.
 _UNLIKE_THE_REST = 2  # In SDs within a subset.
 _MAX_CANDIDATES = 20  # Each costs a factorisation of all the data.
@@ -94,7 +95,7 @@ def fit_meta(dataset: Dataset, options: FitOptions) -> Fit:
 
 def _split(dataset: Dataset, options: FitOptions) -> list[Integers]:
     sites, data = dataset.site_count, dataset.observations
-    usual = min(max(math.ceil(sites / AUTO_EXACT_SITES), 2), _USUAL_SUBSETS)
+    usual = min(max(math.ceil(sites / _SITES_IN_A_SUBSET), 2), _USUAL_SUBSETS)
     count = options.subsets or max(usual, math.ceil(sites / _LARGEST_SUBSET))
     labels = partition(data.places, min(count, sites), options.partition, options.seed)
     sizes, needed = np.bincount(labels, minlength=count), data.design.shape[1] + _MIN_ROWS

@@ -57,7 +57,7 @@ def _choose_and_fit(dataset: Dataset, options: FitOptions, messages: Messages) -
         options = replace(options, anisotropy="off")
         messages.notes.append("The data do not support anisotropy.")
     fit = _fit(choice.candidate.dataset, options, messages)
-    return with_held_out(fit, trials, choice.candidate, choice.local)
+    return with_held_out(fit, trials, choice.candidate.gauge if choice.local else None)
 
 
 def _fit(dataset: Dataset, options: FitOptions, messages: Messages) -> Fit:

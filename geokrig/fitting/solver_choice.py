@@ -21,7 +21,7 @@ from geokrig.options import FitOptions, PlaceOptions
 from geokrig.registry import SOLVERS
 from geokrig.solvers.spec import Request, SolverSpec, Trial, UniformPriors, solver_named
 
-AUTO_EXACT_SITES = 1000  # With more, `nearest` is as accurate and far faster.
+AUTO_EXACT_SITES = 500  # With more, `nearest` is as accurate and far faster.
 _META_OPTIONS = ("subsets", "partition", "combine", "subset_model", "predict_from")
 
 

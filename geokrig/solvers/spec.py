@@ -98,7 +98,7 @@ class SolverSpec(ABC):
         """The same, where only the likelihood is needed."""
         return self.stand_in(count)
 
-    def sampled(self, solver: Solver) -> "SolverSpec | None":
+    def sampled(self, solver: Solver, terms: int) -> "SolverSpec | None":
         """One whose likelihood is a quick estimate of this solver's, with nearly the same mode."""
         return None
 

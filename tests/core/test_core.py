@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, pdist
 
 from geokrig.core import compiling, lapack
@@ -86,3 +87,13 @@ def test_leading_ranks_cover_clustered_points_evenly():
 def test_a_singular_matrix_raises():
     with pytest.raises(np.linalg.LinAlgError):
         lapack.cholesky(np.ones((3, 3)))
+
+
+def test_a_masked_tree_finds_what_a_tree_of_the_kept_points_would():
+    random = np.random.default_rng(0)
+    points, queries = random.random((3000, 2)), random.random((200, 2))
+    kept = (random.random(3000) < 0.8) & (np.hypot(*(points - 0.5).T) > 0.3)
+    found, distances = nearest(build_tree(points).among(kept), queries, 9)
+    expected_distances, expected = KDTree(points[kept]).query(queries, 9)
+    np.testing.assert_array_equal(found, np.flatnonzero(kept)[expected])
+    np.testing.assert_allclose(distances, expected_distances)

@@ -8,6 +8,7 @@ from geokrig.covariances.covariance import Covariance
 from geokrig.data.reading import read_dataset
 from geokrig.inference.adaptive.calibration import calibrate
 from geokrig.inference.adaptive.holdouts import choose_holdouts
+from geokrig.inference.adaptive.neighbourhoods import ModelAtMode
 from geokrig.inference.adaptive.trials import Trials
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.predictive.variance import terms
@@ -39,11 +40,11 @@ def test_held_out_sites_are_as_far_from_the_rest_as_cells_between_survey_lines()
 
 
 def test_probes_are_kriged_from_their_folds_other_sites():
-    model = model_of(oracles.simulate(35))
+    model = model_of(oracles.simulate(20))  # So few that each has all the others as neighbours.
     trials = Trials(model.data.places, model.data.places.coordinates, model.spec.vertical, 0)
-    found = trials.krige(model, VALUES, model.gls(VALUES))
+    means, variances = trials.krige(ModelAtMode(model, VALUES, model.gls(VALUES)))
     xy, values = model.data.places.coordinates, model.data.values
-    precision = np.linalg.inv(oracles.covariance(xy, xy, VALUES) + 0.1 * np.eye(35))
+    precision = np.linalg.inv(oracles.covariance(xy, xy, VALUES) + 0.1 * np.eye(20))
     level = precision.sum(axis=0) @ values / precision.sum()  # The trend is that of all the data.
     for probe, (site, fold) in enumerate(zip(trials.rows, trials.holdouts.folds, strict=True)):
         kept = trials.holdouts.kept[fold]
@@ -51,8 +52,8 @@ def test_probes_are_kriged_from_their_folds_other_sites():
         across = oracles.covariance(xy[kept], xy[[site]], VALUES)[:, 0]
         weights = np.linalg.solve(among, across)
         variance = 1.1 - weights @ across + (1 - weights.sum()) ** 2 / precision.sum()
-        assert found.means[probe] == pytest.approx(level + weights @ (values[kept] - level), 1e-3)
-        assert found.variances[probe] == pytest.approx(variance, rel=0.02)
+        assert means[probe] == pytest.approx(level + weights @ (values[kept] - level), 1e-3)
+        assert variances[probe] == pytest.approx(variance, rel=0.02)
 
 
 @pytest.mark.parametrize("tail", [0.0, 1.0])
@@ -74,7 +75,7 @@ def test_a_sample_of_terms_estimates_the_whole_likelihood():
     table[["x", "y"]], table["value"] = xy, oracles.wave_field(xy, waves=300)
     table["value"] += np.random.default_rng(1).normal(0, 0.3, 30_000)
     whole = model_of(table, Nearest(Covariance(), 20))
-    sample = TermSample.of(whole.solver.neighbours, 2500)
+    sample = TermSample.of(whole.solver.neighbours, 2500, 20)
     assert len(sample.terms.rows) < 2600
     part = model_of(table, Sampled(Covariance(), 20, sample=sample))
     for params in (VALUES, VALUES | {"range": 0.02}, VALUES | {"nugget": 0.01}):

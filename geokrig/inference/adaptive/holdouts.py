@@ -15,6 +15,8 @@ from typing import Any
 import numpy as np
 
 from geokrig.arrays import Booleans, Floats, Integers
+from geokrig.core.tree import build_tree, nearest
+from geokrig.parallel import chunks
 
 _MAP_PLACES = 2000  # Their distances' deciles are then known to about 1%.
 _SCATTERED = 2000  # Sites, at most. Scores then differ by far less than the models worth choosing.
@@ -50,19 +52,19 @@ def choose_holdouts(points: Floats, mapped: Floats, random: np.random.Generator)
     """`mapped` are the points that a map would cover."""
     from scipy.spatial import KDTree
 
-    tree, count = KDTree(points, balanced_tree=False), len(points)
+    balls, tree, count = KDTree(points, balanced_tree=False), build_tree(points), len(points)
     map_places = _places_in_hull(mapped, random)
-    map_distances, beside_gaps = tree.query(map_places)
-    holes = cycle(zip(beside_gaps, _HOLE_RADIUS * map_distances, strict=True))
+    map_distances, beside_gaps = balls.query(map_places)
+    holes = _holes(balls, beside_gaps, _HOLE_RADIUS * map_distances)
     order = random.permutation(count)
     kept, probes = [], []
     fold_count = min(math.ceil(_SEARCHED_SITES / count), _FOLDS)
     for fold in range(fold_count):
         scattered = (order % fold_count == fold) & (order < _SCATTERED)
-        in_hole = _cut_holes(tree, holes)
+        in_hole = _cut_holes(count, holes)
         kept.append(~(scattered | in_hole))
         sites = np.flatnonzero(~kept[-1])
-        distances = KDTree(points[kept[-1]], balanced_tree=False).query(points[sites])[0]
+        distances = nearest(tree.among(kept[-1]), points[sites], 1)[1][:, 0]
         probes.append((sites, np.full(len(sites), fold), distances, ~in_hole[sites]))
     sites, folds, distances, near = map(np.concatenate, zip(*probes, strict=True))
 
@@ -99,14 +101,21 @@ def _places_in_hull(points: Floats, random: np.random.Generator) -> Floats:
     return centre + shares[:, :1] * corners[chosen] + shares[:, 1:2] * following[chosen]
 
 
-def _cut_holes(tree: Any, holes: Iterator[tuple[int, float]]) -> Booleans:
-    """The sites in the next few discs. No disc takes more than half of a fold's share."""
-    allowance = _IN_HOLES * tree.n
-    largest, inside = max(int(allowance / 2), 1), np.zeros(tree.n, dtype=bool)
-    for centre, radius in islice(holes, _MAX_HOLES):
-        members = tree.query_ball_point(tree.data[centre], radius)
-        if len(members) > largest:
-            members = tree.query(tree.data[centre], [*range(1, largest + 1)])[1]
+def _holes(tree: Any, centres: Integers, radii: Floats) -> Iterator[Integers]:
+    """The sites in each disc, round and round. None takes more than half of a fold's share."""
+    largest = max(int(_IN_HOLES * tree.n / 2), 1)
+    for batch in cycle(chunks(len(centres), 16)):
+        places = tree.data[centres[batch]]
+        for place, members in zip(places, tree.query_ball_point(places, radii[batch]), strict=True):
+            if len(members) > largest:
+                members = tree.query(place, [*range(1, largest + 1)])[1]
+            yield members
+
+
+def _cut_holes(count: int, holes: Iterator[Integers]) -> Booleans:
+    """The sites in the next few discs."""
+    allowance, inside = _IN_HOLES * count, np.zeros(count, dtype=bool)
+    for members in islice(holes, _MAX_HOLES):
         inside[members] = True
         allowance -= len(members)
         if allowance < 0:

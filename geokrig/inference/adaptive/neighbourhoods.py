@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,15 @@ from geokrig.likelihoods.noise import target_noise
 from geokrig.parallel import chunks, parallel_map
 from geokrig.solvers.protocol import Kriged
 
-_CHUNK = 512
+_CHUNK = 40_000  # Neighbours, over all the lists that are solved at once.
+
+
+class ModelAtMode(NamedTuple):
+    """A model with one value of each parameter, and the trend that goes with them."""
+
+    model: LinearModel
+    params: Params
+    gls: GlsResult
 
 
 @dataclass(frozen=True)
@@ -41,13 +49,21 @@ class Neighbourhoods:
             stacked((part.fading for part in parts), 0),
         )
 
-    def krige(self, model: LinearModel, params: Params, gls: GlsResult) -> tuple[Floats, Floats]:
-        """The mean and variance of a new measurement at each row, given the trend in `gls`."""
+    @cached_property
+    def _batches(self) -> list[Integers]:
+        """Lists of like length go together, since those solved side by side cost as the longest."""
+        order = np.argsort((self.neighbours >= 0).sum(axis=1), kind="stable")
+        size = max(_CHUNK // self.neighbours.shape[1], 64)
+        return [order[chunk] for chunk in chunks(len(order), size)]
+
+    def krige(self, fitted: ModelAtMode) -> tuple[Floats, Floats]:
+        """The mean and variance of a new measurement at each row."""
+        model, params, gls = fitted
         covariance = model.spec.covariance_for("A local variance")
         cov, known = covariance.arguments(params), covariance.rows(model.sites, params)[:, 0]
         noise, columns, _ = model.replicates.reduce(params)
 
-        def krige_chunk(chunk: slice) -> tuple[Floats, Floats]:
+        def krige_chunk(chunk: Integers) -> tuple[Floats, Floats]:
             data, neighbours = model.data[self.rows[chunk]], self.neighbours[chunk]
             targets = covariance.rows(covariance.vertical.as_targets(data.places), params)
             weights, variance = neighbour_weights(
@@ -56,6 +72,8 @@ class Neighbourhoods:
             kriged = Kriged(weighted_sums(weights, neighbours, columns), variance)
             return universal_kriging(kriged, data.design @ model.ols.whitening, model.ols, gls)
 
-        results = parallel_map(krige_chunk, chunks(len(self.rows), _CHUNK))
-        means, variances = map(np.concatenate, zip(*results, strict=True))
+        means, variances = np.empty((2, len(self.rows)))
+        results = parallel_map(krige_chunk, self._batches)
+        for chunk, moments in zip(self._batches, results, strict=True):
+            means[chunk], variances[chunk] = moments
         return means, variances + target_noise("measurement", params)

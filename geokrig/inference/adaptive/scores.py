@@ -9,7 +9,6 @@ import pandas as pd
 from geokrig.arrays import Floats, Integers
 from geokrig.inference.adaptive.calibration import calibrate
 from geokrig.inference.adaptive.holdouts import Holdouts
-from geokrig.inference.adaptive.trials import Kriging
 from geokrig.inference.predictive.scoring import score_rows, with_known_errors
 from geokrig.inference.predictive.variance import Calibration
 from geokrig.likelihoods.likelihood import Likelihood
@@ -87,25 +86,30 @@ class Scored:
 
 
 def score_probes(
-    kriging: Kriging, probes: Observations, likelihood: Likelihood, holdouts: Holdouts, local: bool
+    moments: tuple[Floats, Floats],
+    probes: Observations,
+    likelihood: Likelihood,
+    holdouts: Holdouts,
+    roughness: list[Floats] | None = None,
 ) -> Scored:
-    """With the kriging variance as it is, or with a local one that is fitted to these errors."""
-    mixture, calibration = Mixture.single(kriging.means, kriging.variances), None
-    if local:
+    """With the kriging variance as it is; or, given the roughness, with a local one that fits."""
+    means, variances = moments
+    mixture, calibration = Mixture.single(means, variances), None
+    if roughness is not None:
         weights = holdouts.weights
         effective = min(1 / float(weights @ weights), len(np.unique(holdouts.sites)))
         # An SD that is wrong by some share costs CRPS in proportion to its size.
         low, high = likelihood.transform.inverse(mixture.mean + np.outer([-1, 1], mixture.sd))
         weights = weights * (high - low) / (weights @ (high - low))
         calibration = calibrate(
-            probes.values - kriging.means,
-            kriging.variances,
+            probes.values - means,
+            variances,
             0.0 if probes.error_variances is None else probes.error_variances,
-            kriging.roughness,
+            roughness,
             effective * weights,
             heavy_tails=not likelihood.transform.explosive,
         )
-        factors = calibration.factors(kriging.roughness, kriging.variances)
-        mixture = Mixture.single(kriging.means, kriging.variances * factors**2, calibration.tail)
+        factors = calibration.factors(roughness, variances)
+        mixture = Mixture.single(means, variances * factors**2, calibration.tail)
     rows = score_rows(with_known_errors(mixture, probes), probes.measured, likelihood)
     return Scored(rows, holdouts, calibration)

@@ -14,16 +14,15 @@ import numpy as np
 from geokrig import progress
 from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.core.horizons import whole_sites
-from geokrig.core.tree import Tree, build_tree, nearest, spatial_order
+from geokrig.core.tree import Tree, build_tree, nearest
 from geokrig.covariances.covariance import Covariance
-from geokrig.covariances.parameters import Params
 from geokrig.covariances.places import Places, site_starts, stretched
 from geokrig.covariances.vertical import Vertical
 from geokrig.inference.adaptive.holdouts import choose_holdouts
-from geokrig.inference.adaptive.neighbourhoods import Neighbourhoods
-from geokrig.inference.linear import GlsResult, LinearModel
+from geokrig.inference.adaptive.neighbourhoods import ModelAtMode, Neighbourhoods
 from geokrig.inference.predictive.variance import Nearby, Roughness
 from geokrig.parallel import chunks, parallel_map
+from geokrig.solvers.nearest.neighbours import Neighbours
 from geokrig.solvers.nearest.spec import Nearest
 
 _COARSE = 5  # The coarse roughness is among one site in this many: over twice as far apart.
@@ -60,14 +59,22 @@ class Sites:
     def unit_starts(self) -> Integers:
         return np.append(site_starts(self.units.coordinates), len(self.units))
 
-    def at_each_spacing(self, members: Integers) -> list[Integers]:
-        """All of these sites, and an evenly thinned part of them."""
-        thinned = np.sort(members[spatial_order(self.points[members])[::_COARSE]])
-        return [members, thinned if len(thinned) >= _MIN_COARSE_SITES else members]
+    @cached_property
+    def neighbours(self) -> Neighbours:
+        return Nearest(Covariance(vertical=self.vertical)).build(self.units).neighbours
 
-    def left_out(self, sites: Integers, members: Integers, tree: Tree) -> Neighbourhoods:
-        """Each of these sites from its nearest others among the members, whose tree is given."""
-        count = min(_OTHER_SITES + 1, len(members))
+    @cached_property
+    def spacings(self) -> list[tuple[Integers, Tree]]:
+        """All the sites, and an evenly thinned part of them, each with its tree."""
+        everything = np.arange(len(self.points)), build_tree(self.points)
+        thinned = np.sort(np.argsort(everything[1].slots)[::_COARSE])
+        if len(thinned) < _MIN_COARSE_SITES:
+            return [everything, everything]
+        return [everything, (thinned, build_tree(self.points[thinned]))]
+
+    def left_out(self, wanted: Integers, members: Integers, tree: Tree) -> Neighbourhoods:
+        """The wanted members, each from its nearest others in their tree."""
+        sites, count = members[wanted], min(_OTHER_SITES + 1, tree.size)
         parts = [self.points[sites[chunk]] for chunk in chunks(len(sites), 8192)]
         found = np.vstack(list(parallel_map(lambda part: nearest(tree, part, count)[0], parts)))
         others = members[found[:, 1:]]
@@ -75,11 +82,10 @@ class Sites:
         return Neighbourhoods(self.rows[sites], units, fading)
 
     def surrounding(self, sites: Integers, kept: Booleans) -> Neighbourhoods:
-        """Each of these sites from the kept ones, as a map of the `nearest` model would be."""
-        units = np.flatnonzero(kept.repeat(np.diff(self.unit_starts))).astype(np.int32)
-        solver = Nearest(Covariance(vertical=self.vertical)).build(self.units[units])
-        found, fading = solver.neighbours.around(self.points[sites])
-        return Neighbourhoods(self.rows[sites], np.where(found < 0, found, units[found]), fading)
+        """Each of these sites from the kept ones, much as a map of `nearest` would be."""
+        return Neighbourhoods(
+            self.rows[sites], *self.neighbours.few_around(self.points[sites], kept)
+        )
 
 
 class _Spacing(NamedTuple):
@@ -87,14 +93,6 @@ class _Spacing(NamedTuple):
 
     left_out: Neighbourhoods
     nearby: Nearby  # Its sites are positions in `left_out`.
-
-
-class Kriging(NamedTuple):
-    """A candidate's predictions of the probes, on its own scale."""
-
-    means: Floats
-    variances: Floats
-    roughness: list[Floats]  # Its log, at each spacing.
 
 
 class Trials:
@@ -106,8 +104,11 @@ class Trials:
 
         def prepare(fold: int) -> tuple[Neighbourhoods, list[_Spacing]]:
             own, kept = holdouts.sites[holdouts.folds == fold], holdouts.kept[fold]
-            spacings = sites.at_each_spacing(np.flatnonzero(kept))
-            return sites.surrounding(own, kept), [self._nearby(own, each) for each in spacings]
+            spacings = [
+                self._nearby(own, members, tree.among(kept[members]))
+                for members, tree in sites.spacings
+            ]
+            return sites.surrounding(own, kept), spacings
 
         folds = np.unique(holdouts.folds).tolist()
         prepared = progress.tracked(parallel_map(prepare, folds), "Holding data out", len(folds))
@@ -120,29 +121,33 @@ class Trials:
         """Of the probes."""
         return self._probes.rows
 
-    def _nearby(self, probes: Integers, members: Integers) -> _Spacing:
-        tree = build_tree(self.sites.points[members])
+    def _nearby(self, probes: Integers, members: Integers, tree: Tree) -> _Spacing:
         nearby = Nearby.find(tree, self.sites.points[probes])
         needed, positions = np.unique(nearby.sites, return_inverse=True)
-        left_out = self.sites.left_out(members[needed], members, tree)
+        left_out = self.sites.left_out(needed, members, tree)
         return _Spacing(left_out, nearby._replace(sites=positions.reshape(nearby.sites.shape)))
 
-    def krige(self, model: LinearModel, params: Params, gls: GlsResult) -> Kriging:
-        roughness = [
-            each.nearby.log_roughness(_standardised_errors(each.left_out, model, params, gls))
+    def krige(self, fitted: ModelAtMode) -> tuple[Floats, Floats]:
+        """The probes' means and variances, on the model's own scale."""
+        return self._probes.krige(fitted)
+
+    def roughness(self, gauge: ModelAtMode) -> list[Floats]:
+        """Its log around each probe, at each spacing, from the errors of this model."""
+        return [
+            each.nearby.log_roughness(_standardised_errors(each.left_out, gauge))
             for each in self._spacings
         ]
-        return Kriging(*self._probes.krige(model, params, gls), roughness)
 
-    def roughness_everywhere(
-        self, model: LinearModel, params: Params, gls: GlsResult
-    ) -> tuple[Roughness, ...]:
+    def roughness_everywhere(self, gauge: ModelAtMode) -> tuple[Roughness, ...]:
         """From all the data, for a map."""
         found = []
-        for members in self.sites.at_each_spacing(np.arange(len(self.sites.points))):
-            points = self.sites.points[members]
-            left_out = self.sites.left_out(members, members, build_tree(points))
-            found.append(Roughness(points, _standardised_errors(left_out, model, params, gls)))
+        for members, tree in self.sites.spacings:
+            batches = [np.arange(len(members))[chunk] for chunk in chunks(len(members), 100_000)]
+            errors = [
+                _standardised_errors(self.sites.left_out(batch, members, tree), gauge)
+                for batch in progress.tracked(batches, "Measuring roughness", len(batches))
+            ]
+            found.append(Roughness(self.sites.points[members], np.concatenate(errors)))
         return tuple(found)
 
     def makes_stripes(self, azimuth: float, ratio: float) -> bool:
@@ -181,10 +186,8 @@ def _joined(parts: Sequence[_Spacing]) -> _Spacing:
     return _Spacing(Neighbourhoods.joined([part.left_out for part in parts]), nearby)
 
 
-def _standardised_errors(
-    left_out: Neighbourhoods, model: LinearModel, params: Params, gls: GlsResult
-) -> Floats:
-    means, variances = left_out.krige(model, params, gls)
+def _standardised_errors(left_out: Neighbourhoods, gauge: ModelAtMode) -> Floats:
+    model, (means, variances) = gauge.model, left_out.krige(gauge)
     data = model.data[left_out.rows]
     if data.error_variances is not None:
         variances = variances + data.error_variances

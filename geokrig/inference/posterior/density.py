@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,11 +33,19 @@ class VarianceScale(NamedTuple):
         return math.sqrt(self.weights @ (self.nodes - self.mean) ** 2)
 
     @property
-    def log_of_mean(self) -> float:
-        return self.mean + math.log(self.weights @ np.exp(self.nodes - self.mean))
+    def log_of_mean(self) -> Any:
+        """This and the next also serve a stack of posteriors, one to a row."""
+        return np.log(np.vecdot(self.weights, np.exp(self.nodes)))
 
-    def quantile(self, level: float) -> float:
-        return float(np.interp(level, np.cumsum(self.weights) - self.weights / 2, self.nodes))
+    def quantiles(self, levels: Floats) -> Floats:
+        """One for each row."""
+        if self.nodes.shape[1] == 1:
+            return self.nodes[:, 0]
+        rows, reached = np.arange(len(levels)), np.cumsum(self.weights, axis=1) - self.weights / 2
+        upper = np.clip((reached < levels[:, None]).sum(axis=1), 1, reached.shape[1] - 1)
+        low, high = reached[rows, upper - 1], reached[rows, upper]
+        shares = np.clip((levels - low) / np.maximum(high - low, 1e-300), 0, 1)
+        return self.nodes[rows, upper - 1] + shares * (self.nodes[:, 1] - self.nodes[:, 0])
 
 
 _UNSCALED = VarianceScale(np.zeros(1), np.ones(1))

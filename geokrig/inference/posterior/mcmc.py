@@ -11,7 +11,7 @@ import numpy as np
 
 from geokrig.arrays import Floats, Integers
 from geokrig.errors import InputError
-from geokrig.inference.posterior.density import Density, Evaluation
+from geokrig.inference.posterior.density import Density, Evaluation, VarianceScale
 from geokrig.inference.posterior.diagnostics import diagnose
 from geokrig.inference.posterior.draws import (
     CHAINS,
@@ -41,10 +41,11 @@ def by_mcmc(
     states = _sample(density, mode, draws, random)
     points = np.array([state.point for state in states])
     levels = random.permutation((np.arange(len(states)) + 0.5) / len(states))
-    log_scales = np.array([s.scale.quantile(u) for s, u in zip(states, levels, strict=True)])
+    scales = VarianceScale(*map(np.array, zip(*(state.scale for state in states), strict=True)))
+    log_scales = scales.quantiles(levels)
     offsets, roots = trend_updates(states)
     chosen = np.linspace(0, len(states) - 1, candidates).astype(int)
-    params = density.space.params(points.T, np.array([s.scale.log_of_mean for s in states]))
+    params = density.space.params(points.T, scales.log_of_mean)
     sizes = np.column_stack([params[name] for name in density.space.free])
     weights = _calibrated(points, sizes, chosen)
     components = as_components(density, [states[i] for i in chosen], weights)

@@ -20,9 +20,15 @@ from geokrig.inference.posterior.mode import Mode, find_mode
 from geokrig.likelihoods.noise import NUGGET
 
 _ANISOTROPY_LOG_ODDS = 2.0  # A Bayes factor of 7: positive evidence, for Kass and Raftery (1995).
+_WORTH_A_CLIMB = (
+    -0.5
+)  # Rough log odds. Data that say nothing near isotropy give 0, and are climbed.
+_SMALL_STRETCH = 0.15  # The log of the ratio of the axes.
+_NEAR_STRETCH = 0.4  # Up to here, a parabola from isotropy finds the mode.
 _JITTER = 1e-6  # Of the variance that the trend leaves.
 # The pilot only shortens the climb, which is finished on all the data.
 _PILOT_ROWS = 9000
+_CLIMBING_TERMS, _FINISHING_TERMS = 1200, 8000
 _PILOT_PATCHES = 16
 _PILOT_IN_PATCHES = 0.7  # The rest is scattered.
 _MAX_PILOT_SHARE = 0.4  # A larger one would save less than it costs.
@@ -37,7 +43,10 @@ def locate_mode(model: LinearModel, settings: Settings) -> tuple[Density, Mode, 
     model = _aligned(model, params_at(density, mode))
     if model is not density.model:
         narrowed = mode.axes * math.sqrt(len(density.model.data) / len(model.data))
-        mode, sampled = mode._replace(axes=narrowed), model.spec.sampled(model.solver)
+        mode, sampled = (
+            mode._replace(axes=narrowed),
+            model.spec.sampled(model.solver, _FINISHING_TERMS),
+        )
         for each in [LinearModel(model.data, sampled, model.ols), model] if sampled else [model]:
             near = len(density.model.data) == len(each.data)
             density = Density(each, density.space, density.evaluations)
@@ -92,11 +101,44 @@ def choose_shape(
     optional = settings.anisotropy == "auto"
     if named or settings.anisotropy == "off" or (optional and "range" in settings.fixed):
         return density, mode
-    stretched = _density(model, settings, anisotropic=True, spent=density.evaluations)
-    rival = _climb(stretched, [params_at(density, mode)])
-    if optional and rival.log_evidence < mode.log_evidence + _ANISOTROPY_LOG_ODDS:
-        return replace(density, evaluations=stretched.evaluations), mode
-    return stretched, rival
+    return with_anisotropy(model, settings, mode, density.evaluations)
+
+
+def with_anisotropy(
+    model: LinearModel, settings: Settings, isotropic: Mode, spent: int = 0
+) -> tuple[Density, Mode]:
+    """The anisotropic mode; or, if anisotropy is optional and gains too little, the one given."""
+    stretched = _density(model, settings, anisotropic=True, spent=spent)
+    optional = settings.anisotropy == "auto"
+    start = _best_start(stretched, [np.append(isotropic.best.point, [0, 0])])
+    slopes, precisions = _parabolas(stretched, start)
+    # A score test: Laplace's approximation along those two axes, with all else as it is.
+    gains = slopes**2 / precisions + np.log(2 * math.pi / precisions)
+    log_odds = start.log_density + gains.sum() / 2 - isotropic.best.log_density
+    if not optional or log_odds > _WORTH_A_CLIMB:
+        stretch, sds = slopes / precisions, np.minimum(precisions**-0.5, 1)
+        near = bool(np.hypot(*stretch) < _NEAR_STRETCH and sds.max() < _SMALL_STRETCH)
+        if near:
+            start = _best_start(stretched, [np.append(isotropic.best.point, stretch)])
+        axes = np.diag(np.append(np.zeros(len(isotropic.axes)), sds))
+        axes[:-2, :-2] = isotropic.axes
+        rival = find_mode(stretched, start, axes, near)
+        if not optional or rival.log_evidence >= isotropic.log_evidence + _ANISOTROPY_LOG_ODDS:
+            return stretched, rival
+    return _density(model, settings, anisotropic=False, spent=stretched.evaluations), isotropic
+
+
+def _parabolas(stretched: Density, start: Evaluation) -> tuple[Floats, Floats]:
+    """The log density's slope and precision along the two axes of a stretch.
+
+    At isotropy, these are nearly independent of each other and of the other parameters.
+    """
+    steps = _SMALL_STRETCH * np.eye(len(start.point))[-2:]
+    trials = stretched.at(start.point + step for step in (*steps, *-steps))
+    rises = [max(trial.log_density - start.log_density, -1e9) for trial in trials]
+    forward, backward = np.reshape(rises, (2, 2))
+    precisions = np.maximum(-(forward + backward) / _SMALL_STRETCH**2, 1e-3)
+    return (forward - backward) / (2 * _SMALL_STRETCH), precisions
 
 
 def params_at(density: Density, mode: Mode) -> dict[str, float]:
@@ -137,7 +179,14 @@ def _starts(settings: Settings) -> list[Params]:
 
 
 def _climb(density: Density, starts: list[Params]) -> Mode:
-    return find_mode(density, _best_start(density, map(density.space.point, starts)))
+    """Most of the way on a sample of the likelihood's terms, where there are many."""
+    model, points = density.model, [density.space.point(start) for start in starts]
+    sampled = model.spec.sampled(model.solver, _CLIMBING_TERMS)
+    if sampled is None:
+        return find_mode(density, _best_start(density, points))
+    rough = Density(LinearModel(model.data, sampled, model.ols), density.space)
+    mode = find_mode(rough, _best_start(rough, points))
+    return find_mode(density, _best_start(density, [mode.best.point]), mode.axes, near=True)
 
 
 def _best_start(density: Density, points: Iterable[Floats]) -> Evaluation:

@@ -28,7 +28,9 @@ HEAVY_TAIL = 0.5  # About the kurtosis of Student's t with 11 degrees of freedom
 _NORMAL_ROUGHNESS = math.sqrt(2 / math.pi)  # The mean of |z| for a standard normal.
 _LEAST_ROUGHNESS = 0.05  # Keeps the log finite where neighbours agree exactly, as zeros do.
 _AVERAGED = 24  # Sites that have any weight. About ten have most of it.
-_ROUGHNESS_TOLERANCE = 0.03  # It is smooth, so the error on a map is about a sixth of this.
+_ROUGHNESS_TOLERANCE = (
+    0.04  # It is smooth, so the error on a map is mostly under a quarter of this.
+)
 _CORE = 3  # Within about the distance of these, weights level off: no site makes a bull's-eye.
 
 
@@ -45,7 +47,7 @@ class Nearby(NamedTuple):
 
         Every term is continuous in the place, so the average has no seams.
         """
-        count = min(_AVERAGED + 1, len(tree.slots) - skip_own)
+        count = min(_AVERAGED + 1, tree.size - skip_own)
         sites, distances = nearest(tree, places, count + skip_own)
         if skip_own:
             columns = np.arange(count) + (distances[:, :1] == 0)
@@ -84,11 +86,12 @@ class Roughness:
     def at(self, places: Places, skip_own: bool) -> Floats:
         """Its log."""
 
-        def exactly(coordinates: Floats) -> tuple[Floats, float]:
-            return Nearby.find(self._tree, coordinates, skip_own).log_roughness(self.errors), 1.0
+        def exactly(coordinates: Floats) -> Floats:
+            return Nearby.find(self._tree, coordinates, skip_own).log_roughness(self.errors)
 
-        found = places.cells.interpolate(exactly, _ROUGHNESS_TOLERANCE) if places.cells else None
-        return exactly(places.coordinates)[0] if found is None else found[0]
+        if places.cells:
+            return places.cells.refine(exactly, _ROUGHNESS_TOLERANCE)
+        return exactly(places.coordinates)
 
     @cached_property
     def _tree(self) -> Tree:

@@ -44,9 +44,11 @@ def _near(points: Floats, low: Floats, high: Floats) -> Booleans:
 def split_into_boxes(points: Floats, targets: Floats) -> list[Integers]:
     """Groups of targets that are worth interpolating, halved for as long as that saves work."""
 
+    axes = np.ascontiguousarray(targets.T)  # Ten times faster to search than rows of two.
+
     def cost(members: Integers) -> float:
-        own, count = targets[members], len(points)
-        size = _ORDER**2 + _near(points, own.min(axis=0), own.max(axis=0)).sum()
+        own, count = axes.take(members, axis=1), len(points)
+        size = _ORDER**2 + _near(points, own.min(axis=1), own.max(axis=1)).sum()
         # In operations. The constants stand for the covariances and for Python's overhead; they
         # move only the speed, since every box is checked.
         set_up = count**2 * (_ORDER**2 + _CHECKS) + count * (size**2 + 20_000) + 3e7
@@ -55,8 +57,8 @@ def split_into_boxes(points: Floats, targets: Floats) -> list[Integers]:
     def split(members: Integers, whole: float) -> list[Integers]:
         if len(members) < 4 * _ORDER**2:
             return [members] if whole < len(members) * len(points) ** 2 else []
-        own = targets[members]
-        along = own[:, np.ptp(own, axis=0).argmax()]
+        own = axes.take(members, axis=1)
+        along = own[np.ptp(own, axis=1).argmax()]
         halves = np.array_split(members[np.argsort(along, kind="stable")], 2)
         costs = [cost(half) for half in halves]
         if sum(costs) > whole and whole < len(members) * len(points) ** 2:

@@ -19,6 +19,7 @@ from geokrig.parallel import chunks
 from geokrig.solvers.exact.far_field import MIN_POINTS, FarField, split_into_boxes
 from geokrig.solvers.protocol import GramAndLogDet, Kriged, Kriger
 
+_WORTH_A_PATCH = 2000  # Targets. It factorises again, but then stays in the fastest cache.
 _CHUNK = 512  # Targets at a time: enough for BLAS to run at speed, few enough to stay in cache.
 
 
@@ -54,8 +55,7 @@ class ExactSolver:
     ) -> tuple[GramAndLogDet, Kriger]:
         gram_and_log_det, factor, whitened = self._factorise(params, noise, columns)
         inverse = lapack.invert_factor(factor)  # Multiplying is faster than solving.
-        for row in range(1, len(inverse)):
-            inverse[row, :row] = 0
+        inverse[np.tri(len(inverse), k=-1, dtype=bool)] = 0
         cov, rows = (
             self.covariance.arguments(params),
             self.covariance.rows(self.places, params)[:, 0],
@@ -65,7 +65,7 @@ class ExactSolver:
         def krige(query: _Query) -> Kriged:
             targets = self.covariance.rows(query.targets, params)
             shape = targets.shape[:2]
-            if len(rows) < MIN_POINTS < len(targets):  # The factor then fits in the fastest cache.
+            if len(rows) < MIN_POINTS and len(targets) > _WORTH_A_PATCH:
                 whole = Patches.single(len(targets), len(rows))
                 sums, explained = krige_patches(cov, rows, noise, columns, whole, targets)
                 return Kriged(sums, variances(cov, targets) - explained)

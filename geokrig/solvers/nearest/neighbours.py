@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from geokrig import progress
-from geokrig.arrays import Floats, Integers
+from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.core.horizons import earlier_horizons, whole_sites
 from geokrig.core.multiscale import MultiscaleNeighbours
 from geokrig.core.patches import Patches
@@ -21,6 +21,7 @@ FITTING_NEIGHBOURS = 30
 # At each scale, finest first; `geokrig.core.multiscale` says how they were chosen.
 _PREDICTION_NEIGHBOURS = (36, 20, 14, 10)
 _EXTRA_IN_GAPS = 120
+_SHARE_TO_COMPARE = 0.55  # A quarter of the cost. Models are then ranked as by all of them.
 _SITES_IN_A_PATCH = 48  # With more, each target costs more than the fewer factorisations save.
 # With depth every horizon of a chosen site takes part, so there are fewer sites: enough for 1.6
 # times the usual rows, but never so few that they cannot surround a target.
@@ -44,11 +45,11 @@ class Neighbours:
     @cached_property
     def earlier(self) -> Integers:
         """The rows on which each row is conditioned."""
-        return self._earlier_sites(np.arange(len(self._points)))
+        return self.earlier_than(np.arange(len(self.places)), self.count)
 
-    def earlier_than(self, rows: Integers) -> Integers:
-        """The same, for a few rows."""
-        return self._earlier_sites(rows)
+    def earlier_than(self, rows: Integers, count: int) -> Integers:
+        """This many of them, for some rows."""
+        return self._earlier_sites(rows, min(count, self.count))
 
     @property
     def row_ranks(self) -> Integers:
@@ -58,9 +59,23 @@ class Neighbours:
         """The rows that predict each place, and their fading."""
         queries = stretched(coordinates, *self.metric)
         if self.asked is None:
-            return self._multiscale.around(queries)
+            return self._rows(*self._multiscale.around(queries))
         sites, _ = nearest(self._tree, queries, min(self.asked, len(self._points)))
-        return sites, np.empty((len(sites), 0))
+        return self._rows(sites, np.empty((len(sites), 0)))
+
+    def few_around(
+        self, coordinates: Floats, kept: Booleans | None = None
+    ) -> tuple[Integers, Floats]:
+        """Enough of them to compare one model with another, from the `kept` sites if given."""
+        if self.asked is not None:
+            return self.around(coordinates)
+        search = self._multiscale.fewer(_SHARE_TO_COMPARE)
+        if kept is not None:
+            search = search.among(kept)
+        return self._rows(*search.around(stretched(coordinates, *self.metric)))
+
+    def _rows(self, sites: Integers, fading: Floats) -> tuple[Integers, Floats]:
+        return sites, fading
 
     def patches(self, coordinates: Floats) -> Patches:
         """The same, shared among the places in each square. The sites must be on a plane."""
@@ -84,14 +99,14 @@ class Neighbours:
         """Each site's place in the order of conditioning."""
         return spread_ranks(self._points)
 
-    def _earlier_sites(self, wanted: Integers) -> Integers:
+    def _earlier_sites(self, wanted: Integers, count: int) -> Integers:
         points, ranks = self._points, self.ranks
-        tree, sites = build_tree(points, ranks), np.empty((len(wanted), self.count), np.int32)
+        tree, sites = build_tree(points, ranks), np.empty((len(wanted), count), np.int32)
         order = np.argsort(tree.slots[wanted])
 
         def search(chunk: slice) -> None:
             own = wanted[order[chunk]]
-            sites[order[chunk]] = nearest(tree, points[own], self.count, before=ranks[own])[0]
+            sites[order[chunk]] = nearest(tree, points[own], count, before=ranks[own])[0]
 
         parts = chunks(len(wanted), 4096)
         list(progress.tracked(parallel_map(search, parts), "Finding neighbours", len(parts)))
@@ -107,7 +122,7 @@ class Neighbours:
 
     @cached_property
     def _multiscale(self) -> MultiscaleNeighbours:
-        return MultiscaleNeighbours(
+        return MultiscaleNeighbours.over(
             self._points, self.ranks, _PREDICTION_NEIGHBOURS, _EXTRA_IN_GAPS
         )
 
@@ -118,21 +133,17 @@ class HorizonNeighbours(Neighbours):
 
     grid: DepthGrid
 
-    @cached_property
-    def earlier(self) -> Integers:
+    def earlier_than(self, rows: Integers, count: int) -> Integers:
         positions = self.grid.position(self.places.top_and_bottom[:, 0].mean(axis=1))
-        sites = self._earlier_sites(np.arange(len(self._points)))
-        return earlier_horizons(self._starts, positions, sites, self.count)
-
-    def earlier_than(self, rows: Integers) -> Integers:
-        return self.earlier[rows]
+        count = min(count, self.count)
+        sites = self._earlier_sites(np.arange(len(self._points)), count)
+        return earlier_horizons(self._starts, positions, sites, count)[rows]
 
     @property
     def row_ranks(self) -> Integers:
         return self.ranks.repeat(np.diff(self._starts))
 
-    def around(self, coordinates: Floats) -> tuple[Integers, Floats]:
-        sites, fading = super().around(coordinates)
+    def _rows(self, sites: Integers, fading: Floats) -> tuple[Integers, Floats]:
         return whole_sites(self._starts, sites, fading, max(_MAX_HORIZONS, self.asked or 0))
 
     def patches(self, coordinates: Floats) -> Patches:
@@ -156,4 +167,4 @@ class HorizonNeighbours(Neighbours):
     def _multiscale(self) -> MultiscaleNeighbours:
         share = min(1.0, _HORIZONS_A_NEIGHBOUR * len(self._points) / len(self.places))
         counts = np.maximum(np.multiply(_PREDICTION_NEIGHBOURS, share).round(), _MIN_PROFILES)
-        return MultiscaleNeighbours(self._points, self.ranks, counts.astype(int).tolist(), 0)
+        return MultiscaleNeighbours.over(self._points, self.ranks, counts.astype(int).tolist(), 0)

@@ -14,7 +14,7 @@ from geokrig.covariances.places import Places
 from geokrig.solvers.nearest.neighbours import Neighbours
 from geokrig.solvers.nearest.solver import NearestSolver, Terms
 from geokrig.solvers.nearest.spec import Nearest
-from geokrig.solvers.protocol import GramAndLogDet
+from geokrig.solvers.protocol import GramAndLogDet, Solver
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,8 @@ class TermSample:
     terms: Terms  # With positions among those.
 
     @classmethod
-    def of(cls, neighbours: Neighbours, count: int) -> "TermSample":
-        """About `count` terms, or all if there are no more.
+    def of(cls, neighbours: Neighbours, count: int, width: int) -> "TermSample":
+        """About `count` terms, or all if there are no more, with `width` neighbours each.
 
         Half are spread evenly. The others favour early sites, which are few but tell of the range.
         """
@@ -36,7 +36,7 @@ class TermSample:
             chances = np.ones(len(order))
         picked = np.diff(np.floor(np.cumsum(chances) + 0.5), prepend=0) > 0
         rows, weights = order[picked], 1 / chances[picked]
-        earlier = neighbours.earlier_than(rows)
+        earlier = neighbours.earlier_than(rows, width)
         used = np.unique(np.concatenate([rows, earlier[earlier >= 0]]))
         earlier = np.where(earlier < 0, -1, np.searchsorted(used, earlier)).astype(np.int32)
         weights *= len(order) / weights.sum()  # So that the variances' scale is not biased.
@@ -64,6 +64,9 @@ class Sampled(Nearest):
     sample: TermSample = field(kw_only=True, compare=False)
 
     cheaper_on_a_sample = False
+
+    def sampled(self, solver: Solver, terms: int) -> None:
+        return None
 
     def build(self, places: Places) -> SampledSolver:
         return SampledSolver(

@@ -22,7 +22,7 @@ from geokrig.parallel import chunks, parallel_map
 from geokrig.solvers.nearest.neighbours import Neighbours
 from geokrig.solvers.protocol import GramAndLogDet, Kriged, Kriger
 
-_CHUNK = 2048
+_CHUNK = 2048  # Targets or terms.
 
 
 class Terms(NamedTuple):
@@ -89,8 +89,9 @@ class NearestSolver:
         return _Shared(targets, patches, outside)
 
     def _one_by_one(self, targets: Places) -> list[_Part]:
+        search = self.neighbours.few_around if targets.are_probes else self.neighbours.around
         parts = (targets[chunk] for chunk in chunks(len(targets), _CHUNK))
-        return [_Part(part, *self.neighbours.around(part.coordinates)) for part in parts]
+        return [_Part(part, *search(part.coordinates)) for part in parts]
 
     def condition(
         self, params: Params, noise: Floats, columns: Floats

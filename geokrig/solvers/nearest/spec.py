@@ -15,7 +15,6 @@ from geokrig.solvers.spec import CovarianceSpec, Request, SolverSpec
 
 _CLIMBING_NEIGHBOURS = 16  # A third of the usual cost, for nearly the same mode and evidence.
 _WORTH_FEWER = 2000  # Sites.
-_SAMPLED_TERMS = 8000
 
 
 @dataclass(frozen=True)
@@ -42,13 +41,13 @@ class Nearest(CovarianceSpec):
         worthwhile = self.neighbours is None and count > _WORTH_FEWER and not self.vertical.features
         return replace(self, neighbours=_CLIMBING_NEIGHBOURS) if worthwhile else None
 
-    def sampled(self, solver: Solver) -> SolverSpec | None:
+    def sampled(self, solver: Solver, terms: int) -> SolverSpec | None:
         from geokrig.solvers.nearest.sampled import Sampled, TermSample
 
         assert isinstance(solver, NearestSolver)
-        if len(solver.places) < 5 * _SAMPLED_TERMS:
+        if len(solver.places) < 5 * terms:
             return None
-        sample = TermSample.of(solver.neighbours, _SAMPLED_TERMS)
+        sample = TermSample.of(solver.neighbours, terms, solver.neighbours.count)
         return Sampled(self.covariance, self.neighbours, self.metric, sample=sample)
 
     def aligned(self, params: Params) -> Self:
