@@ -9,7 +9,7 @@ from geokrig.core.compiling import compiled, inlined
 from geokrig.core.covariance import CovarianceArgs, covariance, variances
 from geokrig.core.lanes import WIDTH, Lanes, aligned_zeros, load, splat, sqrt, store
 
-_IGNORED = 1e60  # The noise, in sills, of a slot that holds no neighbour.
+IGNORED = 1e60  # The noise, in sills, of a slot that holds no neighbour.
 _BLOCK = 4
 _NO_FADING = np.empty((0, 0))
 
@@ -66,7 +66,7 @@ def _solve(
         for lane in range(WIDTH):
             place = min(start + lane, places - 1)
             for i in range(size):
-                row, extra = 0, _IGNORED
+                row, extra = 0, IGNORED
                 if i < used and neighbours[place, i] >= 0:
                     row, extra = neighbours[place, i], fading[place, i] if fading.size else 0.0
                 for k in range(length):

@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geokrig.arrays import Floats, Integers
+from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.core.compiling import compiled, inlined
 from geokrig.core.covariance import CovarianceArgs, covariance
 from geokrig.core.lanes import WIDTH, Lanes, aligned_zeros, load, splat, store
+from geokrig.core.neighbourhoods import IGNORED
 
 _BLOCK = 2 * WIDTH
-_IGNORED = 1e60  # The noise, in sills, of a slot that only pads a neighbourhood.
 
 
 class Patches(NamedTuple):
@@ -38,6 +38,17 @@ class Patches(NamedTuple):
             np.ones(targets),
             neighbours[None],
             np.zeros((1, sites)),
+        )
+
+    def only(self, kept: Booleans) -> "Patches":
+        sizes = np.diff(self.starts)
+        starts, members = np.append(0, sizes[kept].cumsum()), kept.repeat(sizes)
+        return Patches(
+            starts.astype(self.starts.dtype),
+            self.targets[members],
+            self.weights[members],
+            self.neighbours[kept],
+            self.fading[kept],
         )
 
 
@@ -134,7 +145,7 @@ def _factorise(
                 work.side_by_side[(i - start) // WIDTH, k, i % WIDTH] = rows[row, k]
         _fill(cov, work, stop, work.factor, start // WIDTH)
         for i in range(start, stop):
-            extra = patches.fading[patch, i] if i < used else _IGNORED
+            extra = patches.fading[patch, i] if i < used else IGNORED
             own = noise[neighbours[patch, min(i, used - 1)]] + (cov.sill + cov.second_sill) * extra
             work.factor[i, i // WIDTH, i % WIDTH] += own
         _solve(work, work.factor, start // WIDTH, stop, start)

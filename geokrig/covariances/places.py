@@ -47,6 +47,10 @@ class Places:
         return self.coordinates[site_starts(self.coordinates)]
 
     @property
+    def have_the_same_layers(self) -> bool:
+        return self.intervals is None or bool((self.intervals == self.intervals[:1]).all())
+
+    @property
     def on_plane(self) -> bool:
         """False for a 1-D series, and for chords through the globe. Directions need a plane."""
         return self.coordinates.shape[1] == 2

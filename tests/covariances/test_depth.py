@@ -186,3 +186,13 @@ def test_two_fixed_intervals_and_one_depth_column_fit():
     assert fitted.summary().loc["depth[1]", "mean"] == pytest.approx(1, abs=0.01)
     with pytest.warns(geokrig.GeokrigWarning, match="data only 35 cm"):
         fitted.predict(table[["x", "y"]])
+
+
+def test_many_places_with_the_same_layers_are_kriged_as_each_is_alone():
+    fitted = geokrig.fit(profiles(150), "value", model="nearest", fix=CORRELATED, **OPTIONS)
+    places = pd.DataFrame(np.random.default_rng(0).uniform(0.4, 0.6, (3000, 2)), columns=["x", "y"])
+    together, alone = (
+        fitted.predict(each, depths="standard").filter(regex="^(mean|sd)")
+        for each in (places, places[:5])
+    )
+    np.testing.assert_allclose(together[: len(alone)], alone, rtol=1e-9)

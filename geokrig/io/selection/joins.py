@@ -6,7 +6,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geokrig.arrays import Integers
+from geokrig.arrays import Booleans, Integers
 from geokrig.errors import InputError
 from geokrig.io.cells.columns import find_column, list_names, match_column
 from geokrig.io.cells.coordinate_names import candidate_pairs
@@ -50,7 +50,7 @@ class Join:
     def check_repeats(self, rows: Integers) -> list[str]:
         """Refuse sites of these main rows that have rows that differ, and note other repeats."""
         repeated = self.site_keys.duplicated(keep=False) & self.site_keys.notna()
-        repeated &= self.site_keys.isin(self.main_keys.iloc[rows])
+        repeated &= _among(self.site_keys, self.main_keys.iloc[rows])
         if not repeated.any():
             return []
         keys = self.site_keys[repeated]
@@ -94,7 +94,7 @@ def plan_join(table: pd.DataFrame, other: pd.DataFrame, on: str | None, value: s
     pairs = _find_key(table, other, value) if on is None else _parse_key(on, table, other)
     keys, other_keys = _keys(table, other, pairs)
     key = ", ".join(repr(a) if a == b else f"{a!r} = {b!r}" for a, b in pairs)
-    if not keys.dropna().isin(other_keys).any():
+    if not _among(keys.dropna(), other_keys).any():
         ours, theirs = (list_names(list(side.dropna().unique()[:3])) for side in (keys, other_keys))
         raise InputError(
             f"`--join` matches no rows on {key}: the points have {ours} and the joined table has "
@@ -195,5 +195,10 @@ def _comparable(left: pd.Series, right: pd.Series) -> list[pd.Series]:
     exact = [cell_texts(cells).replace("", pd.NA) for cells in (left, right)]
     bare = [texts.str.replace(r"^0*(\d+)(?:\.0)?$", r"\1", regex=True) for texts in exact]
     merges = any(a.nunique() < b.nunique() for a, b in zip(bare, exact, strict=True))
-    same_spelling = exact[0].isin(exact[1]).sum() == bare[0].isin(bare[1]).sum()
+    same_spelling = _among(*exact).sum() == _among(*bare).sum()
     return exact if merges and same_spelling else bare
+
+
+def _among(keys: pd.Series, others: pd.Series) -> Booleans:
+    """As `isin`, which for text makes a Python object of each of the others."""
+    return pd.Index(others.unique()).get_indexer(pd.Index(keys)) >= 0

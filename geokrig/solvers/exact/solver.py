@@ -43,8 +43,7 @@ class ExactSolver:
 
     def prepare(self, targets: Places) -> _Query:
         """Interpolation needs a plane, one set of layers, and no kink in the covariance."""
-        points, intervals = self.places.coordinates, targets.intervals
-        alike = intervals is None or (intervals == intervals[:1]).all()
+        points, alike = self.places.coordinates, targets.have_the_same_layers
         worthwhile = min(len(points), len(targets)) >= MIN_POINTS and targets.on_plane
         if self.covariance.smooth and alike and worthwhile:
             return _Query(targets, split_into_boxes(points, targets.coordinates))

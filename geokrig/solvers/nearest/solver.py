@@ -13,6 +13,7 @@ import numpy as np
 
 from geokrig.arrays import Floats, Integers
 from geokrig.core.covariance import variances
+from geokrig.core.layered_patches import krige_layered_patches
 from geokrig.core.neighbourhoods import neighbour_weights, weighted_sums
 from geokrig.core.patches import Patches, krige_patches
 from geokrig.covariances.covariance import Covariance
@@ -115,7 +116,9 @@ class NearestSolver:
             if isinstance(query, list):
                 return Kriged(*map(np.concatenate, zip(*map(krige_part, query), strict=True)))
             targets = self.covariance.rows(query.targets, params)
-            sums, explained = krige_patches(cov, rows, noise, columns, query.patches, targets)
+            alike = cov.features and query.targets.have_the_same_layers
+            krige_all = krige_layered_patches if alike else krige_patches
+            sums, explained = krige_all(cov, rows, noise, columns, query.patches, targets)
             variance = variances(cov, targets) - explained
             if len(alone := query.outside):
                 sums[alone], variance[alone] = krige(self._one_by_one(query.targets[alone]))
