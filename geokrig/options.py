@@ -62,6 +62,28 @@ class DataOptions(PlaceOptions):
         "auto",
     )
     error: str | None = option("Column of each row's known measurement SD.", "COLUMN")
+    non_detects: str = option(
+        "Use cells such as <0.5, 0.5 U and >100 as limits, or leave them out.",
+        choices=("censored", "drop"),
+    )
+    censored: str | None = option(
+        "Column that flags the rows whose value is only a limit, by 1, yes, <, U or ND.", "COLUMN"
+    )
+    detection_limit: str | None = option(
+        "The limit for cells such as ND and BDL.", "NUMBER|COLUMN", accepts="float | str"
+    )
+    floor: float | None = option(
+        "The quantity cannot go below this, and often equals it, as rain does 0.",
+        "VALUE",
+        kind=float,
+    )
+    likelihood: str = option(
+        "poisson maps the rate behind counts, and binomial the proportion behind successes, or "
+        "behind presence and absence.",
+        choices=("normal", "poisson", "binomial"),
+    )
+    exposure: str | None = option("poisson: column of each count's area, time or effort.", "COLUMN")
+    trials: str | None = option("binomial: column of the number tested.", "COLUMN")
     depth: str | None = option(
         "Depth, positive down. Makes the model 3-D.", "TOP,BOTTOM|COLUMN", accepts="Texts"
     )

@@ -35,6 +35,13 @@ class DataKeywords(PlaceKeywords, total=False):
     no_data: str | None
     transform: str | None
     error: str | None
+    non_detects: str | None
+    censored: str | None
+    detection_limit: float | str | None
+    floor: float | None
+    likelihood: str | None
+    exposure: str | None
+    trials: str | None
     depth: Texts | None
     depth_unit: str | None
     profile: str | None

@@ -28,6 +28,12 @@ class Dataset:
     dropped: dict[str, int]
     messages: Messages
     whole: "Dataset | None" = None  # Of which this is the training part.
+    pseudo: Observations | None = None  # With pseudo-values, once a fit has some.
+
+    @property
+    def as_fitted(self) -> Observations:
+        """What the engine is given."""
+        return self.observations if self.pseudo is None else self.pseudo
 
     @cached_property
     def ols(self) -> OlsFrame:
@@ -46,6 +52,7 @@ class Dataset:
             schema=replace(self.schema, likelihood=likelihood),
             observations=likelihood.observe(self.observations),
             whole=self.whole and self.whole.on_scale(likelihood),
+            pseudo=None,
         )
 
     def subset(self, rows: Booleans) -> "Dataset":
@@ -56,7 +63,8 @@ class Dataset:
                 "Give more `--folds`, or use `--scheme loo`.",
                 code="too-few-rows",
             )
-        return replace(self, xy=self.xy[rows], rows=self.rows[rows], observations=part, whole=self)
+        xy, numbers = self.xy[rows], self.rows[rows]
+        return replace(self, xy=xy, rows=numbers, observations=part, whole=self, pseudo=None)
 
     @cached_property
     def strays(self) -> Booleans:
@@ -76,6 +84,8 @@ class Dataset:
 def describe_rows(dataset: Dataset, with_dropped: bool = True) -> str:
     text = f"{counted(len(dataset.rows), 'row')} of {dataset.value}"
     text += dataset.schema.depth.describe_sites(dataset.observations.places)
+    if dataset.observations.outcomes:
+        text += dataset.observations.outcomes.describe()
     if with_dropped and dataset.dropped:
         text += f"; dropped: {listed(dataset.dropped)}"
     return text

@@ -8,7 +8,7 @@ import pandas as pd
 from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.errors import InputError
 from geokrig.io.cells.coordinates import Located
-from geokrig.io.cells.numbers import read_numbers
+from geokrig.io.cells.numbers import Numbers, read_numbers
 from geokrig.io.selection.rows import Selection
 from geokrig.messages import Messages, counted
 
@@ -36,7 +36,9 @@ class Screening:
 
     def read(self, table: pd.DataFrame, column: str, role: str, messages: Messages) -> Floats:
         """A column's numbers. Rows without one are dropped."""
-        numbers = read_numbers(table, column, self.find_codes)
+        return self.take(read_numbers(table, column, self.find_codes), role, messages)
+
+    def take(self, numbers: Numbers, role: str, messages: Messages) -> Floats:
         phrases = {
             "not a number": f"{role} not a number",
             "no-data code": f"no-data code as {role}",
@@ -46,6 +48,16 @@ class Screening:
         )
         messages.warnings += numbers.warnings
         return numbers.values
+
+    def refuse(self, rows: Booleans, values: Floats, fault: str, remedy: str) -> None:
+        """If any of these rows is in use. `fault` is what their values are."""
+        if (rows := rows & self.usable).any():
+            first = int(rows.argmax())
+            raise InputError(
+                f"{fault} in {counted(rows.sum(), 'row')}, first {values[first]:g} in row "
+                f"{self.origins[first] + 1}. {remedy}.",
+                code="bad-values",
+            )
 
     def require(self, coefficients: int) -> None:
         """Enough rows for a trend of this size."""

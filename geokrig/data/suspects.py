@@ -31,7 +31,7 @@ class Suspects(NamedTuple):
 def find_suspects(data: Observations) -> Suspects:
     """`data` must be in canonical order."""
     values, rows = data.measured, np.arange(len(data))
-    if len(site_starts(data.places.coordinates)) < _MIN_SITES:
+    if len(site_starts(data.places.coordinates)) < _MIN_SITES or not data.are_measurements:
         return Suspects(rows[:0], values[:0])
     others = _neighbouring_rows(data.places)
     # An error's SD is known on the fitted scale, so only its size beside the others' is used.
@@ -50,6 +50,8 @@ def find_suspects(data: Observations) -> Suspects:
 
 def are_suspect(data: Observations, beside: Observations | None = None) -> Booleans:
     """For rows in any order, whose neighbours may also be among other data."""
+    if not data.are_measurements:  # A count may be far from its neighbours' by luck alone.
+        return np.zeros(len(data), dtype=bool)
     pooled = data if beside is None else data.followed_by(beside)
     order = pooled.canonical_order()
     return np.isin(np.arange(len(data)), order[find_suspects(pooled[order]).rows])

@@ -12,7 +12,7 @@ from geokrig.data.dataset import Dataset
 from geokrig.errors import InputError
 from geokrig.inference.predictive.holdout import leave_one_out
 from geokrig.inference.predictive.predictor import Predictor
-from geokrig.inference.predictive.scoring import score_predictions, score_rows, with_known_errors
+from geokrig.inference.predictive.scoring import score_predictions, score_rows
 from geokrig.model.result import Fit
 
 MAX_LEAVE_ONE_OUT = 5000  # Rows of the precision matrix.
@@ -24,7 +24,8 @@ def across_folds(folds: Integers, score: Callable[[Booleans], pd.DataFrame]) -> 
     for number in progress.tracked(numbers, "Cross-validating", len(numbers)):
         with progress.listening(None):
             parts.append(score(folds == number).set_axis(np.flatnonzero(folds == number)))
-    return pd.concat(parts).sort_index().assign(fold=folds + 1)
+    # Only some folds may have chosen a floor, which brings columns of its own.
+    return pd.concat(parts, join="inner").sort_index().assign(fold=folds + 1)
 
 
 def can_leave_one_out(fit: Fit) -> bool:
@@ -35,9 +36,7 @@ def score_leaving_one_out(fit: Fit) -> pd.DataFrame:
     mixture = leave_one_out(fit.model, fit.posterior.components)
     data = fit.model.data
     mixture = fit.variance.for_own_sites().adjust(mixture, data.places, 0.0)
-    return score_rows(
-        with_known_errors(mixture, data), data.measured, fit.dataset.schema.likelihood
-    )
+    return score_rows(mixture, data, fit.dataset.schema.likelihood)
 
 
 def score_folds(fit: Fit, folds: Integers) -> pd.DataFrame:

@@ -12,9 +12,10 @@ from geokrig.core.tree import build_tree, nearest
 from geokrig.covariances.places import Places, site_starts
 from geokrig.data.dataset import Dataset
 from geokrig.data.depth import NoDepth
-from geokrig.data.reading import choose_rows, read_values
+from geokrig.data.reading import choose_rows
 from geokrig.data.screening import Screening, listed
 from geokrig.data.suspects import are_suspect
+from geokrig.data.values import read_values
 from geokrig.distances import format_distance
 from geokrig.errors import InputError
 from geokrig.evaluation.folds import (
@@ -53,7 +54,9 @@ class Validation:
     method : str
         Such as "10-fold" or "leave-one-out".
     scores : dict
-        `mae`, `rmse`, `crps`, and the `interval_score` and `coverage` of 95% intervals.
+        `mae`, `rmse`, `crps`, and the `interval_score` and `coverage` of 95% intervals. Counts
+        add a `log_score`. Counts and censored data add the `brier` score and the `auc` of whether
+        a row is above 0 or its lower limit.
     calibration : pandas.DataFrame
         The share of held-out values inside central intervals of several sizes.
     residuals : geopandas.GeoDataFrame
@@ -174,7 +177,7 @@ def _read_test(
     schema.depth.require_columns(chosen.frame, "The `--test` file")
     targets = read_targets(schema, chosen.frame, PointOptions())
     located, screening = targets.located, Screening(targets.located, chosen, schema.find_codes)
-    _, values, errors = read_values(located.frame, fitting, screening, messages)
+    readings = read_values(located.frame, fitting, screening, messages)
     usable = screening.usable[targets.rows]
     rows, batch = targets.rows[usable], targets.batch[usable]
     if not len(rows):
@@ -185,9 +188,7 @@ def _read_test(
     messages.warnings += chosen.warnings + targets.messages.warnings
     if screening.dropped:
         messages.notes.append(f"Not scored in the `--test` file: {listed(screening.dropped)}.")
-    data = Observations(
-        batch.places, values[rows], batch.design[:, 0], None if errors is None else errors[rows]
-    )
+    data = readings.observations(rows, batch.places, batch.design[:, 0])
     return schema.likelihood.observe(data), located.xy[rows], located.crs, screening.origins[rows]
 
 

@@ -46,6 +46,11 @@ def compute_variogram(
     most = semivariance.MAX_POINTS_IN_CLOUD if options.cloud else semivariance.MAX_POINTS_PAIRED
     if len(rows) > most:
         messages.notes.append(f"With over {most:,} points, pairs are sampled; `--seed` sets which.")
+    if dataset.observations.outcomes:
+        messages.notes.append(
+            "The bins are of rough stand-ins for the limits or counts, so they may differ from a "
+            "fitted curve."
+        )
     if fit:
         _check_same_scale(dataset, fit)
     tables, curves = [], []

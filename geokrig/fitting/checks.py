@@ -38,11 +38,18 @@ class TrialFit:
         model, (rows, terms) = self.model, self.model.data.design.shape
         gls = model.gls(self.params)
         deviance_of_noise = model.dof * (np.log(model.ols.variance) + 1) + terms * np.log(rows)
+        if model.data.outcomes:  # Least squares does not give it, so the field is made noise.
+            sills = {each.name: self.params[each.name] for each in model.parameters() if each.power}
+            faint = {name: 1e-6 * sill for name, sill in sills.items()}
+            noise = model.gls({**self.params, **faint, NUGGET: sum(sills.values())})
+            deviance_of_noise = noise.log_determinant + noise.squares
         gain = (deviance_of_noise - gls.log_determinant - gls.squares) / 2
         return bool(gain >= _STRUCTURE_LOG_LIKELIHOOD)
 
     @cached_property
     def residual_correlation(self) -> float:
+        if self.model.data.outcomes:  # Pseudo-values depend on their neighbours by design.
+            return 0.0
         data = self.model.data[site_starts(self.model.data.places.coordinates)]
         predictor = Predictor([SubModel(self.model, [Component(1.0, dict(self.params))])])
         residuals = data.values - predictor.predict(data.places, data.design).mean
@@ -109,7 +116,8 @@ def with_causes(warnings: list[Message], result: Inference, dataset: Dataset) ->
 def _conflicting_pair(result: Inference, dataset: Dataset) -> list[Message]:
     """Without a nugget, only a tiny range lets two sites that nearly touch differ."""
     params, data = result.posterior.medians(), result.model.data
-    if NUGGET in result.priors or data.places.intervals is not None or "range" not in params:
+    plain = data.places.intervals is None and not data.outcomes
+    if NUGGET in result.priors or not plain or "range" not in params:
         return []
     starts = site_starts(data.places.coordinates)
     points, values = data.places.coordinates[starts], data.values[starts]

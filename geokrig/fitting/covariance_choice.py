@@ -21,6 +21,7 @@ from geokrig.inference.posterior.draws import Component
 from geokrig.inference.posterior.search import rough_mode
 from geokrig.inference.predictive.predictor import Predictor, SubModel
 from geokrig.inference.predictive.scoring import score_predictions
+from geokrig.likelihoods.likelihood import Likelihood
 from geokrig.messages import Messages
 from geokrig.options import FitOptions
 from geokrig.registry import COVARIANCES
@@ -63,7 +64,7 @@ def _held_out(places: Places, seed: int) -> list[list[Booleans]]:
 
 
 def _losses(dataset: Dataset, options: FitOptions, held_out: list[list[Booleans]]) -> list[float]:
-    data = dataset.observations
+    data = dataset.as_fitted
     model = LinearModel(data, choose_spec(dataset, options, data), dataset.ols)
     params = rough_mode(model, choose_settings(dataset, options, model))
     spec = model.spec.aligned(params)
@@ -71,8 +72,10 @@ def _losses(dataset: Dataset, options: FitOptions, held_out: list[list[Booleans]
     def loss(held: Booleans) -> float:
         sub_model = SubModel(LinearModel(data[~held], spec, model.ols), [Component(1.0, params)])
         rows = np.flatnonzero(held)
-        scored = replace(data[rows[:: len(rows) // _MAX_SCORED + 1]], originals=None)
-        predictor = Predictor([sub_model]).factorised()
+        scored, likelihood = data[rows[:: len(rows) // _MAX_SCORED + 1]], dataset.schema.likelihood
+        if not data.outcomes:  # On the fitted scale, where a few high values do not rule.
+            scored, likelihood = replace(scored, originals=None), Likelihood()
+        predictor = Predictor([sub_model], likelihood=likelihood).factorised()
         return score_predictions(predictor, scored)["crps"].mean()
 
     return [float(np.mean([loss(held) for held in folds])) for folds in held_out]

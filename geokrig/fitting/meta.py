@@ -61,7 +61,7 @@ class _Outcome(NamedTuple):
 
 
 def fit_meta(dataset: Dataset, options: FitOptions) -> Fit:
-    data, messages = dataset.observations, Messages()
+    data, messages = dataset.as_fitted, Messages()
     groups = _split(dataset, options)
     job = _plan(dataset, options, groups, messages)
     tasks = ((number, data[rows]) for number, rows in enumerate(groups))
@@ -112,13 +112,13 @@ def _plan(
     dataset: Dataset, options: FitOptions, groups: list[Integers], messages: Messages
 ) -> _Job:
     """What all subsets share: the solver, the priors, and whether there is anisotropy."""
-    data, largest = dataset.observations, dataset.observations[max(groups, key=len)]
+    data, largest = dataset.as_fitted, dataset.as_fitted[max(groups, key=len)]
     spec = choose_spec(dataset, options, largest)
     if options.predict_from == "all":
         spec.covariance_for(_FROM_ALL)  # A refusal should come before the work.
     ols = dataset.ols
     if len(groups) > 1:  # One corrupt subset must not inflate the priors of the others.
-        residuals = ols.columns(data)[:, -1]
+        residuals = ols.columns(dataset.observations)[:, -1]
         typical = np.median([residuals[rows].var() for rows in groups])
         ols = replace(ols, variance=float(max(typical, 1e-6 * ols.variance)))
     settings = choose_settings(dataset, options, LinearModel(data, spec, ols))
@@ -141,7 +141,7 @@ def _plan(
 def _fit_subset(job: _Job, task: tuple[int, Observations]) -> _Outcome:
     number, data = task
     with progress.listening(None):
-        settings = replace(job.settings, seed=job.settings.seed + number)
+        settings = replace(job.settings, seed=job.settings.seed + number, propagate=False)
         result = infer(LinearModel(data, job.spec, job.ols), settings)
     priors = {name: str(prior) for name, prior in result.priors.items()}
     return _Outcome(result.model.spec, result.posterior, priors, check_fit(result, job.planar))

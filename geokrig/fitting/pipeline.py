@@ -6,11 +6,12 @@ from geokrig import progress
 from geokrig.data.dataset import Dataset
 from geokrig.errors import InputError
 from geokrig.executor import running
-from geokrig.fitting.automatic import MIN_SITES, Chooser, Open
+from geokrig.fitting.automatic import MIN_SITES, Chooser, Open, has_many_zeros
 from geokrig.fitting.checks import check_fit, with_causes
 from geokrig.fitting.covariance_choice import choose_covariance
 from geokrig.fitting.held_out import trials_for, with_held_out
 from geokrig.fitting.meta import fit_meta
+from geokrig.fitting.pseudo_values import with_pseudo_values
 from geokrig.fitting.solver_choice import choose_spec, name_the_model, named_solver, settle_solver
 from geokrig.fitting.stated_parameters import choose_settings
 from geokrig.inference.linear import LinearModel
@@ -31,7 +32,11 @@ def fit_dataset(dataset: Dataset, options: FitOptions) -> Fit:
 
 def _choose_and_fit(dataset: Dataset, options: FitOptions, messages: Messages) -> Fit:
     solver = named_solver(options)
-    open_ = Open.of(options, solver.adaptable and options.model != "meta")
+    open_ = Open.of(options, dataset, solver.adaptable and options.model != "meta")
+    if has_many_zeros(dataset) and not open_.floor:
+        messages.notes.append(
+            f"Many values of {dataset.value} are 0. `--floor 0` would give 0 a chance of its own."
+        )
     if not any(open_) and options.variance != "local":
         return _fit(dataset, options, messages)
     if dataset.site_count < MIN_SITES:
@@ -61,13 +66,14 @@ def _choose_and_fit(dataset: Dataset, options: FitOptions, messages: Messages) -
 
 
 def _fit(dataset: Dataset, options: FitOptions, messages: Messages) -> Fit:
+    dataset = with_pseudo_values(dataset, options)
     if options.covariance == "auto":
         options = replace(options, covariance=choose_covariance(dataset, options, messages))
     return fit_meta(dataset, options) if options.model == "meta" else _fit_whole(dataset, options)
 
 
 def _plan(dataset: Dataset, options: FitOptions) -> tuple[LinearModel, Settings]:
-    data = dataset.observations
+    data = dataset.as_fitted
     model = LinearModel(data, choose_spec(dataset, options, data), dataset.ols)
     settings = choose_settings(dataset, options, model)
     check_fitting(model, settings, options.jobs)

@@ -34,8 +34,17 @@ def choose_settings(dataset: Dataset, options: FitOptions, model: LinearModel) -
             code="conflicting-options",
         )
     _check_sizes(parameters, fixed, priors, float(dataset.observations.values.var()))
+    if NUGGET not in priors:
+        fixed = {**default_settings(model).fixed, **fixed}
     plugin = options.inference == "plugin"
     return Settings(fixed, priors, anisotropy, plugin, options.seed, parameters)
+
+
+def default_settings(model: LinearModel) -> Settings:
+    """Isotropic, and with nothing held but a nugget that the data could not show."""
+    outcomes = model.data.outcomes
+    fixed = {NUGGET: 0.0} if outcomes and outcomes.hides_the_nugget else {}
+    return Settings(fixed, anisotropy="off", parameters=model.parameters())
 
 
 def _check_sizes(

@@ -22,6 +22,9 @@ from geokrig.likelihoods.observations import Observations
 from geokrig.solvers.protocol import GramAndLogDet, Kriger, KrigesLocally
 from geokrig.solvers.spec import SolverSpec
 
+# Where a class has only absences or non-detects, a flat prior would let its effect run off.
+TREND_SDS = 10.0  # So with outcomes the trend's prior is normal, this many residual SDs wide.
+
 
 @dataclass(frozen=True)
 class OlsFrame:
@@ -67,20 +70,34 @@ class LinearModel:
     def __init__(self, data: Observations, spec: SolverSpec, ols: OlsFrame | None = None) -> None:
         """`data` must be in canonical order."""
         self.data, self.spec, self.ols = data, spec, ols or OlsFrame.of(data)
-        starts, self.sites = spec.vertical.units(data.places)
+        self.starts, self.sites = spec.vertical.units(data.places)
         self.solver = spec.build(self.sites)
         columns = self.ols.columns(data)
-        self.replicates = Replicates(starts, columns, data.error_variances)
+        self.replicates = Replicates(self.starts, columns, data.known_variances)
         # A subset may lack a class altogether. Its effect is then that of least squares, give or
         # take the residuals' SD.
         sizes, directions = np.linalg.eigh(columns[:, :-1].T @ columns[:, :-1])
         unseen = directions[:, sizes < 1e-9 * len(data)]
         self._ridge = unseen @ (unseen.T @ self.ols.leverage @ unseen) @ unseen.T
+        if data.outcomes:
+            self._ridge += self.ols.leverage / TREND_SDS**2
         self._ridge /= self.ols.variance
         self.dof = len(data) - data.design.shape[1] + unseen.shape[1]
 
     def subset(self, rows: Any) -> "LinearModel":
         return LinearModel(self.data[rows], self.spec, self.ols)
+
+    def with_values(self, data: Observations) -> "LinearModel":
+        """For the same rows with other pseudo-values. The solver is shared."""
+        other = object.__new__(LinearModel)
+        vars(other).update(vars(self), data=data)
+        vars(other).pop("stand_in", None)
+        other.replicates = Replicates(self.starts, self.ols.columns(data), data.known_variances)
+        return other
+
+    def given(self, params: Params) -> "LinearModel":
+        """The model whose data are normal, at these parameters."""
+        return self
 
     @cached_property
     def stand_in(self) -> "LinearModel | None":
@@ -101,7 +118,7 @@ class LinearModel:
 
     def gls(self, params: Params) -> GlsResult:
         noise, columns, within = self.replicates.reduce(params)
-        return self._combine(self.solver.gram(params, noise, columns), within)
+        return self.combine(self.solver.gram(params, noise, columns), within)
 
     def condition(
         self, params: Params, simulated: Floats | None = None, trend: GlsResult | None = None
@@ -112,9 +129,9 @@ class LinearModel:
         if trend and isinstance(self.solver, KrigesLocally):
             return trend, self.solver.kriger(params, noise, columns)
         between, krige = self.solver.condition(params, noise, columns)
-        return trend or self._combine(between, within), krige
+        return trend or self.combine(between, within), krige
 
-    def _combine(self, between: GramAndLogDet, within: GramAndLogDet) -> GlsResult:
+    def combine(self, between: GramAndLogDet, within: GramAndLogDet) -> GlsResult:
         gram = between.gram + within.gram  # [X y]' S^-1 [X y]
         factor = np.linalg.cholesky(gram[:-1, :-1] + self._ridge)
         root = np.linalg.inv(factor).T

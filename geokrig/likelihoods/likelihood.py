@@ -1,16 +1,17 @@
 """The observation model: all that lies between the values as measured and the normal engine.
 
-The engine sees only pseudo-values, each with its own known noise, and gives back normal mixtures.
-Another kind of observation is a subclass that makes both conversions in its own way.
+The scale is here. Rows that are limits or counts bring their own part of it, as `Outcomes`.
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from geokrig.arrays import Floats
+from geokrig.arrays import Floats, Integers
 from geokrig.likelihoods.fitted_transforms import FITTED_TRANSFORMS, Tabulated
+from geokrig.likelihoods.forecast import Forecast
+from geokrig.likelihoods.limits import BELOW, Limits
 from geokrig.likelihoods.mixture import Mixture
 from geokrig.likelihoods.observations import Observations
 from geokrig.likelihoods.prediction import Prediction
@@ -23,15 +24,23 @@ class Likelihood:
 
     transform: Transform = field(default_factory=Transform)
     floor: float = -math.inf  # A prediction below this is taken to equal it.
+    censors: bool = False  # Whether a value at the floor stands for any that is not above it.
 
     def observe(self, data: Observations) -> Observations:
-        """What the engine fits, from the values and the error variances as measured."""
-        if self.transform.is_identity:
+        """On this scale, from the values and the error variances as measured."""
+        measured, errors, outcomes = data.measured, data.error_variances, data.outcomes
+        if self.censors:
+            limits = self._limits(data)
+            outcomes = limits if limits.inexact.any() else None
+        if outcomes:
+            outcomes, values = outcomes.on_scale(self.transform, measured)
+        elif self.transform.is_identity:
             return data
-        values, errors = self.transform.forward(data.values), data.error_variances
+        else:
+            values = self.transform.forward(measured)
         if errors is not None:
-            errors = self.transform.error(data.values, np.sqrt(errors)) ** 2
-        return replace(data, values=values, error_variances=errors, originals=data.values)
+            errors = self.transform.error(measured, np.sqrt(errors)) ** 2
+        return Observations(data.places, values, data.design, errors, measured, outcomes)
 
     def original(self, latent: Floats) -> Floats:
         """Realisations, on the scale of the values."""
@@ -42,6 +51,15 @@ class Likelihood:
         if isinstance(self.transform, Tabulated) or self.floor > -math.inf:
             mixture = mixture.merged()  # Their moments take a quadrature for each component.
         return Prediction(mixture, self.transform, self.floor)
+
+    def forecast(self, mixture: Mixture, data: Observations) -> Forecast:
+        """Of what would be recorded at these rows."""
+        outcomes = self._limits(data) if self.censors else data.outcomes
+        forecast = outcomes.forecast if outcomes else Forecast.of
+        return forecast(self.prediction(mixture), data.measured)
+
+    def _limits(self, data: Observations) -> Limits:
+        return Limits.of(censored_sides(data, self.floor), data.measured, self.floor)
 
     def describe(self) -> str:
         """Follows the description of the data."""
@@ -57,6 +75,19 @@ class Likelihood:
         }
 
 
-def fitted_likelihood(name: str, values: Floats) -> Likelihood:
-    """On a scale that the values shape. If none is negative, no prediction is."""
-    return Likelihood(FITTED_TRANSFORMS[name](values), 0.0 if values.min() >= 0 else -math.inf)
+def censored_sides(data: Observations, floor: float = -math.inf) -> Integers:
+    """Of each row, with those at the floor below it."""
+    sides = data.outcomes.sides if isinstance(data.outcomes, Limits) else np.zeros(len(data), int)
+    return np.where(data.measured <= floor, BELOW, sides)
+
+
+def fitted_likelihood(name: str, data: Observations, floor: float | None = None) -> Likelihood:
+    """On a scale that the values shape. If none is negative, no prediction is.
+
+    With a `floor`, the values at it are censored.
+    """
+    values = data.measured
+    if floor is not None:
+        return Likelihood(FITTED_TRANSFORMS[name](values, censored_sides(data, floor)), floor, True)
+    transform = FITTED_TRANSFORMS[name](values, censored_sides(data))
+    return Likelihood(transform, 0.0 if values.min() >= 0 else -math.inf)

@@ -19,9 +19,8 @@ def nugget_parameter(variance: float) -> Parameter:
 
 def row_noise(data: Observations, params: Params) -> Floats:
     """Each row's variance about the field: the nugget, plus any known error."""
-    if data.error_variances is None:
-        return np.full(len(data), params[NUGGET])
-    return params[NUGGET] + data.error_variances
+    known = data.known_variances
+    return np.full(len(data), params[NUGGET]) if known is None else params[NUGGET] + known
 
 
 def target_noise(target: str, params: Params) -> float:

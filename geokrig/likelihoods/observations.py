@@ -7,6 +7,7 @@ import numpy as np
 
 from geokrig.arrays import Floats, Integers
 from geokrig.covariances.places import Places
+from geokrig.likelihoods.outcomes import Outcomes
 
 
 @dataclass(frozen=True)
@@ -16,20 +17,31 @@ class Observations:
     design: Floats  # (rows, trend coefficients)
     error_variances: Floats | None = None
     originals: Floats | None = None  # The values as measured, where that is another scale.
+    # Limits or counts. The values are then rough, until pseudo-values take their place.
+    outcomes: Outcomes | None = None
+    pseudo_variances: Floats | None = None
 
     @property
     def measured(self) -> Floats:
         return self.values if self.originals is None else self.originals
 
+    @property
+    def known_variances(self) -> Floats | None:
+        """The part of each row's noise that is no parameter."""
+        if self.pseudo_variances is None or self.error_variances is None:
+            return self.error_variances if self.pseudo_variances is None else self.pseudo_variances
+        return self.error_variances + self.pseudo_variances
+
+    @property
+    def are_measurements(self) -> bool:
+        return self.outcomes is None or self.outcomes.are_measurements
+
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, index: Any) -> "Observations":
-        errors = None if self.error_variances is None else self.error_variances[index]
-        originals = None if self.originals is None else self.originals[index]
-        return Observations(
-            self.places[index], self.values[index], self.design[index], errors, originals
-        )
+        fields: Any = (None if each is None else each[index] for each in vars(self).values())
+        return Observations(*fields)
 
     def followed_by(self, other: "Observations") -> "Observations":
         """As measured, and without their profiles."""
@@ -52,4 +64,6 @@ class Observations:
         keys += [self.values, *self.design.T[1:]]
         if self.error_variances is not None:
             keys.append(self.error_variances)
+        if self.outcomes:
+            keys += self.outcomes.stored().values()
         return np.lexsort(keys[::-1])

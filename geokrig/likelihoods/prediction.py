@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from geokrig.arrays import Floats
-from geokrig.likelihoods.fitted_transforms import as_table
+from geokrig.likelihoods.fitted_transforms import floored_moments
 from geokrig.likelihoods.mixture import Mixture
 from geokrig.likelihoods.transforms import Transform
 
@@ -52,7 +52,7 @@ class Prediction:
         weights, centres, sds = self.mixture.normals
         with np.errstate(over="ignore", invalid="ignore"):
             if floored:
-                means, variances = as_table(self.transform).moments(centres, sds, self.floor)
+                means, variances = floored_moments(self.transform, centres, sds, self.floor)
             else:
                 means, variances = self.transform.moments(centres, sds)
             mean = weights @ means

@@ -11,6 +11,7 @@ from geokrig.data.dataset import describe_rows
 from geokrig.distances import format_distance
 from geokrig.geo.crs import crs_text
 from geokrig.inference.posterior.diagnostics import diagnose
+from geokrig.likelihoods.likelihood import censored_sides
 from geokrig.likelihoods.noise import NUGGET
 from geokrig.messages import figure
 from geokrig.model.result import Fit
@@ -99,17 +100,19 @@ def _rounded(number: float) -> str:
 def as_json(fit: Fit, parameters: pd.DataFrame) -> dict[str, Any]:
     """`parameters` is the fit's summary table."""
     dataset, crs = fit.dataset, fit.dataset.schema.plane.crs
-    floor = dataset.schema.likelihood.floor
+    floor, outcomes = dataset.schema.likelihood.floor, dataset.observations.outcomes
     return {
         "model": fit.kind,
         **fit.model.spec.settings(),
         "vertical": fit.model.spec.vertical.name,
         "value": dataset.value,
+        "likelihood": outcomes.name if outcomes else "normal",
         "transform": dataset.schema.likelihood.transform.name,
         "floor": floor if floor > -np.inf else None,
         "variance": fit.variance.name,
         "held_out": fit.held_out,
         "rows_used": len(dataset.rows),
+        "rows_censored": int(np.count_nonzero(censored_sides(dataset.observations))),
         "rows_dropped": dataset.dropped,
         "sites": dataset.site_count,
         "crs": crs_text(crs),

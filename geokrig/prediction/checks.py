@@ -37,8 +37,8 @@ class PredictionChecks:
             self.unreached += self.fit.model.spec.count_unreached(self._medians, places)
 
     def warnings(self, noun: str) -> list[Message]:
-        found = self._extrapolation.warnings(noun)
-        if self.negative and self.fit.dataset.measured.min() >= 0:
+        dataset, found = self.fit.dataset, self._extrapolation.warnings(noun)
+        if self.negative and dataset.measured.min() >= 0:
             text = (
                 f"The predicted mean is negative in {counted(self.negative, noun)} although no "
                 "value is. It was not clipped; `--transform log` or sqrt keeps predictions "
@@ -46,11 +46,12 @@ class PredictionChecks:
             )
             found.append(Message("negative-mean", text))
         if self.exploding:
+            remedy = ", or use `--transform safe-log`" * dataset.observations.are_measurements
             text = (
                 f"In {counted(self.exploding, noun)} the SD is over {_EXPLODING_SD} times the "
                 f"largest value, {self._largest:.4g}. There the mean and SD rest on the far tail "
-                "of the log scale, which no data reach. Map the median with `--quantiles 0.5`, or "
-                "use `--transform safe-log`."
+                "of the log scale, which no data reach. Map the median with `--quantiles 0.5`"
+                f"{remedy}."
             )
             found.append(Message("tail-dominates", text))
         if self.unreached:

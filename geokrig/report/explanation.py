@@ -36,6 +36,8 @@ def explain_model(fit: Fit) -> dict[str, str]:
         **schema.likelihood.explain(),
         **schema.depth.explain(fit.model.spec.vertical),
     }
+    if outcomes := fit.dataset.observations.outcomes:
+        words["Observations"] = outcomes.explain()
     if fit.variance.name == "local":
         words["Variance"] = (
             "The SD is the kriging SD times a smooth factor, which follows how well nearby sites "
@@ -55,7 +57,8 @@ def explain_model(fit: Fit) -> dict[str, str]:
 
 
 def explain_priors(fit: Fit) -> dict[str, str]:
-    words = {"trend": "flat"} | fit.priors
+    trend = "normal, and very wide" if fit.dataset.observations.outcomes else "flat"
+    words = {"trend": trend} | fit.priors
     for name, text in fit.priors.items():
         if text.startswith("lognormal"):
             centre, spread = parse_priors([f"{name}={text}"])[name].arguments

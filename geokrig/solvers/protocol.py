@@ -58,3 +58,13 @@ class KrigesLocally(Protocol):
 
     def kriger(self, params: Params, noise: Floats, columns: Floats) -> Kriger:
         """The second result of `condition`."""
+
+
+@runtime_checkable
+class LeavesOneOut(Protocol):
+    """A solver that can cheaply predict each of its places from the others."""
+
+    def without_each(
+        self, params: Params, noise: Floats, columns: Floats
+    ) -> tuple[GramAndLogDet, Kriged]:
+        """What `gram` gives, and the simple kriging of each place with itself left out."""

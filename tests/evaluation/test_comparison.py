@@ -4,11 +4,13 @@ import pytest
 from scipy import stats
 
 import geokrig
+from geokrig.covariances.places import Places
 from geokrig.evaluation import folds
 from geokrig.inference.meta.partition import partition
 from geokrig.inference.predictive.scoring import score_rows, total_scores
 from geokrig.likelihoods.likelihood import Likelihood
 from geokrig.likelihoods.mixture import Mixture
+from geokrig.likelihoods.observations import Observations
 from tests import oracles
 
 HELD = {"partial_sill": 1, "range": 0.2, "nugget": 0.1}
@@ -32,7 +34,8 @@ def test_leave_one_out_equals_leaving_each_site_out(model):
 def test_scores_of_a_normal_match_their_formulas():
     z = np.random.default_rng(0).normal(size=500)
     mixture = Mixture(np.ones(1), np.full((1, 500), 3.0), np.full((1, 500), 4.0), np.zeros(1))
-    scores = total_scores(score_rows(mixture, 3 + 2 * z, Likelihood()))
+    data = Observations(Places(z[:, None]), 3 + 2 * z, np.ones((500, 1)))
+    scores = total_scores(score_rows(mixture, data, Likelihood()))
     crps = z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5
     edge = stats.norm.ppf(0.975)
     assert scores["crps"] == pytest.approx(2 * crps.mean(), rel=1e-3)

@@ -4,8 +4,9 @@ from scipy import stats
 
 import geokrig
 from geokrig.likelihoods.fitted_transforms import normal_scores, safe_log
-from geokrig.likelihoods.likelihood import Likelihood, fitted_likelihood
+from geokrig.likelihoods.likelihood import Likelihood
 from geokrig.likelihoods.mixture import Mixture
+from geokrig.likelihoods.transforms import parse_transform
 
 SKEWED = np.random.default_rng(0).lognormal(1, 1.2, 2000)
 WITH_ZEROS = np.maximum(SKEWED - 4, 0)
@@ -38,9 +39,11 @@ def test_a_scale_rises_and_has_an_inverse_everywhere(make, values):
 @pytest.mark.parametrize(
     "likelihood",
     [
-        fitted_likelihood("safe-log", WITH_ZEROS),
-        fitted_likelihood("normal-scores", WITH_ZEROS),
-        fitted_likelihood("normal-scores", SKEWED - 50),
+        Likelihood(safe_log(WITH_ZEROS), 0.0),
+        Likelihood(normal_scores(WITH_ZEROS), 0.0),
+        Likelihood(normal_scores(SKEWED - 50)),
+        Likelihood(parse_transform("sqrt"), 0.5),
+        Likelihood(parse_transform("log"), 1.0),
         Likelihood(floor=0.0),
     ],
 )

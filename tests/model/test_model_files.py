@@ -177,7 +177,8 @@ def places_in(part, prefix=""):
 
 
 @pytest.mark.parametrize(
-    ("kind", "version"), [("depth-correlated", 1), ("meta-all", 2), ("local-depth", 3)]
+    ("kind", "version"),
+    [("depth-correlated", 1), ("meta-all", 2), ("local-depth", 3), ("poisson", 6)],
 )
 def test_junk_in_any_field_is_refused_or_harmless(kind, version, tmp_path):
     document = unpack(fixture(kind, version))
@@ -190,6 +191,23 @@ def test_junk_in_any_field_is_refused_or_harmless(kind, version, tmp_path):
             except geokrig.InputError as error:
                 refusals += error.code == "damaged-model"
     assert refusals > 3 * len(places)
+
+
+@pytest.mark.parametrize(
+    ("kind", "place", "change"),
+    [
+        ("limits", "arrays.censored", lambda sides: 2 * sides),
+        ("limits", "arrays.pseudo_variances", lambda variances: variances + 1),
+        ("poisson", "arrays.counts", lambda counts: counts - 50),
+        ("poisson", "schema.transform", "sqrt"),
+        ("binomial", "arrays.sizes", np.ones_like),
+        ("binomial", "outcomes.following", True),
+    ],
+)
+def test_impossible_outcomes_are_refused(kind, place, change, tmp_path):
+    with pytest.raises(geokrig.InputError) as caught:
+        geokrig.load(altered(tmp_path, kind, place, change, version=6))
+    assert caught.value.code == "damaged-model"
 
 
 def test_a_bug_in_the_loader_is_not_blamed_on_the_file(monkeypatch):

@@ -105,10 +105,10 @@ def test_points_that_may_group_thousands_get_a_warning(cli, command, other, doub
 
 @pytest.mark.warns("censored-values", "no-data-code")
 def test_cells_that_are_not_measurements_are_counted(as_clean):
-    cells = ["", "NA", "NULL", "inf", "-9999", "<0.5"]
+    cells = ["", "NA", "NULL", "inf", "-9999", "ND"]
     result = as_clean(TABLE.assign(value=[*cells, *TABLE.value[6:]]), clean=TABLE[6:])
     assert sorted(result["rows_dropped"].values()) == [1, 1, 1, 3]
-    assert sum("--where" in warning for warning in result["warnings"]) == 2
+    assert all(remedy in str(result["warnings"]) for remedy in ("--where", "--detection-limit"))
 
 
 def test_a_misspelt_column_gets_the_nearest(refused, command):

@@ -114,7 +114,7 @@ def test_a_short_taper_warns_and_a_long_one_does_not(long_range):
     assert not geokrig.fit(rough, "value", crs="none", taper=0.6, anisotropy="off").warnings
 
 
-@pytest.mark.warns("sparse-knots")
+@pytest.mark.warns("sparse-knots", "poor-mixing")
 def test_knots_too_far_apart_warn():
     rough = oracles.simulate(600, range=0.05, nugget=0.01)
     assert "too far apart" in geokrig.fit(rough, "value", crs="none", knots=0.5).warnings[0]

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from geokrig.arrays import Floats
+from geokrig.arrays import Floats, Integers
 from geokrig.inference.predictive.variance import TERMS, Calibration, terms
+from geokrig.likelihoods.limits import mills_ratio
 from geokrig.likelihoods.mixture import HERMITE_NODES, HERMITE_WEIGHTS, variance_factors
 
 _COEFFICIENT_SD = 0.5  # A coefficient of 1 would follow the roughness entirely, noise and all.
@@ -19,13 +20,15 @@ def calibrate(
     roughness: Sequence[Floats],
     weights: Floats,
     heavy_tails: bool,
+    sides: Integers | None = None,
 ) -> Calibration:
     """`known` is each row's error variance, and `weights` sum to the effective number of rows.
 
     An error is normal with variance c * (factor^2 * kriging variance + known), where c takes one
-    of three values, as in `Mixture`.
+    of three values, as in `Mixture`. Where `sides` is not 0, the error is only a limit on it.
     """
     from scipy.optimize import minimize
+    from scipy.special import log_ndtr
 
     typical = float(np.exp(np.average(np.log(variances), weights=weights)))
     design = terms(roughness, variances, typical)
@@ -35,13 +38,17 @@ def calibrate(
         scaled = variances * np.exp(2 * np.clip(design @ coefficients, -20, 20))
         factors = variance_factors(point[-1:])[0]
         squares = np.outer(errors**2 / (scaled + known), 1 / factors)
-        logs = np.log(HERMITE_WEIGHTS / np.sqrt(factors)) - squares / 2
+        logs = -(squares + np.log(factors) + np.log(scaled + known)[:, None]) / 2
+        slopes = squares - 1  # For each value of c, twice the slope of that in the log variance.
+        if sides is not None:
+            rows = sides != 0
+            margins = np.sign(-sides * errors)[rows, None] * np.sqrt(squares[rows])
+            logs[rows], slopes[rows] = log_ndtr(margins), -margins * mills_ratio(margins)
         peaks = logs.max(axis=1, keepdims=True)
-        shares = np.exp(logs - peaks)
+        shares = HERMITE_WEIGHTS * np.exp(logs - peaks)
         totals = shares.sum(axis=1)
-        log_likelihood = weights @ (np.log(totals) + peaks[:, 0] - np.log(scaled + known) / 2)
-        # For each value of c, twice the slope of a row's log likelihood in its log variance.
-        slopes = shares / totals[:, None] * (squares - 1)
+        log_likelihood = weights @ (np.log(totals) + peaks[:, 0])
+        slopes *= shares / totals[:, None]
         by_coefficients = design.T @ (weights * slopes.sum(axis=1) * scaled / (scaled + known))
         by_tail = (
             weights @ slopes @ (HERMITE_NODES - (factors * HERMITE_WEIGHTS) @ HERMITE_NODES) / 2

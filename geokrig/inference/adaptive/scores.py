@@ -9,9 +9,10 @@ import pandas as pd
 from geokrig.arrays import Floats, Integers
 from geokrig.inference.adaptive.calibration import calibrate
 from geokrig.inference.adaptive.holdouts import Holdouts
-from geokrig.inference.predictive.scoring import score_rows, with_known_errors
+from geokrig.inference.predictive.scoring import covered, score_rows
 from geokrig.inference.predictive.variance import Calibration
 from geokrig.likelihoods.likelihood import Likelihood
+from geokrig.likelihoods.limits import Limits
 from geokrig.likelihoods.mixture import Mixture
 from geokrig.likelihoods.observations import Observations
 
@@ -65,7 +66,7 @@ class Scored:
     def summary(self, roughness: Floats) -> dict[str, float]:
         """At the map's distances from the data."""
         rows, weights = self.rows, self.holdouts.map_weights
-        covered = rows["observed"].between(rows["q0.025"], rows["q0.975"]).to_numpy()
+        inside = covered(rows)
         order = np.argsort(roughness, kind="stable")
         ends = np.cumsum(weights[order])
         calm = order[ends - weights[order] < _EXTREME_SHARE]
@@ -74,9 +75,9 @@ class Scored:
             "mae": float(weights @ rows["residual"].abs()),
             "rmse": float(np.sqrt(weights @ rows["residual"] ** 2)),
             "crps": float(weights @ rows["crps"]),
-            "coverage": float(np.average(covered, weights=weights)),
-            "coverage_calm": float(np.average(covered[calm], weights=weights[calm])),
-            "coverage_rough": float(np.average(covered[rough], weights=weights[rough])),
+            "coverage": float(np.average(inside, weights=weights)),
+            "coverage_calm": float(np.average(inside[calm], weights=weights[calm])),
+            "coverage_rough": float(np.average(inside[rough], weights=weights[rough])),
             "distance": self.holdouts.map_distance,
         }
 
@@ -100,16 +101,18 @@ def score_probes(
         effective = min(1 / float(weights @ weights), len(np.unique(holdouts.sites)))
         # An SD that is wrong by some share costs CRPS in proportion to its size.
         low, high = likelihood.transform.inverse(mixture.mean + np.outer([-1, 1], mixture.sd))
-        weights = weights * (high - low) / (weights @ (high - low))
+        weights = weights * (high - low) / (weights @ (high - low) + 1e-300)
+        limits = probes.outcomes if isinstance(probes.outcomes, Limits) else None
         calibration = calibrate(
-            probes.values - means,
+            (limits.thresholds if limits else probes.values) - means,
             variances,
             0.0 if probes.error_variances is None else probes.error_variances,
             roughness,
             effective * weights,
             heavy_tails=not likelihood.transform.explosive,
+            sides=limits.sides if limits else None,
         )
         factors = calibration.factors(roughness, variances)
         mixture = Mixture.single(means, variances * factors**2, calibration.tail)
-    rows = score_rows(with_known_errors(mixture, probes), probes.measured, likelihood)
+    rows = score_rows(mixture, probes, likelihood)
     return Scored(rows, holdouts, calibration)

@@ -21,6 +21,7 @@ from geokrig.covariances.vertical import Vertical
 from geokrig.inference.adaptive.holdouts import choose_holdouts
 from geokrig.inference.adaptive.neighbourhoods import ModelAtMode, Neighbourhoods
 from geokrig.inference.predictive.variance import Nearby, Roughness
+from geokrig.likelihoods.limits import Limits
 from geokrig.parallel import chunks, parallel_map
 from geokrig.solvers.nearest.neighbours import Neighbours
 from geokrig.solvers.nearest.spec import Nearest
@@ -191,8 +192,8 @@ def _standardised_errors(left_out: Neighbourhoods, gauge: ModelAtMode) -> Floats
     data = model.data[left_out.rows]
     if data.error_variances is not None:
         variances = variances + data.error_variances
-    # A singular neighbourhood says nothing, so it gets an ordinary error.
-    errors = np.abs(data.values - means) / np.sqrt(
-        np.maximum(variances, 1e-12 * model.ols.variance)
-    )
-    return np.nan_to_num(errors, nan=1.0)
+    sds = np.sqrt(np.maximum(variances, 1e-12 * model.ols.variance))
+    errors: Floats = np.abs(data.values - means) / sds
+    if isinstance(data.outcomes, Limits):
+        errors = data.outcomes.error_sizes(means, sds)
+    return np.nan_to_num(errors, nan=1.0)  # A singular neighbourhood gets an ordinary error.

@@ -1,7 +1,8 @@
 """The free parameters as a point in unbounded space, where the posterior is close to normal.
 
 Where all variances are free they share a scale, which is integrated out. The point then holds
-their ratios to the first of them, and `params` gives them at any scale.
+their ratios to the first of them, and `params` gives them at any scale. Where some covariance is
+known, their sum takes the scale's place, as the data settle it better than any one of them.
 """
 
 import math
@@ -104,6 +105,8 @@ class ParameterSpace:
         if scalable and variances and not held and not bounded:
             self._anchor = variances[0]
         self._axes = [axis for axis in axes if axis is not self._anchor]
+        summed = not self._anchor and not bounded and all(axis.power == 1 for axis in variances)
+        self._summed = [self._axes.index(axis) for axis in variances] if summed else []
 
     @property
     def has_scale(self) -> bool:
@@ -129,6 +132,11 @@ class ParameterSpace:
         }
         scale = positions[self._anchor.name] * self._anchor.power if self._anchor else 0.0
         point = [positions[axis.name] - axis.power * scale for axis in self._axes]
+        if len(self._summed) > 1:
+            first, *others = self._summed
+            for number in others:
+                point[number] -= point[first]
+            point[first] += self._log_sum(point)
         if self._stretching:
             point += [0.0, 0.0]
         return np.array(point)
@@ -143,5 +151,18 @@ class ParameterSpace:
         return total
 
     def _positions(self, point: Floats) -> list[tuple[_Axis, Any]]:
-        pairs = list(zip(self._axes, point, strict=False))
+        positions = list(point)
+        if len(self._summed) > 1:  # The Jacobian is 1.
+            first, *others = self._summed
+            positions[first] = point[first] - self._log_sum(point)
+            for number in others:
+                positions[number] = point[number] + positions[first]
+        pairs = list(zip(self._axes, positions, strict=False))
         return [(self._anchor, 0.0), *pairs] if self._anchor else pairs
+
+    def _log_sum(self, point: Any) -> Any:
+        """Of the variances, over their typical sum, if the first were typical."""
+        first, *others = (self._axes[number].origin for number in self._summed)
+        ratios = [np.exp(point[number]) for number in self._summed[1:]]
+        total = first + sum(origin * ratio for origin, ratio in zip(others, ratios, strict=True))
+        return np.log(total / (first + sum(others)))

@@ -12,11 +12,14 @@ from geokrig.inference.posterior.compression import compress
 from geokrig.inference.posterior.draws import Component, Posterior
 from geokrig.inference.posterior.mcmc import by_mcmc
 from geokrig.inference.posterior.search import locate_mode
+from geokrig.inference.propagation.settling import settle
+from geokrig.solvers.protocol import LeavesOneOut
 
 # Operations in one evaluation. Costs are counted, not timed, so that a fit can be repeated.
 # A thousand cheap ones take a second or two; a thousand expensive ones would take minutes.
 _CHEAP, _EXPENSIVE = 1e8, 4e9
 _MANY_SITES = 2500  # With more, the posterior is close enough to normal for a design.
+_MANY_OUTCOMES = 300  # The same for limits and counts, where each evaluation takes several sweeps.
 # Draws, and how many of them are candidates to predict with.
 _LONG_RUN, _SHORT_RUN = (1000, 48), (600, 40)
 
@@ -32,6 +35,9 @@ class Inference:
 
 def infer(model: LinearModel, settings: Settings) -> Inference:
     density, mode, jitter = locate_mode(model, settings)
+    if model.data.outcomes and settings.propagate and isinstance(model.solver, LeavesOneOut):
+        density, mode = settle(density, mode)
+        settings = replace(settings, ccd_from_sites=_MANY_OUTCOMES)
     model, random = density.model, np.random.default_rng(settings.seed)
     cost = model.solver.cost
     expensive = cost > _EXPENSIVE or (cost > _CHEAP and len(model.sites) > _MANY_SITES)

@@ -20,11 +20,10 @@ from geokrig.inference.posterior.mode import Mode, find_mode
 from geokrig.likelihoods.noise import NUGGET
 
 _ANISOTROPY_LOG_ODDS = 2.0  # A Bayes factor of 7: positive evidence, for Kass and Raftery (1995).
-_WORTH_A_CLIMB = (
-    -0.5
-)  # Rough log odds. Data that say nothing near isotropy give 0, and are climbed.
+_WORTH_A_CLIMB = -0.5  # Rough log odds. Data that say nothing near isotropy give 0.
 _SMALL_STRETCH = 0.15  # The log of the ratio of the axes.
 _NEAR_STRETCH = 0.4  # Up to here, a parabola from isotropy finds the mode.
+_THIN = 0.2  # A survey's width over its length.
 _JITTER = 1e-6  # Of the variance that the trend leaves.
 # The pilot only shortens the climb, which is finished on all the data.
 _PILOT_ROWS = 9000
@@ -50,7 +49,7 @@ def locate_mode(model: LinearModel, settings: Settings) -> tuple[Density, Mode, 
         for each in [LinearModel(model.data, sampled, model.ols), model] if sampled else [model]:
             near = len(density.model.data) == len(each.data)
             density = Density(each, density.space, density.evaluations)
-            mode = find_mode(density, _best_start(density, [mode.best.point]), mode.axes, near)
+            mode = find_mode(density, best_start(density, [mode.best.point]), mode.axes, near)
     return density, mode, jitter
 
 
@@ -96,8 +95,8 @@ def choose_shape(
     if like is None:
         mode = _climb(density, _starts(settings))
     else:
-        starts = [like.best.point, density.space.point(_typical(settings))]
-        mode = find_mode(density, _best_start(density, starts), like.axes)
+        starts = [like.best.point, density.space.point(typical_params(settings))]
+        mode = find_mode(density, best_start(density, starts), like.axes)
     optional = settings.anisotropy == "auto"
     if named or settings.anisotropy == "off" or (optional and "range" in settings.fixed):
         return density, mode
@@ -110,22 +109,39 @@ def with_anisotropy(
     """The anisotropic mode; or, if anisotropy is optional and gains too little, the one given."""
     stretched = _density(model, settings, anisotropic=True, spent=spent)
     optional = settings.anisotropy == "auto"
-    start = _best_start(stretched, [np.append(isotropic.best.point, [0, 0])])
+    start = best_start(stretched, [np.append(isotropic.best.point, [0, 0])])
     slopes, precisions = _parabolas(stretched, start)
     # A score test: Laplace's approximation along those two axes, with all else as it is.
     gains = slopes**2 / precisions + np.log(2 * math.pi / precisions)
     log_odds = start.log_density + gains.sum() / 2 - isotropic.best.log_density
+    rivals = []
     if not optional or log_odds > _WORTH_A_CLIMB:
         stretch, sds = slopes / precisions, np.minimum(precisions**-0.5, 1)
         near = bool(np.hypot(*stretch) < _NEAR_STRETCH and sds.max() < _SMALL_STRETCH)
         if near:
-            start = _best_start(stretched, [np.append(isotropic.best.point, stretch)])
+            start = best_start(stretched, [np.append(isotropic.best.point, stretch)])
         axes = np.diag(np.append(np.zeros(len(isotropic.axes)), sds))
         axes[:-2, :-2] = isotropic.axes
-        rival = find_mode(stretched, start, axes, near)
-        if not optional or rival.log_evidence >= isotropic.log_evidence + _ANISOTROPY_LOG_ODDS:
-            return stretched, rival
+        rivals.append(find_mode(stretched, start, axes, near))
+    if points := _along_the_survey(stretched, settings):
+        rivals.append(find_mode(stretched, best_start(stretched, points)))
+    rival = max(rivals, key=lambda each: each.log_evidence, default=isotropic)
+    if not optional or rival.log_evidence >= isotropic.log_evidence + _ANISOTROPY_LOG_ODDS:
+        return stretched, rival
     return _density(model, settings, anisotropic=False, spent=stretched.evaluations), isotropic
+
+
+def _along_the_survey(stretched: Density, settings: Settings) -> list[Floats]:
+    """Starts with the shape of a long, thin survey, such as of a road or a river.
+
+    Isotropy takes all change across it for noise, so no small stretch shows a gain.
+    """
+    spreads, directions = np.linalg.eigh(np.cov(stretched.model.sites.coordinates.T))
+    if not 1e-6 * spreads[1] < spreads[0] < _THIN**2 * spreads[1]:
+        return []
+    angle = 2 * math.atan2(*directions[:, 1])
+    stretch = math.log(spreads[1] / spreads[0]) / 2 * np.array([math.cos(angle), math.sin(angle)])
+    return [np.append(stretched.space.point(each)[:-2], stretch) for each in _starts(settings)]
 
 
 def _parabolas(stretched: Density, start: Evaluation) -> tuple[Floats, Floats]:
@@ -152,7 +168,7 @@ def _density(model: LinearModel, settings: Settings, anisotropic: bool, spent: i
         settings.fixed,
         settings.priors,
         anisotropic=anisotropic,
-        scalable=model.data.error_variances is None,
+        scalable=model.data.known_variances is None,
     )
     return Density(model, space, spent)
 
@@ -162,13 +178,13 @@ def _aligned(model: LinearModel, params: Params) -> LinearModel:
     return model if spec == model.spec else LinearModel(model.data, spec, model.ols)
 
 
-def _typical(settings: Settings) -> dict[str, float]:
+def typical_params(settings: Settings) -> dict[str, float]:
     return {p.name: p.typical for p in settings.parameters} | dict(settings.fixed)
 
 
 def _starts(settings: Settings) -> list[Params]:
     """The likelihood can have several peaks along a distance, so look before climbing."""
-    typical = _typical(settings)
+    typical = typical_params(settings)
     starts: list[Params] = [typical]
     for each in settings.parameters:
         if each.name not in settings.fixed:
@@ -183,13 +199,13 @@ def _climb(density: Density, starts: list[Params]) -> Mode:
     model, points = density.model, [density.space.point(start) for start in starts]
     sampled = model.spec.sampled(model.solver, _CLIMBING_TERMS)
     if sampled is None:
-        return find_mode(density, _best_start(density, points))
+        return find_mode(density, best_start(density, points))
     rough = Density(LinearModel(model.data, sampled, model.ols), density.space)
-    mode = find_mode(rough, _best_start(rough, points))
-    return find_mode(density, _best_start(density, [mode.best.point]), mode.axes, near=True)
+    mode = find_mode(rough, best_start(rough, points))
+    return find_mode(density, best_start(density, [mode.best.point]), mode.axes, near=True)
 
 
-def _best_start(density: Density, points: Iterable[Floats]) -> Evaluation:
+def best_start(density: Density, points: Iterable[Floats]) -> Evaluation:
     best = max(density.at(points), key=lambda each: each.log_density)
     if best.gls is None:
         raise InputError(
@@ -217,7 +233,7 @@ def _jitter(model: LinearModel, settings: Settings) -> float:
     jitter = _JITTER * model.ols.variance
     if settings.fixed.get(NUGGET, math.inf) >= jitter:
         return 0.0
-    params = _typical(settings)
+    params = typical_params(settings)
     try:
         held = model.gls(params).log_determinant
         nudged = model.gls(params | {NUGGET: params[NUGGET] + jitter / 1000}).log_determinant

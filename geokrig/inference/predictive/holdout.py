@@ -28,6 +28,7 @@ def _without_each_site(model: LinearModel, params: Params) -> Floats:
     Kriging the block b from all the others leaves the errors Q_bb^-1 (Q Z)_b, with covariance
     Q_bb^-1. Any solver gives Q, as the Gram matrix of the identity.
     """
+    model = model.given(params)
     data, columns = model.data, model.ols.columns(model.data)
     site_noise, site_columns, within = model.replicates.reduce(params)
     precision = model.solver.gram(params, site_noise, np.eye(len(site_noise))).gram

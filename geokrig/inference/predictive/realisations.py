@@ -48,8 +48,11 @@ def realise(
                 field += at_targets
             if target == "measurement":
                 field += random.normal(0, target_noise(target, params) ** 0.5, field.shape)
-            simulated = _measured(model.data, at_sites[:, 0], params, random)
-            conditioned.append(ConditionedComponent(model, Component(1.0, dict(params)), simulated))
+            normal = model.given(params)
+            simulated = _measured(normal.data, at_sites[:, 0], params, random)
+            conditioned.append(
+                ConditionedComponent(normal, Component(1.0, dict(params)), simulated)
+            )
         _add_kriging(fields, conditioned, model, places, design, target)
         for number, field in enumerate(fields, group.start):
             keep(number, field)

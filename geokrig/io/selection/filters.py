@@ -14,6 +14,7 @@ from geokrig.arrays import Booleans
 from geokrig.errors import InputError
 from geokrig.io.cells.columns import find_column, list_names, match_name
 from geokrig.io.cells.numbers import parse_numbers
+from geokrig.io.cells.qualifiers import split_qualifiers
 from geokrig.messages import Message
 from geokrig.option_sets import unquoted
 
@@ -101,7 +102,10 @@ class Filter:
     def _in_order(self, cells: pd.Series) -> tuple[Booleans, list[Message]]:
         compare, bound = _ORDERS[self.operator], self.alternatives[0]
         if not self._is_by_date:
-            return compare(parse_numbers(cells), _number(bound, cells)), []
+            # <0.5 is surely under 100. It is not surely over anything, so ">=0" leaves it out.
+            bare, sides = split_qualifiers(cells)
+            sure = sides != (1 if self.operator.startswith("<") else -1)
+            return sure & compare(parse_numbers(bare), _number(bound, cells)), []
         texts = cell_texts(cells)
         others = texts[_dates(cells).isna() & (texts != "")]
         if len(others):

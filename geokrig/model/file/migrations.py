@@ -45,7 +45,14 @@ def _from_version_4(file: Record) -> None:
         holder.record("solver").fields["patches"] = False
 
 
-_STEPS = (_from_version_1, _from_version_2, _from_version_3, _from_version_4)
+def _from_version_5(file: Record) -> None:
+    """Version 6 adds limits and counts, and keeps the likelihood's name with them."""
+    file.record("schema").choice("likelihood", ("normal",))
+    file.record("schema").fields["censors"] = False
+    file.fields["outcomes"] = None
+
+
+_STEPS = (_from_version_1, _from_version_2, _from_version_3, _from_version_4, _from_version_5)
 FORMAT_VERSION = len(_STEPS) + 1
 
 

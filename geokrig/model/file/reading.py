@@ -20,6 +20,7 @@ from geokrig.inference.predictive.variance import (
     Roughness,
     Variance,
 )
+from geokrig.inference.propagation.following import FollowingModel
 from geokrig.likelihoods.noise import NUGGET
 from geokrig.model.division import MetaSubsets, Subset, Undivided
 from geokrig.model.file.container import read_model_file
@@ -30,6 +31,7 @@ from geokrig.options import FitOptions
 from geokrig.parallel import single_threaded_blas
 from geokrig.records import Record, require
 from geokrig.registry import SOLVERS
+from geokrig.solvers.protocol import LeavesOneOut
 from geokrig.solvers.spec import SolverSpec, solver_named
 
 
@@ -39,7 +41,9 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
         dataset = read_stored_dataset(file, folder)
         ols = replace(dataset.ols, variance=file.positive("prior_variance"))
         spec = _solver(file.record("solver"), dataset)
-        model = LinearModel(dataset.observations, spec, ols)
+        following = file.has("outcomes") and file.record("outcomes").flag("following")
+        model = (FollowingModel if following else LinearModel)(dataset.as_fitted, spec, ols)
+        require(not following or isinstance(model.solver, LeavesOneOut), "a solver to follow with")
         fit = Fit(
             dataset=dataset,
             options=_options(file),

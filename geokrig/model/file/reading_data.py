@@ -1,6 +1,7 @@
 """The dataset in a model file, checked as it is read."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,17 +18,23 @@ from geokrig.data.trend_terms import Term
 from geokrig.errors import InputError
 from geokrig.geo.plane import Plane
 from geokrig.io.rasters.sources import split_source
+from geokrig.likelihoods.counts import COUNTS
 from geokrig.likelihoods.fitted_transforms import FITTED_TRANSFORMS, Tabulated
 from geokrig.likelihoods.likelihood import Likelihood
+from geokrig.likelihoods.limits import Limits
 from geokrig.likelihoods.observations import Observations
-from geokrig.likelihoods.transforms import parse_transform
+from geokrig.likelihoods.outcomes import Outcomes
+from geokrig.likelihoods.transforms import Transform, parse_transform
 from geokrig.messages import Message, Messages
 from geokrig.records import DamagedFileError, Record, require
 
 
 def read_stored_dataset(file: Record, folder: Path) -> Dataset:
     schema, about = _schema(file.record("schema"), folder), file.record("data")
-    data = _observations(file, schema)
+    data, pseudo = _observations(file, schema), None
+    if file.has("outcomes"):
+        data = replace(data, outcomes=_outcomes(file, data, schema.likelihood))
+        pseudo = _with_pseudo_values(file, data)
     rows = file.array("rows", "i", len(data))
     require(rows.min() >= 0, "no negative rows")
     dropped = about.record("dropped")
@@ -40,6 +47,7 @@ def read_stored_dataset(file: Record, folder: Path) -> Dataset:
         observations=data,
         dropped={reason: dropped.integer(reason) for reason in dropped.fields},
         messages=read_messages(about.record("remarks")),
+        pseudo=pseudo,
     )
 
 
@@ -74,6 +82,28 @@ def _observations(file: Record, schema: Schema) -> Observations:
     if "measured" in file.arrays:
         return Observations(places, values, design, errors, file.array("measured", "f", rows))
     return Observations(places, values, design, errors, schema.likelihood.original(values))
+
+
+def _outcomes(file: Record, data: Observations, likelihood: Likelihood) -> Outcomes:
+    name = file.record("outcomes").choice("likelihood", ("normal", *COUNTS))
+    if name == "normal":
+        sides = file.array("censored", "i", len(data))
+        require(np.abs(sides).max() <= 1 and sides.any(), "some censored rows")
+        require(likelihood.transform.allows(data.measured).all(), "limits on the scale")
+        return Limits.of(sides, data.measured).on_scale(likelihood.transform, data.measured)[0]
+    counts, sizes = (file.array(each, "f", len(data)) for each in ("counts", "sizes"))
+    require(counts.min() >= 0 and sizes.min() > 0, "no negative count, and no empty size")
+    require(name == "poisson" or (counts <= sizes).all(), "no more successes than trials")
+    require(likelihood.transform.name == COUNTS[name].link, "the link of these counts")
+    return COUNTS[name](counts, sizes)
+
+
+def _with_pseudo_values(file: Record, data: Observations) -> Observations:
+    assert data.outcomes
+    variances = file.array("pseudo_variances", "f", len(data))
+    require(np.array_equal(np.sign(variances), data.outcomes.inexact), "noise in pseudo-values")
+    values = file.array("pseudo_values", "f", len(data))
+    return replace(data, values=values, pseudo_variances=variances)
 
 
 def _schema(record: Record, folder: Path) -> Schema:
@@ -141,19 +171,19 @@ def _depth(record: Record) -> Depth:
 
 
 def _likelihood(record: Record) -> Likelihood:
-    record.choice("likelihood", ("normal",))
     floor = record.number("floor") if record.has("floor") else -np.inf
+    return Likelihood(_transform(record), floor, record.flag("censors"))
+
+
+def _transform(record: Record) -> Transform:
     name = record.text("transform")
     if name in FITTED_TRANSFORMS:
         stored = record.record("transform_table")
         table = np.array(stored.numbers("values"))
         require(len(table) > 1 and (np.diff(table) > 0).all(), "a rising transform")
-        return Likelihood(
-            Tabulated(name, stored.number("start"), stored.positive("step"), table), floor
-        )
-    require(name == "none" or not record.has("floor"), "no floor under this transform")
+        return Tabulated(name, stored.number("start"), stored.positive("step"), table)
     try:
-        return Likelihood(parse_transform(name), floor)
+        return parse_transform(name)
     except InputError as error:
         raise DamagedFileError("expected a known transform") from error
 

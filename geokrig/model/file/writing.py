@@ -14,9 +14,11 @@ from geokrig.data.schema import Schema
 from geokrig.data.trend_terms import Term
 from geokrig.inference.posterior.draws import Component
 from geokrig.inference.predictive.variance import LocalVariance, Variance
+from geokrig.inference.propagation.following import FollowingModel
 from geokrig.io.rasters.sources import parse_covariate
 from geokrig.likelihoods.fitted_transforms import Tabulated
 from geokrig.likelihoods.likelihood import Likelihood
+from geokrig.likelihoods.observations import Observations
 from geokrig.messages import Messages
 from geokrig.model.division import Subset
 from geokrig.model.file.container import write_model_file
@@ -43,6 +45,7 @@ def _document(fit: Fit, path: Path) -> dict[str, Any]:
             "remarks": _messages(dataset.messages),
         },
         "schema": _schema(dataset.schema, fit.options),
+        "outcomes": _outcomes(fit),
         "solver": _solver(fit.model.spec),
         "prior_variance": fit.model.ols.variance,
         "subsets": [
@@ -78,6 +81,7 @@ def _arrays(fit: Fit) -> Arrays:
         "measured": data.originals,
         "design": data.design,
         "error_variances": data.error_variances,
+        **_outcome_arrays(fit.model.data),
         **fit.model.spec.stored_arrays(),
         **_roughness(fit.variance),
         "subsets": _subset_labels(fit.division.subsets, len(data)),
@@ -85,6 +89,20 @@ def _arrays(fit: Fit) -> Arrays:
         "coefficient_draws": fit.posterior.coefficients,
     }
     return {name: array for name, array in arrays.items() if array is not None}
+
+
+def _outcomes(fit: Fit) -> dict[str, Any] | None:
+    outcomes = fit.dataset.observations.outcomes
+    if outcomes is None:
+        return None
+    return {"likelihood": outcomes.name, "following": isinstance(fit.model, FollowingModel)}
+
+
+def _outcome_arrays(data: Observations) -> Arrays:
+    if data.outcomes is None or data.pseudo_variances is None:
+        return {}
+    pseudo = {"pseudo_values": data.values, "pseudo_variances": data.pseudo_variances}
+    return {**data.outcomes.stored(), **pseudo}
 
 
 def _schema(schema: Schema, options: FitOptions) -> dict[str, Any]:
@@ -111,7 +129,7 @@ def _schema(schema: Schema, options: FitOptions) -> dict[str, Any]:
 
 def _likelihood(likelihood: Likelihood) -> dict[str, Any]:
     transform, floor = likelihood.transform, likelihood.floor
-    stored: dict[str, Any] = {"likelihood": "normal", "transform": transform.name}
+    stored: dict[str, Any] = {"transform": transform.name, "censors": likelihood.censors}
     stored["floor"] = floor if floor > -np.inf else None
     if isinstance(transform, Tabulated):
         table = {

@@ -83,6 +83,16 @@ class ExactSolver:
 
         return gram_and_log_det, krige
 
+    def without_each(
+        self, params: Params, noise: Floats, columns: Floats
+    ) -> tuple[GramAndLogDet, Kriged]:
+        """With Q = S^-1, a place's error is (Q Z)_i / Q_ii, and has the variance 1 / Q_ii."""
+        gram_and_log_det, factor, whitened = self._factorise(params, noise, columns, scratch=True)
+        inverse = np.triu(lapack.invert_factor(factor))
+        variance = 1 / np.vecdot(inverse, inverse)[:, None]
+        kriged = columns - variance * (inverse @ whitened.T)
+        return gram_and_log_det, Kriged(kriged[:, None], variance - noise[:, None])
+
     def _factorise(
         self, params: Params, noise: Floats, columns: Floats, scratch: bool = False
     ) -> tuple[GramAndLogDet, Floats, Floats]:

@@ -27,6 +27,7 @@ _SITES_IN_A_PATCH = 48  # With more, each target costs more than the fewer facto
 # times the usual rows, but never so few that they cannot surround a target.
 _HORIZONS_A_NEIGHBOUR = 1.6
 _MIN_PROFILES = (20, 8, 6, 4)
+_HORIZONS_BELOW = 2
 _MAX_HORIZONS = 400  # Bounds the cost where profiles are finely sampled.
 
 
@@ -50,6 +51,18 @@ class Neighbours:
     def earlier_than(self, rows: Integers, count: int) -> Integers:
         """This many of them, for some rows."""
         return self._earlier_sites(rows, min(count, self.count))
+
+    @cached_property
+    def others(self) -> Integers:
+        """The nearest rows to each, whether earlier or later."""
+        points, tree = self._points, self._tree
+        count = min(self.count + 1, len(points))
+        parts = [points[chunk] for chunk in chunks(len(points), 8192)]
+        found = parallel_map(lambda part: nearest(tree, part, count)[0][:, 1:], parts)
+        return self._other_rows(np.vstack(list(found)))
+
+    def _other_rows(self, sites: Integers) -> Integers:
+        return sites
 
     @property
     def row_ranks(self) -> Integers:
@@ -134,10 +147,22 @@ class HorizonNeighbours(Neighbours):
     grid: DepthGrid
 
     def earlier_than(self, rows: Integers, count: int) -> Integers:
-        positions = self.grid.position(self.places.top_and_bottom[:, 0].mean(axis=1))
         count = min(count, self.count)
         sites = self._earlier_sites(np.arange(len(self._points)), count)
-        return earlier_horizons(self._starts, positions, sites, count)[rows]
+        return earlier_horizons(self._starts, self._positions, sites, count)[rows]
+
+    def _other_rows(self, sites: Integers) -> Integers:
+        """As if the other sites were earlier, and with the next horizons down as well."""
+        below = np.arange(len(self.places))[:, None] + np.arange(1, _HORIZONS_BELOW + 1)
+        below[below >= self._starts[1:].repeat(np.diff(self._starts))[:, None]] = -1
+        rows = np.hstack(
+            [earlier_horizons(self._starts, self._positions, sites, self.count), below]
+        )
+        return np.sort(rows, axis=1)[:, ::-1].astype(np.int32, order="C")  # Empty slots go last.
+
+    @cached_property
+    def _positions(self) -> Floats:
+        return self.grid.position(self.places.top_and_bottom[:, 0].mean(axis=1))
 
     @property
     def row_ranks(self) -> Integers:

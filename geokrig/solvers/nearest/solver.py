@@ -82,6 +82,21 @@ class NearestSolver:
         terms = Terms(np.arange(len(earlier)), earlier, np.ones(len(earlier)))
         return terms.gram(self.covariance, self.places, params, noise, columns)
 
+    def without_each(
+        self, params: Params, noise: Floats, columns: Floats
+    ) -> tuple[GramAndLogDet, Kriged]:
+        cov, known = self.covariance.arguments(params), self.covariance.rows(self.places, params)
+        others = self.neighbours.others
+
+        def krige(chunk: slice) -> Kriged:
+            lists = others[chunk]
+            weights, variance = neighbour_weights(cov, known[:, 0], noise, known[chunk], lists)
+            return Kriged(weighted_sums(weights, lists, columns), variance)
+
+        parts = parallel_map(krige, chunks(len(others), _CHUNK))
+        kriged = Kriged(*map(np.concatenate, zip(*parts, strict=True)))
+        return self.gram(params, noise, columns), kriged
+
     def prepare(self, targets: Places) -> list[_Part] | _Shared:
         if not self.in_patches or targets.are_probes:
             return self._one_by_one(targets)

@@ -1,0 +1,1 @@
+"""Limits and counts, by expectation propagation."""

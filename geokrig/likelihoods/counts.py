@@ -1,0 +1,141 @@
+"""Counts over an exposure, and successes in trials. What is measured is the count over its size."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from geokrig.arrays import Booleans, Floats
+from geokrig.core.counts import count_quantiles, tilted
+from geokrig.likelihoods.forecast import GOLDEN, INTERVAL, Forecast, spread_over_ties
+from geokrig.likelihoods.outcomes import Outcomes, PseudoValues
+from geokrig.likelihoods.prediction import Prediction
+from geokrig.likelihoods.transforms import Transform
+from geokrig.parallel import chunks, parallel_map
+from geokrig.records import Arrays
+
+_LEAST_PRECISION = 1e-6  # On the link scale, where a variance of 10 is already vast.
+_DRAWS = 377  # A Fibonacci number, so that pairs of levels form an even lattice.
+
+
+@dataclass(frozen=True)
+class Counts(Outcomes):
+    counts: Floats
+    sizes: Floats  # Exposures or trials.
+
+    are_measurements = False
+    link: ClassVar[str]
+    _is_binomial: ClassVar[bool]
+
+    @property
+    def inexact(self) -> Booleans:
+        return np.ones(len(self.counts), dtype=bool)
+
+    def on_scale(self, transform: Transform, measured: Floats) -> tuple[Self, Floats]:
+        """Each rate is drawn a little towards the overall one, so that a 0 has a log."""
+        overall = (self.counts.sum() + 0.5) / (self.sizes.sum() + self._is_binomial)
+        added = 1.0 if self._is_binomial else 0.5 / overall
+        return self, transform.forward((self.counts + added * overall) / (self.sizes + added))
+
+    def match(self, means: Floats, variances: Floats) -> PseudoValues:
+        def integrate(rows: slice) -> Floats:
+            counts, sizes = self.counts[rows], self.sizes[rows]
+            return tilted(self._is_binomial, counts, sizes, means[rows], variances[rows])
+
+        parts = parallel_map(integrate, chunks(len(means), 8192))
+        logs, centres, scores, precisions = np.hstack(list(parts))
+        precisions = np.maximum(precisions, _LEAST_PRECISION)
+        return PseudoValues(centres + scores / precisions, 1 / precisions, logs + self._log_ways())
+
+    def forecast(self, prediction: Prediction, measured: Floats) -> Forecast:
+        """Of the count over its size, so with the luck of sampling added to the rate's doubt."""
+        from scipy.special import logsumexp
+
+        levels = (np.arange(_DRAWS) + 0.5) / _DRAWS
+        rates = np.minimum(prediction.quantiles(levels), 1e100)
+        luck = levels[np.arange(_DRAWS) * round(GOLDEN * _DRAWS) % _DRAWS]
+        counts = np.sort(count_quantiles(self._is_binomial, self.sizes, rates, luck), axis=0)
+        pit = spread_over_ties((counts < self.counts).mean(0), (counts <= self.counts).mean(0))
+
+        weights, means, sds = prediction.mixture.merged().normals
+        logs = [self.match(mean, sd**2).log_chances for mean, sd in zip(means, sds, strict=True)]
+        extras = {
+            "log_score": -logsumexp(logs, axis=0, b=weights[:, None]),
+            "positive": self.counts > 0,
+            "p_positive": 1 - self._chance_of_none(rates).mean(axis=0),
+        }
+        mean, variance = prediction.mean, prediction.sd**2
+        sampling = mean - (mean**2 + variance) if self._is_binomial else mean
+        return Forecast(
+            mean,
+            np.sqrt(variance + np.maximum(sampling, 0) / self.sizes),
+            np.quantile(counts, INTERVAL, axis=0, method="inverted_cdf") / self.sizes,
+            pit,
+            levels,
+            np.full(_DRAWS, 1 / _DRAWS),
+            counts / self.sizes,
+            extras,
+        )
+
+    def stored(self) -> Arrays:
+        return {"counts": self.counts, "sizes": self.sizes}
+
+    @abstractmethod
+    def _log_ways(self) -> Floats:
+        """The part of the log likelihood that does not depend on the rate."""
+
+    @abstractmethod
+    def _chance_of_none(self, rates: Floats) -> Floats: ...
+
+
+class Poisson(Counts):
+    name, link, _is_binomial = "poisson", "log", False
+
+    def _log_ways(self) -> Floats:
+        from scipy.special import gammaln
+
+        return self.counts * np.log(self.sizes) - gammaln(self.counts + 1)
+
+    def _chance_of_none(self, rates: Floats) -> Floats:
+        return np.exp(-rates * self.sizes)
+
+    def describe(self) -> str:
+        return "; Poisson counts, mapped as a rate"
+
+    def explain(self) -> str:
+        return (
+            "Each count is Poisson, with a mean of its exposure times the rate. The map is of the "
+            "rate. The scores are of the count over its exposure, so they include sampling luck."
+        )
+
+
+class Binomial(Counts):
+    name, link, _is_binomial = "binomial", "logit", True
+
+    @property
+    def hides_the_nugget(self) -> bool:
+        """One trial cannot vary more than its proportion allows."""
+        return bool((self.sizes == 1).all())
+
+    def _log_ways(self) -> Floats:
+        from scipy.special import betaln
+
+        return -np.log1p(self.sizes) - betaln(self.counts + 1, self.sizes - self.counts + 1)
+
+    def _chance_of_none(self, rates: Floats) -> Floats:
+        return (1 - rates) ** self.sizes
+
+    def describe(self) -> str:
+        if self.hides_the_nugget:
+            return "; presence or absence, mapped as a probability"
+        return "; binomial counts, mapped as a proportion"
+
+    def explain(self) -> str:
+        return (
+            "Each count is binomial. The map is of the underlying proportion. The scores are of "
+            "the count over its trials, so they include sampling luck."
+        )
+
+
+COUNTS: dict[str, type[Counts]] = {"poisson": Poisson, "binomial": Binomial}
