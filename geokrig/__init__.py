@@ -12,6 +12,7 @@ from geokrig.messages import GeokrigWarning
 from geokrig.version import __version__
 
 if TYPE_CHECKING:
+    from geokrig.api.batches import FittedModels, fit_each
     from geokrig.api.estimator import KrigingRegressor
     from geokrig.api.fitted_model import FittedModel
     from geokrig.api.functions import compare, fit, load, simulate, validate, variogram
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Comparison",
     "FittedModel",
+    "FittedModels",
     "GeokrigError",
     "GeokrigWarning",
     "InputError",
@@ -30,6 +32,7 @@ __all__ = [
     "__version__",
     "compare",
     "fit",
+    "fit_each",
     "load",
     "read_points",
     "simulate",
@@ -40,10 +43,12 @@ __all__ = [
 _HOMES = {
     "Comparison": "evaluation.comparison",
     "FittedModel": "api.fitted_model",
+    "FittedModels": "api.batches",
     "KrigingRegressor": "api.estimator",
     "Validation": "evaluation.validation",
     "compare": "api.functions",
     "fit": "api.functions",
+    "fit_each": "api.batches",
     "load": "api.functions",
     "read_points": "io.points",
     "simulate": "api.functions",

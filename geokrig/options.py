@@ -21,11 +21,9 @@ def _covariates() -> Any:
 
 
 @dataclass(frozen=True)
-class PlaceOptions(OptionSet):
-    """Reading points"""
+class FileOptions(OptionSet):
+    """Reading a file"""
 
-    x: str | None = option("Column of x or longitude. Found by name when left out.", "COLUMN")
-    y: str | None = option("Column of y or latitude.", "COLUMN")
     crs: str | None = option(
         "CRS of the points, or none for plain planar numbers.", "CRS", accepts="Crs"
     )
@@ -33,6 +31,14 @@ class PlaceOptions(OptionSet):
     encoding: str | None = option(
         "Code page of a file that is not Unicode, such as cp1250.", "NAME"
     )
+
+
+@dataclass(frozen=True)
+class PlaceOptions(FileOptions):
+    """Reading points"""
+
+    x: str | None = option("Column of x or longitude. Found by name when left out.", "COLUMN")
+    y: str | None = option("Column of y or latitude.", "COLUMN")
 
 
 @dataclass(frozen=True)
@@ -101,6 +107,16 @@ class DataOptions(PlaceOptions):
         accepts="Texts",
     )
     covariates: tuple[str, ...] = _covariates()
+
+
+@dataclass(frozen=True)
+class GroupOptions(OptionSet):
+    """Many maps"""
+
+    by: str | None = option("Make a map for each value of this column, such as a date.", "COLUMN")
+    values: str | None = option(
+        "Make a map for each of these columns, in place of --value.", "COLUMNS", accepts="Texts"
+    )
 
 
 @dataclass(frozen=True)
@@ -242,6 +258,16 @@ class GridOptions(ExtentOptions):
 
 
 @dataclass(frozen=True)
+class SupportOptions(OptionSet):
+    """Grid"""
+
+    support: str = option(
+        "Map the value at each cell's centre, or its average over the cell.",
+        choices=("point", "cell"),
+    )
+
+
+@dataclass(frozen=True)
 class ExtraFileOptions(OptionSet):
     """More files"""
 
@@ -253,12 +279,12 @@ class ExtraFileOptions(OptionSet):
 
 
 @dataclass(frozen=True)
-class MapOptions(RunOptions, ExtraFileOptions, GridOptions, BandOptions):
+class MapOptions(RunOptions, ExtraFileOptions, SupportOptions, GridOptions, BandOptions):
     """All that a map takes."""
 
 
 @dataclass(frozen=True)
-class XarrayOptions(RunOptions, GridOptions, BandOptions):
+class XarrayOptions(RunOptions, SupportOptions, GridOptions, BandOptions):
     """All that a map in memory takes."""
 
 
@@ -275,6 +301,11 @@ class ReportOptions(RunOptions, GridOptions, TargetOptions):
 @dataclass(frozen=True)
 class PointOptions(RunOptions, BandOptions, PlaceOptions):
     """All that a prediction at points takes."""
+
+
+@dataclass(frozen=True)
+class AreaOptions(RunOptions, BandOptions, FileOptions):
+    """All that a prediction over polygons takes."""
 
 
 @dataclass(frozen=True)

@@ -64,16 +64,26 @@ def threads(jobs: int | None = None) -> Iterator[None]:
         pool.shutdown(cancel_futures=True)
 
 
+def thread_count() -> int:
+    return (_pool.get() or (None, 1))[1]
+
+
 def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """Results in order. Only a few tasks run ahead of the reader, which bounds memory."""
     pool, count = _pool.get() or (None, 1)
     if pool is None or count == 1 or (isinstance(items, list) and len(items) < 2):
         yield from map(function, items)
         return
+    yield from in_order(lambda item: pool.submit(function, item), items, 2 * count)
+
+
+def in_order(
+    submit: Callable[[Item], Future[Result]], items: Iterable[Item], ahead: int
+) -> Iterator[Result]:
     running: deque[Future[Result]] = deque()
     for item in items:
-        running.append(pool.submit(function, item))
-        if len(running) > 2 * count:
+        running.append(submit(item))
+        if len(running) > ahead:
             yield running.popleft().result()
     while running:
         yield running.popleft().result()

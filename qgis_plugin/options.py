@@ -1,6 +1,6 @@
 """The command line's options as parameters, in its groups. A test holds the two together."""
 
-from .parameters import DepthField, Field, Lines, Number, Switch, Text, choice
+from .parameters import DepthField, Field, Fields, Lines, Number, Switch, Text, choice
 from .spatial import Covariates, Extent, Features, Hull, OutputCrs, Raster
 
 COVARIATE = Covariates(
@@ -145,6 +145,13 @@ GRID = (
     Extent("BOUNDS", "Extent", "By default that of the mask, the covariates or the points."),
     OutputCrs("TO_CRS", "Output CRS", "By default the extent's, or one that suits the points."),
     Raster("LIKE", "Copy the grid of", "In place of a cell size, an extent and a CRS."),
+)
+SUPPORT = choice(
+    "SUPPORT", "Value of a cell", "That at its centre (point), or its average.", "point cell"
+)
+GROUPS = (
+    Field("BY", "A map for each value of", "Such as a field of dates."),
+    Fields("VALUES", "Or a map for each of these fields", "In place of the field to predict."),
 )
 RUNNING = (
     Number("SEED", "Random seed", "The same seed gives the same result.", 0, limits=(0, 2**31 - 1)),

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Iterable
 
 from qgis import core
 
 from .workspace import Workspace
+
+_SHAPES = {"points": "TypeVectorPoint", "polygons": "TypeVectorPolygon"}
 
 
 @dataclass
@@ -145,6 +147,20 @@ class Field(Parameter):
         return [call.text(self.name)]
 
 
+class Fields(Parameter):
+    def widget(self) -> Any:
+        return core.QgsProcessingParameterField(
+            self.name, self.label, None, "POINTS", allowMultiple=True, optional=True
+        )
+
+    def read(self, call: Call) -> list[Any]:
+        return [_listed(call.read("Fields", self.name))]
+
+
+def _listed(names: Iterable[str]) -> str:
+    return ",".join('"' + name.replace('"', '""') + '"' for name in names if name)
+
+
 class DepthField(Field):
     """DEPTH and DEPTH_BOTTOM make one list, which DEPTH passes on."""
 
@@ -152,8 +168,7 @@ class DepthField(Field):
         top, bottom = call.text("DEPTH"), call.text("DEPTH_BOTTOM")
         if bottom and not top:
             raise core.QgsProcessingException("A bottom depth needs a top depth. Choose its field.")
-        quoted = ['"' + name.replace('"', '""') + '"' for name in (top, bottom) if name]
-        return [",".join(quoted)] if self.name == "DEPTH" else []
+        return [_listed([top, bottom])] if self.name == "DEPTH" else []
 
 
 class ModelFile(Parameter):
@@ -178,7 +193,7 @@ class ModelFiles(Parameter):
 
 @dataclass(frozen=True)
 class Output(Parameter):
-    """`kind` is "raster", "points", or the filter of a file dialog."""
+    """`kind` is "raster", "points", "polygons", or the filter of a file dialog."""
 
     kind: str = "raster"
     by_default: bool = True
@@ -187,10 +202,10 @@ class Output(Parameter):
         settings = {"optional": not self.required, "createByDefault": self.by_default}
         if self.kind == "raster":
             return core.QgsProcessingParameterRasterDestination(self.name, self.label, **settings)
-        if self.kind == "points":
-            points = core.QgsProcessing.SourceType.TypeVectorPoint
+        if self.kind in _SHAPES:
+            shape = getattr(core.QgsProcessing.SourceType, _SHAPES[self.kind])
             return core.QgsProcessingParameterVectorDestination(
-                self.name, self.label, points, **settings
+                self.name, self.label, shape, **settings
             )
         return core.QgsProcessingParameterFileDestination(
             self.name, self.label, self.kind, **settings
@@ -203,7 +218,7 @@ class Output(Parameter):
             value = value.sink.valueAsString(call.context.expressionContext())[0]
         if not value:
             return []
-        is_layer = self.kind in ("raster", "points")
+        is_layer = self.kind in ("raster", *_SHAPES)
         path = call.read("OutputLayer" if is_layer else "FileOutput", self.name)
         if not path:
             return []

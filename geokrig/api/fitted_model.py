@@ -8,6 +8,7 @@ import pandas as pd
 
 from geokrig.api.documentation import with_options
 from geokrig.api.keywords import (
+    AreaKeywords,
     MapKeywords,
     PointKeywords,
     ReportKeywords,
@@ -17,7 +18,7 @@ from geokrig.api.keywords import (
 )
 from geokrig.api.steps import write_output, write_realisations
 from geokrig.api.transcript import listener
-from geokrig.api.types import FilePath, Points
+from geokrig.api.types import FilePath, Points, Polygons
 from geokrig.errors import InputError
 from geokrig.executor import running
 from geokrig.io.output.staging import check_output, check_suffix
@@ -25,13 +26,14 @@ from geokrig.model.draws import draw_table, draws_for_arviz
 from geokrig.model.file.writing import save_fit
 from geokrig.model.result import Fit
 from geokrig.model.summary import describe, summary_table, verdict
-from geokrig.options import MapOptions, PointOptions, SimulationOptions
+from geokrig.options import AreaOptions, MapOptions, PointOptions, SimulationOptions
 from geokrig.plots.style import check_figure_output
+from geokrig.prediction.areas import predict_areas
 from geokrig.prediction.geotiff import planned_map
+from geokrig.prediction.map_plan import plan_map
 from geokrig.prediction.points import predict_points
 from geokrig.prediction.series import planned_series
 from geokrig.prediction.simulation import Conditional, simulate_at
-from geokrig.prediction.tiling import plan_map
 from geokrig.prediction.to_xarray import as_xarray
 from geokrig.report.page import check_report, write_report
 
@@ -173,6 +175,36 @@ class FittedModel:
         settings = PointOptions.of(options)
         with running(settings):
             predictions, messages = predict_points(self._fit, points, settings)
+        listener().hear(messages)
+        return predictions
+
+    @with_options
+    def predict_over(self, polygons: Polygons, **options: Unpack[AreaKeywords]) -> gpd.GeoDataFrame:
+        """Predict the average and the total over each polygon.
+
+        Parameters
+        ----------
+        polygons : path, GeoDataFrame or shapely geometry
+            In any CRS. A bare geometry is in longitude and latitude.
+        **options
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            The polygons with their columns, plus `area` in square metres, the share of it that
+            the covariates have `covered`, and the average's `mean`, `sd` and any quantiles and
+            probabilities. Each threshold adds the share of the area above it, and that share's
+            SD. `total` and `total_sd` are of the average times the covered area.
+
+        Examples
+        --------
+        >>> fitted = geokrig.fit("sample_data/meuse.gpkg", "zinc", transform="log")
+        >>> fitted.predict_over("sample_data/meuse_area.shp", exceed=[500]).columns[-7:].tolist()
+        ['mean', 'sd', 'p_above_500', 'share_above_500', 'share_above_500_sd', 'total', 'total_sd']
+        """
+        settings = AreaOptions.of(options)
+        with running(settings):
+            predictions, messages = predict_areas(self._fit, polygons, settings)
         listener().hear(messages)
         return predictions
 

@@ -15,14 +15,19 @@ from geokrig.api.types import (
 )
 
 
-class PlaceKeywords(TypedDict, total=False):
+class FileKeywords(TypedDict, total=False):
+    """Reading a file"""
+
+    crs: Crs | None
+    layer: str | None
+    encoding: str | None
+
+
+class PlaceKeywords(FileKeywords, total=False):
     """Reading points"""
 
     x: str | None
     y: str | None
-    crs: Crs | None
-    layer: str | None
-    encoding: str | None
 
 
 class DataKeywords(PlaceKeywords, total=False):
@@ -47,6 +52,13 @@ class DataKeywords(PlaceKeywords, total=False):
     profile: str | None
     trend: Texts | None
     covariates: Pairs | None
+
+
+class GroupKeywords(TypedDict, total=False):
+    """Many maps"""
+
+    by: str | None
+    values: Texts | None
 
 
 class ModelKeywords(TypedDict, total=False):
@@ -114,6 +126,12 @@ class GridKeywords(ExtentKeywords, total=False):
     mask: Polygons | None
 
 
+class SupportKeywords(TypedDict, total=False):
+    """Grid"""
+
+    support: str | None
+
+
 class ExtraFileKeywords(TypedDict, total=False):
     """More files"""
 
@@ -122,11 +140,13 @@ class ExtraFileKeywords(TypedDict, total=False):
     plot: FilePath | None
 
 
-class MapKeywords(RunKeywords, ExtraFileKeywords, GridKeywords, BandKeywords, total=False):
+class MapKeywords(
+    RunKeywords, ExtraFileKeywords, SupportKeywords, GridKeywords, BandKeywords, total=False
+):
     """All that a map takes."""
 
 
-class XarrayKeywords(RunKeywords, GridKeywords, BandKeywords, total=False):
+class XarrayKeywords(RunKeywords, SupportKeywords, GridKeywords, BandKeywords, total=False):
     """All that a map in memory takes."""
 
 
@@ -140,6 +160,10 @@ class ReportKeywords(RunKeywords, GridKeywords, TargetKeywords, total=False):
 
 class PointKeywords(RunKeywords, BandKeywords, PlaceKeywords, total=False):
     """All that a prediction at points takes."""
+
+
+class AreaKeywords(RunKeywords, BandKeywords, FileKeywords, total=False):
+    """All that a prediction over polygons takes."""
 
 
 class SimulationKeywords(RunKeywords, GridKeywords, TargetKeywords, PlaceKeywords, total=False):

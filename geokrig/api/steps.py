@@ -18,9 +18,9 @@ from geokrig.model.inputs import named_files
 from geokrig.model.result import Fit
 from geokrig.options import FitOptions, MapOptions, ReportOptions, SimulationOptions
 from geokrig.prediction.geotiff import check_map_outputs
+from geokrig.prediction.map_plan import plan_map
 from geokrig.prediction.outputs import PlannedOutput
 from geokrig.prediction.simulation import Source, simulate_map
-from geokrig.prediction.tiling import plan_map
 from geokrig.report.page import check_report, write_report
 
 Planner = Callable[..., AbstractContextManager[PlannedOutput]]

@@ -4,6 +4,7 @@ In Python that is only warnings. The command line calls the same functions while
 transcript, and prints that.
 """
 
+import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -20,6 +21,8 @@ from geokrig.messages import Messages
 from geokrig.model import summary
 from geokrig.model.result import Fit
 
+_LISTED_GROUPS = 31
+
 
 class Listener:
     """For a Python user, who gets the rest from the objects returned."""
@@ -35,6 +38,8 @@ class Listener:
 
     def read(self, dataset: Dataset) -> None:
         self.hear(dataset.messages)
+
+    def fitted_each(self, table: pd.DataFrame) -> None: ...
 
     def mapped(self, grid: Grid, bands: Sequence[str]) -> None: ...
 
@@ -61,6 +66,13 @@ class Transcript(Listener):
         if len(subsets := fit.division.table()):
             self.tables["Subsets"] = subsets
         self.document |= summary.as_json(fit, self.tables[""])
+
+    def fitted_each(self, table: pd.DataFrame) -> None:
+        fitted = table[table["skipped"] == ""]
+        self.lines["Groups"] = f"{len(fitted):,} of {len(table):,} mapped"
+        if len(table) <= _LISTED_GROUPS:
+            self.tables["Groups"] = fitted.drop(columns=["warnings", "skipped"])
+        self.document["groups"] = json.loads(table.reset_index().to_json(orient="records"))
 
     def loaded(self, fit: Fit) -> None:
         self.fitted(fit)

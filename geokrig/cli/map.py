@@ -11,13 +11,28 @@ if TYPE_CHECKING:
     from geokrig.api.transcript import Transcript
 
 
-MAP_SECTIONS = (options.BandOptions, options.GridOptions, options.ExtraFileOptions)
+MAP_SECTIONS = (
+    options.BandOptions,
+    options.GridOptions,
+    options.SupportOptions,
+    options.ExtraFileOptions,
+)
 
 
-@flags.command("map", options.DataOptions, options.ModelOptions, *MAP_SECTIONS, options.RunOptions)
+@flags.command(
+    "map",
+    options.DataOptions,
+    options.GroupOptions,
+    options.ModelOptions,
+    *MAP_SECTIONS,
+    options.RunOptions,
+)
 @click.argument("points")
 @click.option(
-    "--out", metavar="MAP.tif", required=True, help="The GeoTIFF; for a 1-D series, .csv or .png."
+    "--out",
+    metavar="MAP.tif",
+    required=True,
+    help="The GeoTIFF; for a 1-D series, .csv or .png. For many maps it may hold {}, or be .nc.",
 )
 def command(
     transcript: "Transcript", points: str, out: str, overwrite: bool, **keywords: Any
@@ -29,7 +44,10 @@ def command(
       geokrig map meuse.gpkg --value zinc --out zinc.tif
       geokrig map ozone.csv --value ozone --covariate elevation=terrain.tif \\
           --exceed 120 --plot ozone.png --out ozone.tif
+      geokrig map daily.csv --value pm10 --by date --resolution 5km --out "pm10_{}.tif"
     """
+    from geokrig.api.batches import fit_and_map_each
     from geokrig.api.jobs import fit_and_map
 
-    fit_and_map(points, out, overwrite, keywords)
+    job = fit_and_map_each if options.GroupOptions.among(keywords).changed() else fit_and_map
+    job(points, out, overwrite, keywords)

@@ -42,6 +42,8 @@ def _show_text(transcript: "Transcript") -> None:
         shown = table.dropna(axis="columns", how="all").rename_axis([None] * table.index.nlevels)
         click.echo(shown.to_string(float_format=figure, na_rep=""))
     if transcript.outputs:
-        click.echo(f"\nWrote {', '.join(transcript.outputs)}")
+        outputs = transcript.outputs
+        shown = outputs if len(outputs) <= 12 else [*outputs[:3], "...", *outputs[-2:]]
+        click.echo(f"\nWrote {', '.join(shown)}")
     if transcript.verdict:
         click.echo(f"\n{transcript.verdict}")

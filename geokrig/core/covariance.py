@@ -36,6 +36,7 @@ _TABLE_PIECES = 4096  # Enough for an error near 1e-12, in 128 kB.
 PROFILE, FIRST_FEATURE = 3, 4
 
 _scratch = threading.local()
+_WORTH_ALIGNING = 32  # Slots.
 _MAX_REUSED = 4000**2  # Elements: a thread keeps at most 128 MB between calls.
 
 
@@ -142,8 +143,11 @@ def as_panel(rows: Floats) -> Floats:
     slots = -(-len(rows) // WIDTH)
     padded = np.zeros((slots * WIDTH, rows.shape[1]))
     padded[: len(rows)] = rows
+    by_slot = padded.reshape(slots, WIDTH, rows.shape[1]).transpose(0, 2, 1)
+    if slots < _WORTH_ALIGNING:
+        return by_slot.copy()
     panel = aligned_zeros(slots, rows.shape[1])
-    panel[:] = padded.reshape(slots, WIDTH, rows.shape[1]).transpose(0, 2, 1)
+    panel[:] = by_slot
     return panel
 
 

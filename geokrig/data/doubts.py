@@ -1,6 +1,7 @@
 """Signs that the rows, though each is readable, are not what the user takes them for."""
 
 import re
+import shlex
 
 import numpy as np
 import pandas as pd
@@ -129,6 +130,7 @@ def _pooled(dataset: Dataset, table: pd.DataFrame) -> list[Message]:
         return []
     levels = cell_texts(table[column].drop_duplicates().sort_values(key=cell_texts))
     remedy = f"Choose one, as with {where_option(column, [levels.iloc[-1]])}"
+    remedy += f", or map each with `--by {shlex.quote(column)}`"
     if not _TIME.search(column):
         remedy += "; or, if the rows are at several depths, give `--depth`"
     text = (

@@ -30,11 +30,13 @@ from geokrig.options import DataOptions
 
 
 def read_dataset(points: Any, options: DataOptions) -> Dataset:
-    table = read_table(points, options.layer, options.encoding)
-    table = with_z_and_m(table, _names_used(options))
-    source = os.fspath(points) if isinstance(points, str | os.PathLike) else None
+    table = read_whole(points, options)
     with mentioning_code_page(table):
-        return _from_table(table, source, options)
+        return from_rows(choose_rows(table, options.where, options), points, options)
+
+
+def read_whole(points: Any, options: DataOptions) -> pd.DataFrame:
+    return with_z_and_m(read_table(points, options.layer, options.encoding), _names_used(options))
 
 
 def _names_used(options: DataOptions) -> list[str]:
@@ -55,8 +57,9 @@ def choose_rows(table: pd.DataFrame, where: Sequence[str], options: DataOptions)
     )
 
 
-def _from_table(table: pd.DataFrame, source: str | None, options: DataOptions) -> Dataset:
-    chosen = choose_rows(table, options.where, options)
+def from_rows(chosen: Selection, points: Any, options: DataOptions) -> Dataset:
+    """`points` is what they were read from."""
+    source = os.fspath(points) if isinstance(points, str | os.PathLike) else None
     located = locate(chosen.frame, options.x, options.y, options.crs)
     table, messages = located.frame, Messages(chosen.notes + located.notes, list(chosen.warnings))
     screening = Screening(located, chosen, find_codes=options.no_data == "auto")

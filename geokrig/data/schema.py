@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -29,12 +29,26 @@ from geokrig.likelihoods.likelihood import Likelihood
 from geokrig.options import PlaceOptions
 
 
+class Covariate(Protocol):
+    """A variable of the trend that is known at any place, as a raster is."""
+
+    @property
+    def classes(self) -> Mapping[int, str]:
+        """The labels of its codes, if it has any."""
+
+    def sample(self, xy: Floats, crs: CRS | None) -> Floats:
+        """NaN where it has no value."""
+
+
 @dataclass(frozen=True)
 class Batch:
     """Targets, as the predictor takes them."""
 
     places: Places
     design: Floats  # (places, layers, trend coefficients)
+
+    def __len__(self) -> int:
+        return len(self.places)
 
     def __getitem__(self, index: Any) -> "Batch":
         return Batch(self.places[index], self.design[index])
@@ -111,7 +125,7 @@ class Schema:
         self,
         xy: Floats,
         crs: CRS | None,
-        rasters: Mapping[str, Raster],
+        rasters: Mapping[str, Covariate],
         table: pd.DataFrame | None = None,
     ) -> Floats:
         """Without the depth curve. NaN in the rows where a term is missing or undefined."""
@@ -125,7 +139,7 @@ class Schema:
         term: Term,
         xy: Floats,
         crs: CRS | None,
-        rasters: Mapping[str, Raster],
+        rasters: Mapping[str, Covariate],
         table: pd.DataFrame | None,
     ) -> Floats:
         """From the coordinates, else the table's column, else the raster."""
@@ -195,7 +209,7 @@ def _without_summaries(located: Located) -> Located:
     return replace(located, xy=xy, unusable={"summary row": rows} | located.unusable)
 
 
-def class_labels(raster: Raster, codes: Floats) -> pd.Series:
+def class_labels(raster: Covariate, codes: Floats) -> pd.Series:
     names = {str(code): name for code, name in raster.classes.items()}
     return labels(pd.Series(codes)).map(lambda code: names.get(code, code), na_action="ignore")
 

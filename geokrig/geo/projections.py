@@ -97,9 +97,9 @@ def _place_name(longitude: float, latitude: float) -> str:
 def _enclosing_centre(places: Floats) -> tuple[float, float]:
     """Near the centre of the smallest enclosing ball, by ever shorter steps to the farthest."""
     vectors = earth_centred(places)
-    centre = vectors.mean(axis=0)
+    centre, halves = vectors.mean(axis=0), np.vecdot(vectors, vectors) / 2
     for step in range(2, 300):
-        farthest = vectors[((vectors - centre) ** 2).sum(axis=1).argmax()]
+        farthest = vectors[(halves - vectors @ centre).argmax()]
         centre += (farthest - centre) / step
     x, y, z = centre
     latitude = np.arctan2(z, (1 - ELLIPSOID.es) * np.hypot(x, y))

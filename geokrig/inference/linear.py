@@ -8,6 +8,7 @@ Given the covariance S and a flat prior on beta:
 The second line is the restricted (REML) likelihood.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geokrig.arrays import Floats
+from geokrig.core import lapack
 from geokrig.covariances.parameters import Parameter, Params
 from geokrig.covariances.places import Places
 from geokrig.likelihoods.noise import Replicates, nugget_parameter
@@ -133,10 +135,16 @@ class LinearModel:
 
     def combine(self, between: GramAndLogDet, within: GramAndLogDet) -> GlsResult:
         gram = between.gram + within.gram  # [X y]' S^-1 [X y]
-        factor = np.linalg.cholesky(gram[:-1, :-1] + self._ridge)
-        root = np.linalg.inv(factor).T
+        root, of_trend = _inverse_root(gram[:-1, :-1] + self._ridge)
         explained = gram[-1, :-1] @ root
-        log_determinant = between.log_determinant + within.log_determinant
-        log_determinant += 2 * np.log(factor.diagonal()).sum()
+        log_determinant = between.log_determinant + within.log_determinant + of_trend
         squares = max(gram[-1, -1] - explained @ explained, 1e-12)
         return GlsResult(root @ explained, root, float(log_determinant), float(squares))
+
+
+def _inverse_root(precision: Floats) -> tuple[Floats, float]:
+    """R with R R' its inverse, and its log determinant."""
+    if len(precision) == 1 and precision[0, 0] > 0:  # The usual case, at a tenth of the cost.
+        return precision**-0.5, math.log(precision[0, 0])
+    log_determinant = lapack.cholesky(precision)
+    return np.triu(lapack.invert_factor(precision)), log_determinant

@@ -18,17 +18,19 @@ from geokrig.data.dataset import Dataset
 from geokrig.data.schema import Schema
 from geokrig.errors import InputError
 from geokrig.geo.crs import full_turn, transform_xy
-from geokrig.io.output.geotiff import geotiff_writer
+from geokrig.io.output.geotiff import Write, geotiff_writer
 from geokrig.io.output.staging import check_output, check_suffix, staged, together
 from geokrig.io.rasters.sources import parse_covariate
 from geokrig.messages import Messages
 from geokrig.model.inputs import named_files
 from geokrig.model.result import Fit
-from geokrig.options import MapOptions
+from geokrig.option_sets import OptionSet
+from geokrig.options import FitOptions, MapOptions
 from geokrig.plots.quick_look import Panel, draw_quick_look
 from geokrig.plots.style import check_figure_output, save_figure
+from geokrig.prediction.map_plan import MapPlan, plan_map
 from geokrig.prediction.outputs import PlannedOutput
-from geokrig.prediction.tiling import MapPlan, plan_map, predict_tiles
+from geokrig.prediction.tiling import predict_tiles
 from geokrig.version import __version__
 
 PREVIEW_SIDE = 1000
@@ -75,44 +77,83 @@ def planned_map(
 def _write_map(
     fit: Fit, plan: MapPlan, path: str | os.PathLike[str], options: MapOptions, overwrite: bool
 ) -> Messages:
-    names, tags = plan.bands.names, map_tags(fit, options, path)
-    is_sd = np.array([name.split("_")[0] == "sd" for name in names])
-    if options.sd_out:
-        files = {path: ~is_sd, options.sd_out: is_sd}
-    else:
-        files = {path: np.ones(len(names), dtype=bool)}
     messages = Messages()
-    preview = Preview(plan) if options.plot else None
     with together(), ExitStack() as stack:
-        writers = []
-        for file, chosen in files.items():
-            writer = geotiff_writer(
-                file, plan.output_grid, np.array(names)[chosen].tolist(), tags, overwrite
-            )
-            writers.append((stack.enter_context(writer), chosen))
-        for window, bands in predict_tiles(fit, plan, messages):
-            for write, chosen in writers:
-                write(window, bands[chosen])
-            if preview:
-                preview.add(window, bands)
-        if preview and options.plot:
-            draft = stack.enter_context(staged(options.plot, overwrite))
-            save_figure(preview.figure(fit.dataset), draft)
+        tags = map_tags(fit.dataset, fit.options, options, path) | {"GEOKRIG_MODEL": fit.kind}
+        files = band_writer(plan, plan.bands.names, path, options.sd_out, tags, overwrite)
+        write, tiles = stack.enter_context(files), predict_tiles(fit, plan, messages)
+        for window, bands in with_plot(tiles, plan, fit.dataset, options.plot, overwrite):
+            write(window, bands)
     return messages
 
 
-def map_tags(fit: Fit, options: MapOptions, path: str | os.PathLike[str]) -> dict[str, str]:
-    covariates = dict(map(parse_covariate, (*fit.options.covariates, *options.covariates)))
+@contextmanager
+def band_writer(
+    plan: MapPlan,
+    names: list[str],
+    path: str | os.PathLike[str],
+    sd_path: str | None,
+    tags: dict[str, str],
+    overwrite: bool,
+) -> Iterator[Write]:
+    """To one file, or with the SDs in another."""
+    is_sd = np.array([name.split("_")[0] == "sd" for name in names])
+    files = {path: ~is_sd, sd_path: is_sd} if sd_path else {path: np.ones(len(names), dtype=bool)}
+    with ExitStack() as stack:
+        writers = []
+        for file, chosen in files.items():
+            own = np.array(names)[chosen].tolist()
+            writer = geotiff_writer(file, plan.output_grid, own, tags, overwrite)
+            writers.append((stack.enter_context(writer), chosen))
+
+        def write(window: Window, bands: Floats, first: int = 0) -> None:
+            for to_file, chosen in writers:
+                to_file(window, bands[chosen[first : first + len(bands)]], chosen[:first].sum())
+
+        yield write
+
+
+def with_plot(
+    tiles: Iterable[tuple[Window, Floats]],
+    plan: MapPlan,
+    dataset: Dataset,
+    path: str | None,
+    overwrite: bool,
+) -> Iterator[tuple[Window, Floats]]:
+    """Pass the tiles on, and then draw them, if there is a path."""
+    if not path:
+        yield from tiles
+        return
+    preview = Preview(plan)
+    for window, bands in tiles:
+        preview.add(window, bands)
+        yield window, bands
+    with staged(path, overwrite) as draft:
+        save_figure(preview.figure(dataset), draft)
+
+
+def map_tags(
+    dataset: Dataset,
+    fitting: FitOptions,
+    options: MapOptions,
+    path: str | os.PathLike[str],
+    *more: OptionSet,
+) -> dict[str, str]:
+    covariates = dict(map(parse_covariate, (*fitting.covariates, *options.covariates)))
     output = {k: v for k, v in options.given().items() if k not in ("covariates", "seed")}
-    fitting = fit.options.given() | {"covariates": covariates}
-    fit_options, map_options = type(fit.options).of(fitting), type(options).of(output)
-    words = ["geokrig", "map", fit.dataset.source or "POINTS", *fit_options.arguments()]
+    sets = [
+        FitOptions.of(fitting.given() | {"covariates": covariates}),
+        *more,
+        MapOptions.of(output),
+    ]
+    words = [word for each in sets for word in each.arguments()]
     return {
         "GEOKRIG_VERSION": __version__,
-        "GEOKRIG_MODEL": fit.kind,
         "GEOKRIG_TARGET": options.target,
-        "GEOKRIG_OPTIONS": json.dumps(fit_options.given() | map_options.given()),
-        "GEOKRIG_COMMAND": shlex.join([*words, *map_options.arguments(), "--out", str(path)]),
+        "GEOKRIG_OPTIONS": json.dumps({k: v for each in sets for k, v in each.given().items()}),
+        "GEOKRIG_COMMAND": shlex.join(
+            ["geokrig", "map", dataset.source or "POINTS", *words, "--out", str(path)]
+        ),
     }
 
 

@@ -6,14 +6,17 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 from geokrig import progress
 from geokrig.arrays import Floats, Integers
 from geokrig.core.tree import spatial_order
 from geokrig.data.schema import Batch, Schema, open_rasters
 from geokrig.data.screening import Screening, listed
+from geokrig.errors import InputError
 from geokrig.executor import distribute
 from geokrig.io.cells.coordinates import Located
+from geokrig.io.cells.shapes import has_geometry
 from geokrig.io.formats.tables import read_table
 from geokrig.io.points import as_points
 from geokrig.io.rasters.sampling import what_was_assumed
@@ -36,23 +39,36 @@ class Targets:
     messages: Messages
 
     def with_columns(self, names: list[str], values: Floats) -> gpd.GeoDataFrame:
-        """The table with these columns added. One of the same name is kept, under another."""
-        points = as_points(self.located)
-        for name in points.columns.intersection(names):
-            kept = name
-            while kept in points.columns:
-                kept = f"input_{kept}"
-            points = points.rename(columns={name: kept})
-            self.messages.notes.append(f"The input's column {name!r} is now {kept!r}.")
-        full = np.full((len(points), len(names)), np.nan)
-        full[self.rows] = values.T
-        result = pd.concat([points, pd.DataFrame(full, points.index, names)], axis=1)
-        result.attrs = points.attrs
-        return result
+        """NaN in the rows that were not predicted."""
+        full = np.full((len(names), len(self.located.frame)), np.nan)
+        full[:, self.rows] = values
+        columns = dict(zip(names, full, strict=True))
+        return with_columns(as_points(self.located), columns, self.messages)
+
+
+def with_columns(
+    table: gpd.GeoDataFrame, columns: dict[str, Floats], messages: Messages
+) -> gpd.GeoDataFrame:
+    """The table with these added. One of the same name is kept, under another."""
+    for name in table.columns.intersection(list(columns)):
+        kept = name
+        while kept in table.columns:
+            kept = f"input_{kept}"
+        table = table.rename(columns={name: kept})
+        messages.notes.append(f"The input's column {name!r} is now {kept!r}.")
+    result = pd.concat([table, pd.DataFrame(columns, table.index)], axis=1)
+    result.attrs = table.attrs
+    return result
 
 
 def read_targets(schema: Schema, points: Any, options: PointOptions) -> Targets:
     given = read_table(points, options.layer, options.encoding)
+    if has_geometry(given) and not options.x and (shapely.area(given.geometry.array) > 0).any():
+        raise InputError(
+            "These rows are polygons, not points. For the average over each, use predict with "
+            "`--over` in place of `--at`, or predict_over in Python.",
+            code="bad-coordinates",
+        )
     located = schema.locate(given, options)
     xy, crs, table = located.xy, located.crs, located.frame
     with open_rasters(

@@ -24,9 +24,10 @@ from geokrig.model.result import Fit
 from geokrig.options import PointOptions, SimulationOptions
 from geokrig.parallel import parallel_map
 from geokrig.prediction.extrapolation import Extrapolation
+from geokrig.prediction.map_plan import MapPlan
 from geokrig.prediction.points import read_targets
 from geokrig.prediction.statistics import Bands
-from geokrig.prediction.tiling import MapPlan, spread
+from geokrig.prediction.tiling import spread
 from geokrig.solvers.spec import SolverSpec
 from geokrig.version import __version__
 

@@ -9,9 +9,12 @@ from geokrig.arrays import Floats
 from geokrig.data.layers import Layers
 from geokrig.data.schema import Batch
 from geokrig.errors import InputError
+from geokrig.inference.predictive.averages import Averages
 from geokrig.inference.predictive.predictor import Predictor
+from geokrig.likelihoods.prediction import Prediction
 from geokrig.option_sets import split_list
 from geokrig.options import BandOptions
+from geokrig.prediction.blocks import Blocks
 
 MAX_BANDS = 1000
 
@@ -22,6 +25,7 @@ class Bands:
     levels: tuple[float, ...]
     thresholds: tuple[float, ...]
     layers: Layers
+    shares: tuple[float, ...] = ()  # Thresholds for the share of a block's area.
 
     @classmethod
     def of(cls, options: BandOptions, layers: Layers) -> "Bands":
@@ -43,7 +47,9 @@ class Bands:
     @property
     def statistics(self) -> list[str]:
         quantiles = [f"q{level:.12g}" for level in self.levels]
-        return ["mean", "sd", *quantiles, *(f"p_above_{each:.12g}" for each in self.thresholds)]
+        chances = [f"p_above_{each:.12g}" for each in self.thresholds]
+        shares = [f"share_above_{each:.12g}{end}" for each in self.shares for end in ("", "_sd")]
+        return ["mean", "sd", *quantiles, *chances, *shares]
 
     @property
     def names(self) -> list[str]:
@@ -52,15 +58,24 @@ class Bands:
             layers.band_name(name, label) for label in layers.labels for name in self.statistics
         ]
 
-    def compute(self, predictor: Predictor, batch: Batch) -> Floats:
-        """(bands, places)"""
-        if not len(batch.places):
+    def compute(self, predictor: Predictor, targets: Batch | Blocks) -> Floats:
+        """(bands, places or blocks)"""
+        if not len(targets):
             return np.empty((len(self.names), 0))
-        mixture = predictor.predict(batch.places, batch.design, self.target)
-        found = predictor.likelihood.prediction(mixture)
+        if isinstance(targets, Blocks):
+            layers = targets.averages(predictor, self.target, self.shares)
+            return np.vstack([np.hstack([self._of_blocks(run) for run in runs]) for runs in layers])
+        mixture = predictor.predict(targets.places, targets.design, self.target)
+        values = self._of(predictor.likelihood.prediction(mixture))
+        values = values.reshape(-1, *targets.design.shape[:2])
+        return values.transpose(2, 0, 1).reshape(-1, len(targets))
+
+    def _of(self, found: Prediction | Averages) -> Floats:
         extras = [*found.quantiles(self.levels), *map(found.above, self.thresholds)]
-        values = np.reshape([found.mean, found.sd, *extras], (-1, *batch.design.shape[:2]))
-        return values.transpose(2, 0, 1).reshape(-1, len(batch.places))
+        return np.array([found.mean, found.sd, *extras])
+
+    def _of_blocks(self, found: Averages) -> Floats:
+        return np.vstack([self._of(found), *map(found.share, range(len(self.shares)))])
 
     def means_and_sds(self, values: Floats) -> tuple[Floats, Floats]:
         """Each is (layers, places)."""

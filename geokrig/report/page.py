@@ -31,7 +31,8 @@ from geokrig.plots.style import as_data_url
 from geokrig.plots.validation import draw_validation
 from geokrig.prediction import series
 from geokrig.prediction.geotiff import PREVIEW_SIDE, Preview, axis_labels
-from geokrig.prediction.tiling import MapPlan, plan_map, predict_tiles
+from geokrig.prediction.map_plan import MapPlan, plan_map
+from geokrig.prediction.tiling import predict_tiles
 from geokrig.report.explanation import explain_data, explain_model, explain_priors
 from geokrig.version import __version__
 

@@ -140,6 +140,10 @@ class SolverSpec(ABC):
             code="conflicting-options",
         )
 
+    def as_covariance(self, sites: Places, params: Params) -> tuple[Covariance, Params]:
+        """The field's covariance function, or one like it, with its parameters."""
+        return self.covariance_for("An average over an area"), params
+
     # Limits and checks.
 
     def matrix_bytes(self, count: int) -> int:

@@ -11,11 +11,13 @@ from contextlib import ExitStack, contextmanager
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from distributed import Client
 
 import geokrig
 from geokrig import cluster, progress
 from tests import oracles
+from tests.pitfalls.support import read_map
 
 OPTIONS = {"crs": "none", "subsets": 6, "anisotropy": "off"}
 
@@ -68,6 +70,25 @@ def test_the_cluster_equals_local_threads_even_when_a_worker_dies(client, start_
     remote = geokrig.fit(table, "value", scheduler=client, **OPTIONS)
     pd.testing.assert_frame_equal(remote.summary(), local.summary(), check_exact=True)
     assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+    table.assign(day=table.index % 3).to_csv("days.csv")
+    words = (
+        "map",
+        "days.csv",
+        "--value",
+        "value",
+        "--by",
+        "day",
+        "--crs",
+        "none",
+        "--resolution",
+        0.02,
+    )
+    assert cli(*words, "--out", "here.tif").status == 0
+    assert cli(*words, "--out", "there.tif", "--scheduler", address).status == 0
+    assert np.array_equal(read_map("here.tif")[0], read_map("there.tif")[0])
+    square = shapely.box(0.2, 0.2, 0.5, 0.6)
+    assert remote.predict_over(square, scheduler=client).equals(local.predict_over(square))
 
     def kill_one(stage, done, total):
         if stage == "Mapping" and done == 2:

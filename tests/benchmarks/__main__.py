@@ -5,6 +5,7 @@ from pathlib import Path
 
 from tests.benchmarks import (
     accuracy,
+    areas,
     default_job,
     diagnostics,
     large_models,
@@ -35,6 +36,9 @@ SUITE = [
     outcomes.zeros,
     outcomes.counts,
     outcomes.binomial_at_scale,
+    areas.area_coverage,
+    areas.many_polygons,
+    areas.daily_maps,
     satellite.likelihood,
     satellite.satellite,
     large_models.spam,

@@ -1,6 +1,8 @@
 """Non-detects, zeros, counts and prevalence."""
 
+import signal
 import warnings
+from concurrent.futures.process import BrokenProcessPool
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ from tests.benchmarks.panel import by_geokrig, score, surveys
 from tests.oracles import simulate
 
 FIELDS, SIDE = 60, 500
+PATIENCE = 300  # Seconds.
 # The columns of x, y, the count and its size, and the likelihood.
 COUNTS = {
     "rongelap": ("x", "y", "counts", "time_s", "poisson"),
@@ -138,6 +141,7 @@ def binomial_by_geokrig(table):
 
 def binomial_by_gpboost(table, held):
     """It predicts at only a twentieth as many places as the map has cells."""
+    signal.alarm(PATIENCE)  # Ends this process.
     targets = held[["x", "y"]].to_numpy()
     (means, fitting), seconds = timed(
         lambda: gpboost_rates(table, targets, "binomial", gp_approx="vecchia", num_neighbors=20)
@@ -154,7 +158,11 @@ def binomial_at_scale(data):
         means = quietly(table, "value", trials="size").predict(held)["mean"].to_numpy()
         error = np.sqrt(np.mean((means - held["truth"]) ** 2))
         show(f"{count:,} sites", fit=ours[0], map=ours[1], megabytes=peak, rmse=error)
-        (theirs, means), _, peak = isolated(binomial_by_gpboost, table, held)
+        try:
+            (theirs, means), _, peak = isolated(binomial_by_gpboost, table, held)
+        except BrokenProcessPool:
+            show("  GPBoost", unfinished_after=PATIENCE, ratio_over=PATIENCE / sum(ours))
+            continue
         error = np.sqrt(np.mean((means - held["truth"]) ** 2))
         ratio = sum(theirs) / sum(ours)
         show("  GPBoost", fit=theirs[0], map=theirs[1], megabytes=peak, rmse=error, ratio=ratio)

@@ -149,6 +149,30 @@ def test_at_points(qgis, cli, model, samples, tmp_path, command):
     pd.testing.assert_frame_equal(gpd.read_file("found.shp"), gpd.read_file("expected.shp"))
 
 
+def test_averages_over_polygons(qgis, cli, model, samples, tmp_path):
+    over = samples / "meuse_area.shp"
+    qgis.run("predictareas", {"MODEL": model, "OVER": over, "OUT": tmp_path / "found.gpkg"})
+    cli("predict", model, "--over", over, "--out=expected.gpkg")
+    columns = ["area", "mean", "sd", "total"]
+    pd.testing.assert_frame_equal(
+        gpd.read_file("found.gpkg")[columns], gpd.read_file("expected.gpkg")[columns]
+    )
+
+
+@pytest.mark.warns("negative-mean")
+@pytest.mark.parametrize(
+    ("given", "flags"),
+    [
+        ({"BY": "lime"}, ["--value=zinc", "--by=lime"]),
+        ({"VALUE": "", "VALUES": ["zinc", "lead"]}, ["--values=zinc,lead"]),
+    ],
+)
+def test_many_maps(qgis, cli, zinc, given, flags):
+    qgis.run("manymaps", zinc | given)
+    cli("map", zinc["POINTS"], *QUICK[1:], *flags)
+    assert_same_raster(zinc["OUT"])
+
+
 def test_variogram(qgis, cli, zinc, tmp_path):
     given = {"POINTS": zinc["POINTS"], "VALUE": "zinc", "BINS": 6, "OUT": tmp_path / "found.csv"}
     qgis.run("variogram", given)

@@ -28,7 +28,8 @@ def flags_of(*commands):
 
 def test_the_public_ids(algorithms):
     ids = """setup kriging taperedkriging kernelkriging metakriging soilprofiles predictraster
-    predictpoints simulateraster simulatepoints variogram validate compare report"""
+    predictpoints simulateraster simulatepoints variogram validate compare report
+    manymaps predictareas"""
     assert set(algorithms) == set(ids.split())
 
 

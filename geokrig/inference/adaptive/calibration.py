@@ -58,6 +58,6 @@ def calibrate(
 
     heaviest = _HEAVIEST_TAIL if heavy_tails else 0.0
     start, bounds = np.append(np.zeros(TERMS), heaviest / 3), [(None, None)] * TERMS
-    best = minimize(loss, start, jac=True, bounds=[*bounds, (0, heaviest)], tol=1e-6).x
+    best = minimize(loss, start, jac=True, bounds=[*bounds, (0, heaviest)], tol=1e-4).x
     logs = design @ best[:-1]
     return Calibration(best[:-1], typical, (float(logs.min()), float(logs.max())), float(best[-1]))

@@ -45,6 +45,10 @@ class _Axis:
 
     def log_density(self, position: Any) -> Any:
         """Of the position, so with the Jacobian."""
+        if self.prior.family == "lognormal" and self.high == math.inf:  # The default: a normal.
+            centre, sd = self.prior.arguments
+            gaps = position + (math.log(self.origin) - centre)
+            return gaps * gaps * (-0.5 / sd**2) - math.log(sd * math.sqrt(2 * math.pi))
         value = self.value(position)
         slope = value if self.high == math.inf else (value - self.low) * (self.high - value)
         return self.prior.log_density(value) + np.log(slope)

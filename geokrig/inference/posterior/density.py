@@ -58,6 +58,37 @@ class Evaluation(NamedTuple):
     gls: GlsResult | None = None  # None where the covariance is singular.
 
 
+class Evaluations(NamedTuple):
+    """Many, with a row of each array for each."""
+
+    points: Floats
+    log_densities: Floats
+    scales: VarianceScale
+    offsets: Floats
+    roots: Floats
+
+    @classmethod
+    def stacked(cls, evaluations: list[Evaluation], stand_in: Evaluation) -> "Evaluations":
+        """`stand_in` fills the rest of a singular one's row, which is never drawn."""
+        whole = [each if each.gls else stand_in for each in evaluations]
+        return cls(
+            np.array([each.point for each in evaluations]),
+            np.array([each.log_density for each in evaluations]),
+            VarianceScale(*map(np.array, zip(*(each.scale for each in whole), strict=True))),
+            np.array([each.gls.offsets for each in whole if each.gls]),
+            np.array([each.gls.root for each in whole if each.gls]),
+        )
+
+    def take(self, rows: Any) -> "Evaluations":
+        points, logs, (nodes, weights), offsets, roots = self
+        scales = VarianceScale(nodes[rows], weights[rows])
+        return Evaluations(points[rows], logs[rows], scales, offsets[rows], roots[rows])
+
+    def one(self, row: int) -> Evaluation:
+        point, log, scale, offsets, root = self.take(row)
+        return Evaluation(point, float(log), scale, GlsResult(offsets, root, math.nan, math.nan))
+
+
 @dataclass
 class Density:
     model: LinearModel

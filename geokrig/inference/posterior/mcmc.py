@@ -11,27 +11,27 @@ import numpy as np
 
 from geokrig.arrays import Floats, Integers
 from geokrig.errors import InputError
-from geokrig.inference.posterior.density import Density, Evaluation, VarianceScale
+from geokrig.inference.posterior.density import Density, Evaluations
 from geokrig.inference.posterior.diagnostics import diagnose
 from geokrig.inference.posterior.draws import (
     CHAINS,
     Posterior,
     as_components,
     parameter_draws,
-    trend_updates,
 )
 from geokrig.inference.posterior.emulator import Emulator
-from geokrig.inference.posterior.mode import Mode
+from geokrig.inference.posterior.mode import Mode, find_mode
 from geokrig.inference.posterior.proposal import Proposal
 
 _WANTED_SHARE = 0.2  # Of the first run's draws that must be effective, or it runs again, longer.
 _MAX_RUNS = 3
+_HIGHER = 0.5  # In the log density.
 _PILOT_WIDTH = 1.35  # In SDs at the mode. Too wide wastes a few draws; too narrow misses the skew.
 
 
 class _Run(NamedTuple):
     proposal: Proposal
-    evaluations: list[Evaluation]
+    evaluations: Evaluations
 
 
 def by_mcmc(
@@ -39,16 +39,13 @@ def by_mcmc(
 ) -> Posterior:
     """`candidates` of the draws, evenly spaced, become the components."""
     states = _sample(density, mode, draws, random)
-    points = np.array([state.point for state in states])
-    levels = random.permutation((np.arange(len(states)) + 0.5) / len(states))
-    scales = VarianceScale(*map(np.array, zip(*(state.scale for state in states), strict=True)))
-    log_scales = scales.quantiles(levels)
-    offsets, roots = trend_updates(states)
-    chosen = np.linspace(0, len(states) - 1, candidates).astype(int)
+    points, _, scales, offsets, roots = states
+    log_scales = scales.quantiles(random.permutation((np.arange(len(points)) + 0.5) / len(points)))
+    chosen = np.linspace(0, len(points) - 1, candidates).astype(int)
     params = density.space.params(points.T, scales.log_of_mean)
     sizes = np.column_stack([params[name] for name in density.space.free])
     weights = _calibrated(points, sizes, chosen)
-    components = as_components(density, [states[i] for i in chosen], weights)
+    components = as_components(density, [states.one(i) for i in chosen], weights)
     draws_made = parameter_draws(density, points, log_scales, offsets, roots, random)
     return Posterior("metropolis", *draws_made, components)
 
@@ -67,25 +64,31 @@ def _calibrated(points: Floats, sizes: Floats, chosen: Integers) -> Floats:
     return weights / weights.sum()
 
 
-def _sample(
-    density: Density, mode: Mode, draws: int, random: np.random.Generator
-) -> list[Evaluation]:
+def _sample(density: Density, mode: Mode, draws: int, random: np.random.Generator) -> Evaluations:
     """At least `draws` states, chain after chain."""
-    pilot = Proposal.around(mode.best.point, _PILOT_WIDTH * mode.axes)
     emulator = Emulator(density, mode.best)
-    runs = [_run(emulator, pilot, max(draws // 5, 25 * len(mode.axes)), random)]
+    runs = [_pilot(emulator, mode, draws, random)]
     for attempt in range(_MAX_RUNS):
         runs.append(_run(emulator, _refit(runs), draws * 2**attempt, random))
-        states = _accept(runs[-1], random)
-        chains = np.array([state.point for state in states]).T.reshape(len(mode.axes), CHAINS, -1)
+        states = runs[-1].evaluations.take(_accept(runs[-1], random))
+        chains = states.points.T.reshape(len(mode.axes), CHAINS, -1)
         if min(diagnose(coordinate)[0] for coordinate in chains) > _WANTED_SHARE * draws:
             break
+        if states.log_densities.max() > mode.best.log_density + _HIGHER:  # It was a lesser peak.
+            (highest,) = density.at([states.points[states.log_densities.argmax()]])
+            mode = find_mode(density, highest)
+            runs.append(_pilot(emulator, mode, draws, random))
     return states
+
+
+def _pilot(emulator: Emulator, mode: Mode, draws: int, random: np.random.Generator) -> _Run:
+    proposal = Proposal.around(mode.best.point, _PILOT_WIDTH * mode.axes)
+    return _run(emulator, proposal, max(draws // 5, 25 * len(mode.axes)), random)
 
 
 def _run(emulator: Emulator, proposal: Proposal, count: int, random: np.random.Generator) -> _Run:
     evaluations = emulator.at(proposal.draw(count, random), proposal)
-    if all(each.gls is None for each in evaluations):
+    if np.isinf(evaluations.log_densities).all():
         raise InputError(
             "The posterior is too narrow to sample: every value near its mode is impossible. "
             "Widen the `--prior`, or hold that parameter with `--fix`.",
@@ -94,32 +97,29 @@ def _run(emulator: Emulator, proposal: Proposal, count: int, random: np.random.G
     return _Run(proposal, evaluations)
 
 
-def _unpack(evaluations: list[Evaluation]) -> tuple[Floats, Floats]:
-    points = np.array([each.point for each in evaluations])
-    return points, np.array([each.log_density for each in evaluations])
-
-
 def _refit(runs: list[_Run]) -> Proposal:
     """Match the posterior's moments, estimated by importance weighting of all runs so far."""
-    points, logs = _unpack([each for run in runs for each in run.evaluations])
-    proposed = [run.proposal.log_density(points) + np.log(len(run.evaluations)) for run in runs]
+    points = np.vstack([run.evaluations.points for run in runs])
+    logs = np.concatenate([run.evaluations.log_densities for run in runs])
+    proposed = [
+        run.proposal.log_density(points) + np.log(len(run.evaluations.points)) for run in runs
+    ]
     logs -= np.logaddexp.reduce(proposed)
     weights = np.exp(logs - logs.max())
     weights = np.minimum(weights, weights.mean() * np.sqrt(len(weights)))  # Ionides (2008).
     return runs[-1].proposal.refitted(points, weights / weights.sum())
 
 
-def _accept(run: _Run, random: np.random.Generator) -> list[Evaluation]:
-    points, logs = _unpack(run.evaluations)
-    logs -= run.proposal.log_density(points)
+def _accept(run: _Run, random: np.random.Generator) -> list[int]:
+    logs = run.evaluations.log_densities - run.proposal.log_density(run.evaluations.points)
     weights = np.exp(logs - logs.max())
-    thresholds = np.log(random.random(len(logs)))
+    thresholds, heights = np.log(random.random(len(logs))).tolist(), logs.tolist()
     states = []
-    for chain in np.arange(len(logs)).reshape(CHAINS, -1):
+    for chain in np.arange(len(logs)).reshape(CHAINS, -1).tolist():
         # A start drawn by weight is a draw from the posterior, so nothing need be discarded.
         current = random.choice(len(logs), p=weights / weights.sum())
         for proposed in chain:
-            if thresholds[proposed] < logs[proposed] - logs[current]:
+            if thresholds[proposed] < heights[proposed] - heights[current]:
                 current = proposed
-            states.append(run.evaluations[current])
+            states.append(current)
     return states

@@ -24,6 +24,7 @@ _WORTH_A_CLIMB = -0.5  # Rough log odds. Data that say nothing near isotropy giv
 _SMALL_STRETCH = 0.15  # The log of the ratio of the axes.
 _NEAR_STRETCH = 0.4  # Up to here, a parabola from isotropy finds the mode.
 _THIN = 0.2  # A survey's width over its length.
+_NOISY = 8.0
 _JITTER = 1e-6  # Of the variance that the trend leaves.
 # The pilot only shortens the climb, which is finished on all the data.
 _PILOT_ROWS = 9000
@@ -189,6 +190,8 @@ def _starts(settings: Settings) -> list[Params]:
     for each in settings.parameters:
         if each.name not in settings.fixed:
             starts += [typical | {each.name: each.typical * factor} for factor in each.scan]
+    if NUGGET not in settings.fixed:  # A gentle field under much noise is often a second peak.
+        starts.append(typical | {NUGGET: _NOISY * typical[NUGGET]})
     if settings.priors:
         starts.append(typical | {name: prior.centre for name, prior in settings.priors.items()})
     return starts

@@ -25,8 +25,9 @@ def universal_kriging(
     columns, field = kriged.columns.reshape(-1, len(gls.offsets) + 1), kriged.variance.ravel()
     if (layers := len(whitened) // len(field)) > 1:  # One value of the field for them all.
         columns, field = columns.repeat(layers, axis=0), field.repeat(layers)
-    mean = whitened @ (ols.coefficients + gls.offsets) + columns @ np.append(-gls.offsets, 1.0)
-    spread = (whitened - columns[:, :-1]) @ gls.root
+    unexplained = whitened - columns[:, :-1]
+    mean = whitened.dot(ols.coefficients) + unexplained.dot(gls.offsets) + columns[:, -1]
+    spread = unexplained.dot(gls.root)
     return mean, np.maximum(field, 0) + np.einsum("ij,ij->i", spread, spread)
 
 

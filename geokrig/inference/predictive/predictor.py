@@ -12,6 +12,7 @@ from geokrig.covariances.places import Places
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior.draws import Component
 from geokrig.inference.predictive.central import Central
+from geokrig.inference.predictive.joint_errors import JointErrors
 from geokrig.inference.predictive.kriging import ConditionedComponent, Halved
 from geokrig.inference.predictive.variance import Variance
 from geokrig.likelihoods.likelihood import Likelihood
@@ -42,10 +43,11 @@ class Predictor:
         self.likelihood = likelihood or Likelihood()  # Brings a mixture back to the values' scale.
         components = [component for each in sub_models for component in each.components]
         nuggets, weights = np.array([(each.params[NUGGET], each.weight) for each in components]).T
-        self._nugget = float(weights @ nuggets / weights.sum())
+        self.nugget = float(weights @ nuggets / weights.sum())
+        self._joint_errors: JointErrors | None = None
         self._centrals: dict[int, Central] = {}
         self._conditioned: list[list[ConditionedComponent]] = []
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Factorisations are large, and are made again where they are needed."""
@@ -65,7 +67,7 @@ class Predictor:
         """From the stationary model's prediction to one with the local variance, if any."""
         if target == "trend":
             return mixture
-        unseen_noise = self._nugget if target == "surface" else 0.0
+        unseen_noise = self.nugget if target == "surface" else 0.0
         return self.variance.adjust(mixture, places, unseen_noise)
 
     def stationary(self, places: Places, design: Floats, target: str = "measurement") -> Mixture:
@@ -98,6 +100,16 @@ class Predictor:
             if moments := central.corrected(places, query, whitened, target, explosive):
                 return [(central.component, moments)]
         return [(each.component, each.moments(query, whitened, target)) for each in conditioned]
+
+    def joint_errors(self) -> JointErrors:
+        """Among subsets, those of the one with most weight."""
+        with self._lock:
+            if self._joint_errors is None:
+                weights = [sum(c.weight for c in each.components) for each in self.sub_models]
+                number = int(np.argmax(weights))
+                central = self.factorised()._central(number)
+                self._joint_errors = JointErrors(self.sub_models[number].model, central)
+        return self._joint_errors
 
     def _central(self, number: int) -> Central:
         with self._lock:

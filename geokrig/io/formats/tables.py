@@ -26,11 +26,12 @@ def read_table(
     source: str | PathLike[str] | pd.DataFrame,
     layer: str | None = None,
     encoding: str | None = None,
+    shape: str = "Point",
 ) -> pd.DataFrame:
     """Read a file into a frame: a GeoDataFrame if it has geometry. A frame passes through.
 
     `layer` names a layer, a sheet, or one of several tables in a zip file. `encoding` is for
-    text that is not Unicode.
+    text that is not Unicode. Among several layers, the one of that `shape` is taken.
     """
     if encoding is not None:
         check_encoding(encoding)
@@ -40,7 +41,7 @@ def read_table(
     try:
         if path.suffix.lower() in ARCHIVE_SUFFIXES:
             return _read_archive(path, layer, encoding)
-        return _read_file(path, layer, encoding)
+        return _read_file(path, layer, encoding, shape)
     except OSError as error:
         raise InputError(
             f"{path} cannot be read: {error.strerror or error}. "
@@ -66,12 +67,14 @@ def _existing_path(source: object) -> Path:
     return path
 
 
-def _read_file(path: Path, layer: str | None, encoding: str | None) -> pd.DataFrame:
+def _read_file(
+    path: Path, layer: str | None, encoding: str | None, shape: str = "Point"
+) -> pd.DataFrame:
     suffix = path.suffix.lower()
     if suffix in _WORKBOOKS:
         frame = read_workbook(path, layer)
     elif path.is_dir() or suffix not in _TEXT | _PARQUET:
-        frame = read_vector(path, layer, encoding)
+        frame = read_vector(path, layer, encoding, shape)
     elif layer is not None:
         raise InputError(
             f"{path.name} has no layers or sheets. Leave out `--layer` {layer!r}.",

@@ -28,12 +28,14 @@ _SRID = r"(?i)^SRID=(\d+);"
 _POINTERS = re.compile(rb"<OGRVRTDataSource|<OGRWFSDataSource|gdal_streamed_alg", re.IGNORECASE)
 
 
-def read_vector(path: Path, layer: str | None, encoding: str | None = None) -> pd.DataFrame:
-    """Read the named layer, or the only layer of points, of any format that GDAL knows."""
+def read_vector(
+    path: Path, layer: str | None, encoding: str | None = None, shape: str = "Point"
+) -> pd.DataFrame:
+    """Read the named layer, or the only layer of that shape, of any format that GDAL knows."""
     _refuse_pointer(path)
     try:
         with ignoring("Measured"):
-            chosen = _choose(path, layer)
+            chosen = _choose(path, layer, shape)
             # Other formats state their encoding.
             stated = encoding if path.suffix.lower() in (".shp", ".dbf", ".tab", ".mif") else None
             frame = pyogrio.read_dataframe(path, layer=chosen, encoding=stated)
@@ -42,15 +44,15 @@ def read_vector(path: Path, layer: str | None, encoding: str | None = None) -> p
         raise InputError(_unreadable(path, error), code="unreadable-file") from error
 
 
-def _choose(path: Path, layer: str | None) -> str:
+def _choose(path: Path, layer: str | None, shape: str) -> str:
     layers = dict(pyogrio.list_layers(path).tolist())
     names = list(layers)
     if layer is None and len(layers) > 1:  # A GPX file has five, most of them empty.
         filled = [name for name in names if _has_rows(path, name)]
         layers = {name: layers[name] for name in filled or names}
-    points = [name for name, kind in layers.items() if "Point" in (kind or "")]
+    wanted = [name for name, kind in layers.items() if shape in (kind or "")]
     spatial = [name for name, kind in layers.items() if kind]
-    return choose_layer(path.name, layer, names, points or spatial, kind="layer")
+    return choose_layer(path.name, layer, names, wanted or spatial, kind="layer")
 
 
 def _has_rows(path: Path, layer: str) -> bool:

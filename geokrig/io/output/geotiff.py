@@ -2,11 +2,11 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import rasterio
@@ -25,6 +25,11 @@ TILE_SIZE = 256
 COMPRESSION = {"compress": "deflate", "predictor": 3, "zlevel": 1}
 
 
+class Write(Protocol):
+    def __call__(self, window: Window, bands: Floats, first: int = 0) -> None:
+        """`bands` is (count, height, width), from the band numbered `first`, counting from 0."""
+
+
 @contextmanager
 def geotiff_writer(
     path: str | os.PathLike[str],
@@ -32,19 +37,19 @@ def geotiff_writer(
     band_names: Sequence[str],
     tags: Mapping[str, str],
     overwrite: bool,
-) -> Iterator[Callable[[Window, Floats], None]]:
-    """Yield `write(window, bands)`, which any thread may call, once for each window.
+) -> Iterator[Write]:
+    """Any thread may write, once for each window of each band.
 
-    `bands` is shaped (count, height, width). NaN, infinity and unwritten cells are no-data.
+    NaN, infinity and unwritten cells are no-data.
     """
     statistics = [_Statistics() for _ in band_names]
     lock = threading.Lock()
 
-    def write(window: Window, bands: Floats) -> None:
-        cells = _as_float32(bands, (len(band_names), window.height, window.width))
+    def write(window: Window, bands: Floats, first: int = 0) -> None:
+        cells = _as_float32(bands, (len(bands), window.height, window.width))
         with lock, _reporting(path):
-            dataset.write(cells, window=window)
-            for summary, band in zip(statistics, cells, strict=True):
+            dataset.write(cells, list(range(first + 1, first + 1 + len(cells))), window)
+            for summary, band in zip(statistics[first:], cells, strict=False):
                 summary.add(band)
 
     with staged(path, overwrite) as temporary, capped_cache():
@@ -144,10 +149,11 @@ def _reporting(path: str | os.PathLike[str]) -> Iterator[None]:
 
 def _has_every_cell(path: Path, statistics: list[_Statistics]) -> bool:
     with rasterio.open(path) as dataset:
-        counts = sum(
-            (~np.isnan(dataset.read(window=window))).sum(axis=(1, 2))
-            for _, window in dataset.block_windows(1)
-        )
+        windows = [window for _, window in dataset.block_windows(1)]
+        counts = [
+            sum((~np.isnan(dataset.read(band, window=window))).sum() for window in windows)
+            for band in dataset.indexes
+        ]
         described = "STATISTICS_VALID_PERCENT" in dataset.tags(dataset.count)
     return described and np.array_equal(counts, [summary.count for summary in statistics])
 

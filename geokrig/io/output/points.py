@@ -78,6 +78,8 @@ def _write_csv(frame: pd.DataFrame, path: Path) -> None:
 def _with_coordinate_columns(frame: gpd.GeoDataFrame) -> pd.DataFrame:
     """The table without its geometry, and with coordinates unless some columns hold them."""
     table = pd.DataFrame(frame.drop(columns=frame.active_geometry_name))
+    if (shapely.area(frame.geometry.array) > 0).any():  # Polygons are known by their columns.
+        return table
     xy = point_coordinates(frame.geometry)
     origin = [name for axis in "xy" if (name := frame.attrs.get(ORIGIN, {}).get(axis))]
     known = [origin, *([pair.x, pair.y] for pair in candidate_pairs(table.columns))]

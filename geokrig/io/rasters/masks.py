@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 import shapely
-from pyproj import CRS
 
 from geokrig.errors import InputError
-from geokrig.geo.checks import looks_like_degrees
-from geokrig.geo.crs import WGS84, crs_label
+from geokrig.geo.crs import WGS84
 from geokrig.geo.mask import Mask
+from geokrig.geo.polygons import checked_crs, only_polygons
 
 
 def read_mask(source: Any, planar: bool) -> Mask:
@@ -32,7 +31,11 @@ def read_mask(source: Any, planar: bool) -> Mask:
             f"{name} holds no geometry. Give a file of polygons, or 'hull'.", code="unreadable-file"
         )
     area = _union_of_polygons(geometries, name)
-    return Mask(area, None if planar else _checked_crs(crs, area, name))
+    remedy = (
+        "Assign it one (a shapefile needs its .prj), or use `--crs none` if it shares the points' "
+        "coordinates"
+    )
+    return Mask(area, None if planar else checked_crs(crs, area.bounds, name, remedy))
 
 
 def _read_file(path: str) -> Any:
@@ -73,9 +76,7 @@ def _polygon_layer(layers: Any, path: str) -> str | None:
 
 
 def _union_of_polygons(geometries: Any, name: str) -> shapely.Geometry:
-    parts = shapely.make_valid(shapely.force_2d(geometries))
-    while (shapely.get_type_id(parts) > shapely.GeometryType.POLYGON).any():
-        parts = shapely.get_parts(parts)
+    parts = only_polygons(geometries)
     polygons = parts[shapely.area(parts) > 0]
     if not len(polygons):
         raise InputError(
@@ -84,22 +85,3 @@ def _union_of_polygons(geometries: Any, name: str) -> shapely.Geometry:
             code="unreadable-file",
         )
     return shapely.union_all(polygons)
-
-
-def _checked_crs(crs: CRS | None, area: shapely.Geometry, name: str) -> CRS:
-    if crs is None:
-        raise InputError(
-            f"{name} has no CRS. Assign it one (a shapefile needs its .prj), or use `--crs none` "
-            "if it shares the points' coordinates.",
-            code="missing-crs",
-        )
-    corners = np.reshape(area.bounds, (2, 2))
-    # World outlines overshoot the poles by rounding, hence the slack.
-    if crs.is_geographic and not looks_like_degrees(0.99 * corners):
-        raise InputError(
-            f"{name} is taken to be in {crs_label(crs)}, but reaches ({corners[1, 0]:.10g}, "
-            f"{corners[1, 1]:.10g}), which is not in degrees. Give it with its true CRS, in a "
-            "GeoPackage or a GeoDataFrame.",
-            code="crs",
-        )
-    return crs

@@ -153,13 +153,18 @@ def first_word(text: str) -> str:
     return _OPERATOR.split(str(text))[0].strip()
 
 
-def where_option(column: str, values: Sequence[str], sign: str = "=") -> str:
-    """The option that picks these values, or with "!=" all others, quoted for a shell."""
+def where_text(column: str, values: Sequence[str], sign: str = "=") -> str:
+    """The condition that picks these values, or with "!=" all others."""
     name, *choices = (
         '"' + text.replace('"', '""') + '"' if re.search(r'["|]', text) else text
         for text in (column, *values)
     )
-    text = f"{name}{sign}{'|'.join(choices)}"
+    return f"{name}{sign}{'|'.join(choices)}"
+
+
+def where_option(column: str, values: Sequence[str], sign: str = "=") -> str:
+    """The same as an option, quoted for a shell."""
+    text = where_text(column, values, sign)
     quoted = shlex.quote(text) if re.search(r'["$`\\]|!(?!=)', text) else f'"{text}"'
     return f"`--where {quoted}`"
 

@@ -20,6 +20,7 @@ from geokrig.messages import Message
 
 # The key in `frame.attrs` for the columns that were filtered, so that a choice is asked for once.
 _FILTERED = "filtered_columns"
+_EXCLUDED = "excluded by --where"
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,19 @@ def select_rows(
     >>> select_rows(pd.DataFrame({"zinc": [5, 70, 9]}), where=["zinc<10"]).rows.tolist()
     [0, 2]
     """
+    filtered = filter_rows(table, where=where, join=join, on=on, value=value, encoding=encoding)
+    return settle_monitors(filtered, must_be_pure=value is not None)
+
+
+def filter_rows(
+    table: pd.DataFrame,
+    *,
+    where: Sequence[str],
+    join: str | PathLike[str] | pd.DataFrame | None,
+    on: str | None,
+    value: str | None,
+    encoding: str | None,
+) -> Selection:
     texts = [where] if isinstance(where, str) else list(where)
     tables = [table] if join is None else [table, read_table(join, encoding=encoding)]
     if join is None:
@@ -69,8 +83,20 @@ def select_rows(
     if filters:  # The frame is then a new one, so the caller's is not touched.
         named = {*table.attrs.get(_FILTERED, ()), *(condition.column for condition in filters)}
         selection.frame.attrs[_FILTERED] = sorted(named, key=str)
+    return selection
+
+
+def narrowed(selection: Selection, kept: Booleans, column: str) -> Selection:
+    """As if by one more filter, on this column."""
+    part = _keep(selection, kept, _EXCLUDED)
+    part.frame.attrs[_FILTERED] = [*filtered_columns(selection.frame), column]
+    return part
+
+
+def settle_monitors(selection: Selection, must_be_pure: bool) -> Selection:
+    """For an EPA table: one row for each monitor and period, and one datum."""
     if epa.is_measurements(selection.frame):
-        selection = _one_row_a_monitor(selection, must_be_pure=value is not None)
+        selection = _one_row_a_monitor(selection, must_be_pure)
     frame, notes, warnings = epa.to_wgs84(selection.frame)
     return _with_messages(replace(selection, frame=frame), notes, warnings)
 
@@ -120,9 +146,7 @@ def _filter(
         passes, warnings = condition.apply(cells, epa.spelling(source, condition.column))
         if not passes[rows].any():
             raise condition.leaves_nothing(cells.iloc[rows], narrowed=bool(selection.dropped))
-        selection = _with_messages(
-            _keep(selection, passes[rows], "excluded by --where"), [], warnings
-        )
+        selection = _with_messages(_keep(selection, passes[rows], _EXCLUDED), [], warnings)
     return selection
 
 

@@ -19,7 +19,7 @@ from geokrig.parallel import chunks
 from geokrig.solvers.exact.far_field import MIN_POINTS, FarField, split_into_boxes
 from geokrig.solvers.protocol import GramAndLogDet, Kriged, Kriger
 
-_WORTH_A_PATCH = 2000  # Targets. It factorises again, but then stays in the fastest cache.
+_WORTH_A_PATCH = 4  # Targets a site. It factorises again, but then stays in the fastest cache.
 _CHUNK = 512  # Targets at a time: enough for BLAS to run at speed, few enough to stay in cache.
 
 
@@ -64,7 +64,7 @@ class ExactSolver:
         def krige(query: _Query) -> Kriged:
             targets = self.covariance.rows(query.targets, params)
             shape = targets.shape[:2]
-            if len(rows) < MIN_POINTS and len(targets) > _WORTH_A_PATCH:
+            if len(rows) < MIN_POINTS and len(targets) > _WORTH_A_PATCH * len(rows):
                 whole = Patches.single(len(targets), len(rows))
                 sums, explained = krige_patches(cov, rows, noise, columns, whole, targets)
                 return Kriged(sums, variances(cov, targets) - explained)

@@ -6,7 +6,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 from geokrig.arrays import Floats
+from geokrig.covariances.covariance import Covariance
 from geokrig.covariances.parameters import Parameter, Params
 from geokrig.covariances.places import Places
 from geokrig.covariances.vertical import Vertical, read_vertical
@@ -22,6 +25,7 @@ from geokrig.solvers.protocol import Sampler
 from geokrig.solvers.spec import Request, SolverSpec, Trial, TryOut, UniformPriors
 
 # On a lattice the likelihood ripples with the radius, so the scan takes steps of about a fifth.
+_SILLS = ("partial_sill", "partial_sill_2")
 _RADIUS_SCAN = (0.6, 0.7, 0.85, 1.2, 1.45, 1.75, 2.1)
 _NARROWEST = 0.8  # Of a kernel's narrow radius. Below this the map shows a bump at every knot.
 
@@ -117,6 +121,29 @@ class Convolution(SolverSpec):
         self, sites: Places, params: Params, origin: Places, offsets: Floats
     ) -> Floats:
         return self.build(sites).semivariances(params, offsets)
+
+    def as_covariance(self, sites: Places, params: Params) -> tuple[Covariance, Params]:
+        """Two Matern terms, fitted to its semivariogram: tied weights add a second, long range."""
+        from scipy.optimize import nnls
+
+        covariance = Covariance("matern52+matern32", None, self.vertical)
+        best: tuple[float, Params] = math.inf, {}
+        lags = self._reach(params) * np.geomspace(0.05, 4, 24)
+        offsets = np.outer(lags, np.eye(sites.coordinates.shape[1])[0])
+        origin = Places(0 * offsets[:1])
+        wanted = np.ravel(self.semivariances(sites, params, origin, offsets[:, None]))
+        for short in lags[:16]:
+            ranges = {"range": short, "range_2": lags[-1]}
+            shapes = [
+                covariance.semivariances(
+                    ranges | dict(zip(_SILLS, unit, strict=True)), origin, offsets
+                )
+                for unit in ((1.0, 1e-12), (1e-12, 1.0))
+            ]
+            sills, misfit = nnls(np.transpose(shapes) / wanted[:, None], np.ones(len(lags)))
+            if misfit < best[0]:
+                best = misfit, ranges | dict(zip(_SILLS, sills + 1e-9 * sills.sum(), strict=True))
+        return covariance, best[1]
 
     def matrix_bytes(self, count: int) -> int:
         return 8 * len(self.knots.points) ** 2

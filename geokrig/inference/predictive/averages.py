@@ -1,0 +1,142 @@
+"""The predictive distribution of a block's average, on the scale of the values.
+
+Noise averages out over a block. Under a transform g it still moves the average, so what is averaged
+is E[g(z + noise)], where z is the surface. The share above a threshold is found in the same way.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from geokrig.arrays import Floats, Integers
+from geokrig.core.averages import Draws, Errors, Nodes, Tables, draw_averages
+from geokrig.likelihoods.likelihood import Likelihood
+from geokrig.likelihoods.mixture import Mixture
+
+_WIDENED = 1.5  # Draws are spread this much wider, and weighted, so that they reach the tails.
+_STEPS, _REACH = 2048, 8.0  # Of a table, which runs this many SDs beyond the nodes' means.
+_NOISE_STEP = 0.04  # Blocks whose noise has a log SD this close share a table.
+
+
+class Marginals(NamedTuple):
+    """Each node by itself."""
+
+    means: Floats  # These three are on the fitted scale.
+    sds: Floats  # Of the part that does not average out.
+    noise: Floats  # The variance of the part that does.
+    value_means: Floats
+    value_sds: Floats
+
+
+@dataclass(frozen=True)
+class Averages:
+    """It answers as a `Prediction` does."""
+
+    mean: Floats
+    drawn: Floats  # (blocks, the average and then each share, draws)
+    weights: Floats
+
+    @property
+    def sd(self) -> Floats:
+        return self._moments(0)[1]
+
+    def share(self, number: int) -> tuple[Floats, Floats]:
+        """The mean and SD of the share of the area above that threshold, counting from 0."""
+        mean, sd = self._moments(number + 1)
+        return mean.clip(0, 1), sd
+
+    def quantiles(self, levels: Sequence[float]) -> Floats:
+        """(levels, blocks)"""
+        found = [_interpolated(level, *self._distribution[::-1]) for level in levels]
+        return np.reshape(found, (len(levels), len(self.mean)))
+
+    def above(self, threshold: float) -> Floats:
+        values, levels = self._distribution
+        chances = 1 - _interpolated(threshold, values, levels)
+        return np.where(
+            threshold < values[:, 0], 1, np.where(threshold >= values[:, -1], 0, chances)
+        )
+
+    def _moments(self, function: int) -> tuple[Floats, Floats]:
+        mean = self.drawn[:, function] @ self.weights
+        return mean, np.sqrt((self.drawn[:, function] - mean[:, None]) ** 2 @ self.weights)
+
+    @cached_property
+    def _distribution(self) -> tuple[Floats, Floats]:
+        order = np.argsort(self.drawn[:, 0], axis=1)
+        weights = self.weights[order]
+        return np.take_along_axis(self.drawn[:, 0], order, 1), weights.cumsum(axis=1) - weights / 2
+
+
+def _interpolated(x: float, known_x: Floats, known_y: Floats) -> Floats:
+    """`np.interp` in each row."""
+    rows, upper = np.arange(len(known_x)), (known_x <= x).sum(axis=1).clip(1, known_x.shape[1] - 1)
+    low, high = known_x[rows, upper - 1], known_x[rows, upper]
+    shares = np.clip(x - low, 0, high - low) / (high - low + 1e-300)
+    return (1 - shares) * known_y[rows, upper - 1] + shares * known_y[rows, upper]
+
+
+def average_blocks(
+    starts: Integers,
+    shares: Floats,
+    marginals: Marginals,
+    errors: Errors,
+    likelihood: Likelihood,
+    thresholds: Sequence[float],
+    draws: int,
+    scale_sd: float,
+) -> Averages:
+    """`scale_sd` is how uncertain the variance is, which makes the tails heavy."""
+    means, sds, noise, value_means, value_sds = marginals
+    # How far the value follows the part of the error that lasts.
+    slopes = value_sds / np.sqrt(sds**2 + noise + 1e-300)
+    pulls = shares * sds * slopes
+    pulls /= np.maximum.reduceat(pulls, starts[:-1]).repeat(np.diff(starts)) + 1e-300
+    nodes = Nodes(shares, means, sds, pulls + 1e-12)
+    tables = _tables(likelihood, thresholds, nodes, np.add.reduceat(shares * noise, starts[:-1]))
+    chosen = _draws(draws, errors.trend.shape[1] + np.diff(starts).max(), scale_sd)
+    drawn = draw_averages(starts, errors, nodes, chosen, tables)
+    return Averages(np.add.reduceat(shares * value_means, starts[:-1]), drawn, chosen.weights)
+
+
+def _tables(
+    likelihood: Likelihood, thresholds: Sequence[float], nodes: Nodes, noise: Floats
+) -> Tables:
+    low, high = (nodes.means - _REACH * nodes.sds).min(), (nodes.means + _REACH * nodes.sds).max()
+    surface, step = np.linspace(low, high + 1e-9 * abs(high) + 1e-100, _STEPS, retstep=True)
+    logs = np.log(np.maximum(noise, (step / 4) ** 2)) / 2
+    _, variants = np.unique((logs / _NOISE_STEP).round(), return_inverse=True)
+    values = []
+    for log in np.bincount(variants, logs) / np.bincount(variants):
+        found = likelihood.prediction(Mixture.single(surface, np.full(_STEPS, np.exp(2 * log))))
+        values.append([found.mean, *map(found.above, thresholds)])
+    return Tables(np.array(values), variants, float(low), float(step))
+
+
+def _draws(count: int, rows: int, scale_sd: float) -> Draws:
+    from scipy.special import ndtr
+
+    weights, scores, normals = _first_draws(count)
+    if rows > len(normals):
+        more = np.random.default_rng(1).standard_normal((rows - len(normals), count))
+        normals = np.vstack([normals, more])
+    shape = Mixture.single(np.zeros(1), np.ones(1), scale_sd)
+    scores = shape.quantiles(ndtr(scores))[:, 0]
+    return Draws(weights, scores / np.sqrt(weights @ scores**2), normals)
+
+
+@lru_cache(maxsize=4)
+def _first_draws(count: int) -> Draws:
+    """The same for every block. Under the weights, these have exactly the moments of normals."""
+    from scipy.special import ndtri
+
+    scores = _WIDENED * ndtri((np.arange(count) + 0.5) / count)
+    weights = np.exp(((scores / _WIDENED) ** 2 - scores**2) / 2)
+    weights /= weights.sum()
+    raw = np.random.default_rng(0).standard_normal((count // 4, count))
+    raw = np.vstack([np.ones(count), scores, scores**2, raw])
+    triangle = np.linalg.cholesky(raw * weights @ raw.T)
+    return Draws(weights, scores, np.linalg.solve(triangle, raw)[3:])

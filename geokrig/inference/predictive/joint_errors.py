@@ -1,0 +1,115 @@
+"""How the errors of prediction go together within a block.
+
+The map gives each node's mean and SD. Their correlation is that of kriging at the posterior's
+centre, where each node is conditioned on the nearest data and on the block's earlier nodes.
+"""
+
+import threading
+
+import numpy as np
+
+from geokrig.arrays import Floats, Integers
+from geokrig.core.averages import Errors
+from geokrig.core.covariance import variances
+from geokrig.core.neighbourhoods import neighbour_weights, weighted_sums
+from geokrig.core.tree import Tree, build_tree, nearest
+from geokrig.covariances.places import Places, site_numbers, site_starts, stretched
+from geokrig.inference.linear import LinearModel
+from geokrig.inference.predictive.kriging import ConditionedComponent
+
+_HORIZONS = 2  # Of each site: those nearest in depth to the layer.
+_JITTER = 1e-7  # In sills. Nodes are close together, and may lie on a site.
+
+
+class JointErrors:
+    def __init__(self, model: LinearModel, central: ConditionedComponent) -> None:
+        fitted, self._root = central.component.params, central.gls.root
+        self._sites, self._whitening = model.sites, model.ols.whitening
+        self._noise, self._columns, _ = model.given(fitted).replicates.reduce(fitted)
+        self._covariance, self._params = model.spec.as_covariance(model.sites, fitted)
+        self._cov = self._covariance.arguments(self._params)
+        self._rows = self._covariance.rows(model.sites, self._params)[:, 0]
+        self._metric = fitted.get("azimuth", 0.0), fitted.get("ratio", 1.0)
+        self._trees: dict[bytes, tuple[Integers, Tree]] = {}
+        self._lock = threading.Lock()
+
+    def profile_variances(self, places: Places) -> Floats:
+        """For each layer, the part of the field that is new in every profile, so averages out."""
+        one = self._covariance.vertical.as_targets(places[:1])
+        whole = variances(self._cov, self._covariance.rows(one, self._params))
+        return np.broadcast_to((whole - variances(self._cov, self._lasting(one)))[0], places.layers)
+
+    def earlier_nodes(self, coordinates: Floats, starts: Integers, count: int) -> Integers:
+        """Each node's nearest among those before it in its block, by position in the block."""
+        sizes = np.diff(starts)
+        blocks, firsts = np.arange(len(sizes)).repeat(sizes), starts[:-1].repeat(sizes)
+        # One tree serves them all, once the blocks are of one size and stand apart in a row.
+        points = stretched(coordinates - coordinates[firsts], *self._metric)
+        points /= (
+            np.maximum.reduceat(np.abs(points).max(axis=1), starts[:-1])[blocks, None] + 1e-300
+        )
+        points = points.round(6)
+        points[:, 0] += 8 * blocks
+        ranks = np.arange(len(points)) - firsts
+        count = max(min(count, sizes.max() - 1), 1)
+        found = nearest(build_tree(points, ranks), points, count, before=ranks)[0]
+        own = (found >= 0) & (blocks[found] == blocks[:, None])
+        return np.where(own, ranks[found], -1).astype(np.int32)
+
+    def at(
+        self,
+        places: Places,
+        design: Floats,
+        between: Floats,
+        starts: Integers,
+        earlier: Integers,
+        count: int,
+    ) -> Errors:
+        """For one layer, from `count` rows of the data and the `earlier` nodes.
+
+        `between` has a column for each further error that the nodes share.
+        """
+        rows, tree = self._data_for(places)
+        points = stretched(places.coordinates, *self._metric)
+        data = rows[nearest(tree, points, min(count, len(rows)))[0]]
+        used, data = np.unique(data, return_inverse=True)
+        firsts = len(used) + starts[:-1].repeat(np.diff(starts))[:, None]
+        lists = np.hstack(
+            [data.reshape(len(points), -1), np.where(earlier < 0, -1, firsts + earlier)]
+        )
+        lists = lists.astype(np.int32)
+
+        nodes = self._lasting(self._covariance.vertical.as_targets(places))
+        noise = np.append(self._noise[used], np.zeros(len(points)))
+        noise += _JITTER * (self._cov.sill + self._cov.second_sill)
+        known = np.vstack([self._rows[used], nodes[:, 0]])
+        weights, left = map(np.nan_to_num, neighbour_weights(self._cov, known, noise, nodes, lists))
+        shared = self.of_trend(design, between).trend
+        at_data = np.pad(self._columns[used, :-1] @ self._root, [(0, 0), (0, between.shape[1])])
+        trend = shared - weighted_sums(weights, lists, np.vstack([at_data, shared]))[:, 0]
+        of_nodes = weights[:, 0, -earlier.shape[1] :].copy()
+        return Errors(earlier, of_nodes, np.sqrt(np.maximum(left[:, 0], 0)), trend)
+
+    def of_trend(self, design: Floats, between: Floats) -> Errors:
+        trend = np.column_stack([design @ self._whitening @ self._root, between])
+        none, trend = np.zeros((len(design), 0)), np.ascontiguousarray(trend)
+        return Errors(none.astype(np.int32), none, np.zeros(len(design)), trend)
+
+    def _lasting(self, places: Places) -> Floats:
+        """Their rows, without any departure of their own profiles."""
+        return self._covariance.rows(places, {**self._params, "profile_sill": 0.0})
+
+    def _data_for(self, places: Places) -> tuple[Integers, Tree]:
+        sites = self._sites
+        layer = b"" if sites.intervals is None else places.top_and_bottom[0].tobytes()
+        with self._lock:
+            if layer not in self._trees:
+                rows = np.arange(len(sites))
+                if sites.intervals is not None:
+                    gaps = np.abs(sites.intervals[:, 0] - places.top_and_bottom[0]).sum(axis=1)
+                    numbers = site_numbers(sites.coordinates)
+                    nearness = rows - site_starts(sites.coordinates)[numbers]
+                    rows = np.lexsort([gaps, numbers])[nearness < _HORIZONS]
+                points = stretched(sites.coordinates[rows], *self._metric)
+                self._trees[layer] = rows, build_tree(points)
+            return self._trees[layer]

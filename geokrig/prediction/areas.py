@@ -1,0 +1,194 @@
+"""Averages and totals over polygons."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import tee
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import CRS
+from rasterio.windows import Window
+
+from geokrig import progress
+from geokrig.arrays import Floats, Integers
+from geokrig.core.tree import spatial_order
+from geokrig.covariances.places import site_starts
+from geokrig.data.schema import Schema, open_rasters
+from geokrig.data.screening import listed
+from geokrig.errors import InputError
+from geokrig.executor import distribute
+from geokrig.geo.crs import full_turn, transform_xy, unit_size
+from geokrig.geo.nodes import polygon_nodes
+from geokrig.geo.polygons import only_polygons
+from geokrig.io.polygons import read_polygons
+from geokrig.io.rasters.sampling import Raster, what_was_assumed
+from geokrig.messages import Messages, counted
+from geokrig.model.result import Fit
+from geokrig.options import AreaOptions
+from geokrig.parallel import chunks
+from geokrig.prediction.blocks import FINE, Blocks, Effort, runs
+from geokrig.prediction.checks import PredictionChecks
+from geokrig.prediction.points import with_columns
+from geokrig.prediction.statistics import Bands
+
+_EQUAL_AREA = "EPSG:6933"  # For a model of the whole globe, which has no plane.
+_EQUATOR = 34_735_060.89  # Its length there.
+_FEW_SITES = 5000  # Up to here there is time for more of everything.
+_QUICK = Effort(draws=256, data=20, nodes=12)
+_MOST_VALUES = 15_000_000  # Nodes times draws, in one polygon.
+_MOST_FOR_COVARIATES = 1024  # Nodes.
+
+
+def predict_areas(
+    fit: Fit, polygons: Any, options: AreaOptions
+) -> tuple[gpd.GeoDataFrame, Messages]:
+    schema, messages = fit.dataset.schema, Messages()
+    if schema.dimensions == 1:
+        raise InputError(
+            "A 1-D model has no areas. Give its steps with `--at POINTS`.",
+            code="conflicting-options",
+        )
+    planar, predictor = schema.plane.planar, fit.predictor()
+    table, shapes = read_polygons(polygons, options.layer, options.encoding, options.crs, planar)
+    crs = CRS(_EQUAL_AREA) if schema.plane.chord else schema.plane.crs
+    shapes = _projected(shapes, None if planar else table.crs, crs)
+    bands = Bands.of(options, schema.depth.layers(options.depths))
+    bands = replace(bands, shares=bands.thresholds)
+    values, covered = np.full((len(bands.names), len(table)), np.nan), np.zeros(len(table))
+    checks = PredictionChecks(fit, bands.target)
+
+    sources = schema.sources(options.covariates, table)
+    with open_rasters(sources, schema.terms, schema.find_codes) as rasters:
+        areas = _Areas(fit, table, shapes, crs, rasters, bands)
+        batches = areas.batches()
+        prepared, again = tee(areas.as_blocks(rows, covered) for rows in batches)
+        results = distribute(bands.compute, predictor, (blocks for _, blocks in again))
+        tracked = progress.tracked(results, "Averaging", len(batches))
+        for found, (rows, blocks) in zip(tracked, prepared, strict=True):
+            values[:, rows] = found
+            checks.add(blocks.parts[0][blocks.starts[:-1]], *bands.means_and_sds(found))
+        messages.include(what_was_assumed(rasters))
+    messages.include(_account(schema, shapes, covered))
+    messages.warnings += checks.warnings("polygon")
+    columns = _columns(bands, values, shapely.area(shapes) * unit_size(crs) ** 2, covered)
+    return with_columns(table.copy(), columns, messages), messages
+
+
+def _projected(shapes: Any, source: CRS | None, target: CRS | None) -> Any:
+    """Empty where they cannot be."""
+    if source is None or source == target:
+        return shapes
+    west, south, east, north = shapely.bounds(shapes).T
+    steps = np.nan_to_num(np.hypot(east - west, north - south), nan=1.0) / 16
+    if turn := full_turn(source):  # A straight edge curves in another CRS.
+        steps = np.minimum(steps, turn / 360)
+    moved = shapely.segmentize(shapes, steps)
+    xy, rows = shapely.get_coordinates(moved, return_index=True)
+    xy = transform_xy(xy, source, target)
+    lost = ~np.isfinite(xy.sum(axis=1))
+    xy[lost] = 0
+    if target == _EQUAL_AREA:  # An outline goes on across the date line.
+        turns = np.unwrap(xy[:, 0], period=_EQUATOR) - xy[:, 0]
+        xy[:, 0] += turns - turns[np.searchsorted(rows, rows)]
+    moved = shapely.set_coordinates(moved, xy)
+    moved[rows[lost]] = shapely.Polygon()
+    return only_polygons(moved)
+
+
+@dataclass(frozen=True)
+class _Areas:
+    fit: Fit
+    table: gpd.GeoDataFrame
+    shapes: Any
+    crs: CRS | None
+    rasters: Mapping[str, Raster]
+    bands: Bands
+
+    def batches(self) -> list[Integers]:
+        """Rows that lie near each other."""
+        rows = np.flatnonzero(shapely.area(self.shapes) > 0)
+        if not len(rows):
+            return []
+        rows = rows[spatial_order(shapely.bounds(self.shapes[rows])[:, :2])]
+        return [rows[run] for run in runs(self._node_counts[rows])]
+
+    def as_blocks(self, rows: Integers, covered: Floats) -> tuple[Integers, Blocks]:
+        """Those of the rows that have any usable node. It fills in their `covered` shares."""
+        schema, counts = self.fit.dataset.schema, self._node_counts[rows]
+        points, weights = zip(*map(polygon_nodes, self.shapes[rows], counts), strict=True)
+        owners = np.arange(len(rows)).repeat([len(each) for each in weights])
+        xy, shares = np.vstack(points), np.concatenate(weights)
+        own = pd.DataFrame(self.table.iloc[rows[owners]]) if schema.variables else None
+        design = schema.design(xy, self.crs, self.rasters, own)
+        coordinates = schema.plane.project(xy, self.crs)
+        usable = np.isfinite(design.sum(axis=1) + coordinates.sum(axis=1))
+        covered[rows] = (1 - np.bincount(owners, shares * ~usable)).round(9)
+        kept, sizes = np.unique(owners[usable], return_counts=True)
+        shares = shares[usable] / np.bincount(owners, shares * usable)[owners[usable]]
+        nodes = schema.batch(coordinates[usable], design[usable], self.bands.layers.intervals)
+        starts = np.append(0, sizes.cumsum())
+        return rows[kept], Blocks([nodes], np.arange(len(nodes)), starts, shares, self._effort)
+
+    @property
+    def _effort(self) -> Effort:
+        return FINE if self.fit.dataset.site_count <= _FEW_SITES else _QUICK
+
+    @cached_property
+    def _node_counts(self) -> Integers:
+        """Enough to follow the map between the sites, a short range, and the covariates."""
+        dataset, areas = self.fit.dataset, shapely.area(self.shapes)
+        xy = dataset.xy[site_starts(dataset.observations.places.coordinates)]
+        tree = shapely.STRtree(shapely.points(transform_xy(xy, dataset.schema.crs, self.crs)))
+        parts = (self.shapes[chunk] for chunk in chunks(len(areas), 256))
+        sites = np.concatenate(
+            [np.bincount(tree.query(part, "intersects")[0], minlength=len(part)) for part in parts]
+        )
+        reach = self.fit.posterior.medians().get("range", np.inf) / unit_size(self.crs)
+        details = np.maximum(sites, areas / (2 * reach**2))
+        counts = np.clip(20 * _FEW_SITES / len(xy), 2, 20) * (details + self._effort.nodes / 3)
+        for raster in self.rasters.values():
+            cells = areas / _cell_area(raster, self.crs)
+            counts = np.fmax(counts, np.minimum(cells, _MOST_FOR_COVARIATES))
+        return np.minimum(counts, _MOST_VALUES / self._effort.draws).astype(int)
+
+
+def _cell_area(raster: Raster, crs: CRS | None) -> float:
+    grid = raster.grid
+    middle = grid.centres(Window(grid.width // 2, grid.height // 2, 2, 2))
+    corners = transform_xy(middle, grid.crs if crs else None, crs)
+    return float(np.prod(np.linalg.norm(corners[1:3] - corners[0], axis=1)))
+
+
+def _account(schema: Schema, shapes: Any, covered: Floats) -> Messages:
+    messages, needed = Messages(), " or ".join(dict.fromkeys(t.variable for t in schema.terms))
+    shapeless = shapely.area(shapes) == 0
+    reasons = {
+        "without a polygon in the projection": int(shapeless.sum()),
+        f"without {needed} anywhere": int((covered[~shapeless] == 0).sum()),
+    }
+    if empty := {reason: count for reason, count in reasons.items() if count}:
+        rows = counted(sum(empty.values()), "row")
+        messages.warn("rows-not-predicted", f"No prediction for {rows}: {listed(empty)}.")
+    if (partly := (covered > 0) & (covered < 1)).any():
+        messages.warn(
+            "partly-covered",
+            f"{needed} is missing in part of {counted(partly.sum(), 'polygon')}, of which as "
+            f"little as {covered[partly].min():.0%} is covered. Their figures are of the covered "
+            "part, whose share is in the column 'covered'. To use all of it, fill the gaps in the "
+            "`--covariate`.",
+        )
+    return messages
+
+
+def _columns(bands: Bands, values: Floats, areas: Floats, covered: Floats) -> dict[str, Floats]:
+    columns, layers = {"area": areas, "covered": covered}, bands.layers
+    by_layer = values.reshape(len(layers.labels), len(bands.statistics), -1)
+    for label, layer in zip(layers.labels, by_layer, strict=True):
+        own = dict(zip(bands.statistics, layer, strict=True))
+        own |= {"total": layer[0] * areas * covered, "total_sd": layer[1] * areas * covered}
+        columns |= {layers.band_name(name, label): each for name, each in own.items()}
+    return columns

@@ -1,0 +1,181 @@
+"""A map's grid, mask and covariates, and its cells as targets."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from pyproj import CRS
+from rasterio.windows import Window
+
+from geokrig.arrays import Booleans, Floats
+from geokrig.covariances.cells import Cells
+from geokrig.data.schema import Batch, Covariate, Schema, open_rasters
+from geokrig.errors import InputError
+from geokrig.geo.grid import choose_grid
+from geokrig.geo.lattice import Grid
+from geokrig.geo.mask import Mask, hull_mask
+from geokrig.io.output.geotiff import TILE_SIZE
+from geokrig.io.rasters.masks import read_mask
+from geokrig.io.rasters.sampling import Raster, read_grid, what_was_assumed
+from geokrig.messages import Messages
+from geokrig.options import MapOptions
+from geokrig.parallel import parallel_map
+from geokrig.prediction.statistics import Bands
+
+TASK_SIZE = 128  # Cells a side.
+_WORTH_INTERPOLATING = 20_000  # Cells. A smaller map is quick in any case.
+
+
+class Tile(NamedTuple):
+    window: Window
+    predicted: Booleans  # For each cell, row by row.
+    without_trend: int  # Cells inside the mask where a covariate is missing or undefined.
+    batch: Batch
+
+
+class _Samples(NamedTuple):
+    """Stands in for a raster, at the cells of one window."""
+
+    values: Floats
+    classes: Mapping[int, str]
+
+    def sample(self, xy: Floats, crs: CRS | None) -> Floats:
+        return self.values
+
+
+class _Looked(NamedTuple):
+    wanted: Booleans
+    covariates: Mapping[str, Covariate]
+
+
+@dataclass(frozen=True)
+class MapPlan:
+    """All that can be settled, and refused, before the fit."""
+
+    schema: Schema
+    grid: Grid
+    mask: Mask | None
+    rasters: Mapping[str, Raster]
+    bands: Bands
+    crs: CRS | None  # Of the output: under --crs none, that of --like or a covariate.
+    support: str = "point"
+    known: Mapping[Window, _Looked] | None = None  # Where mask and rasters were read beforehand.
+
+    @property
+    def output_grid(self) -> Grid:
+        return replace(self.grid, crs=self.crs)
+
+    def sampled(self) -> "MapPlan":
+        """With the mask and the rasters read once, for many maps. It holds no open file."""
+
+        def sample(window: Window) -> _Looked:
+            wanted = self._look(window).wanted
+            xy, crs = self.grid.centres(window)[wanted], self.grid.crs
+            found = {n: _Samples(r.sample(xy, crs), r.classes) for n, r in self.rasters.items()}
+            return _Looked(wanted, found)
+
+        windows = list(self.windows())
+        known = dict(zip(windows, parallel_map(sample, windows), strict=True))
+        return replace(self, mask=None, rasters={}, known=known)
+
+    def _look(self, window: Window) -> _Looked:
+        if self.known:
+            return self.known[window]
+        if self.mask:
+            return _Looked(self.mask.contains(self.grid, window), self.rasters)
+        return _Looked(np.ones(window.height * window.width, dtype=bool), self.rasters)
+
+    def tile(self, window: Window) -> Tile:
+        grid, schema, looked = self.grid, self.schema, self._look(window)
+        wanted, xy = looked.wanted.copy(), grid.centres(window)[looked.wanted]
+        coordinates = schema.plane.project(xy, grid.crs)
+        design = schema.design(xy, grid.crs, looked.covariates)
+        placed, complete = np.isfinite(coordinates[:, 0]), np.isfinite(design.sum(axis=1))
+        usable = placed & complete
+        wanted[wanted] = usable
+        batch = self._batch(window, wanted, coordinates[usable], design[usable])
+        return Tile(window, wanted, int((placed & ~complete).sum()), batch)
+
+    def shifted(self, tile: Tile, columns: float, rows: float) -> Batch:
+        """The same cells, off their centres. Where a point is of no use, its centre stands in."""
+        window, centres, schema = tile.window, tile.batch, self.schema
+        window = Window(
+            window.col_off + columns, window.row_off + rows, window.width, window.height
+        )
+        xy = self.grid.centres(window)[tile.predicted]
+        coordinates = schema.plane.project(xy, self.grid.crs)
+        design = schema.design(xy, self.grid.crs, self.rasters)
+        coordinates = np.where(np.isfinite(coordinates), coordinates, centres.places.coordinates)
+        design = np.where(np.isfinite(design), design, centres.design[:, 0, : design.shape[1]])
+        return self._batch(window, tile.predicted, coordinates, design)
+
+    def _batch(
+        self, window: Window, wanted: Booleans, coordinates: Floats, design: Floats
+    ) -> Batch:
+        batch = self.schema.batch(coordinates, design, self.bands.layers.intervals)
+        if self.grid.width * self.grid.height >= _WORTH_INTERPOLATING:
+            cells = self._cells(window, wanted)
+            if cells.agree_with(batch.places.coordinates):
+                batch = replace(batch, places=replace(batch.places, cells=cells))
+        return batch
+
+    def _cells(self, window: Window, wanted: Booleans) -> Cells:
+        rows, columns = Cells.node_positions(window.height), Cells.node_positions(window.width)
+        xy = self.grid.locate(window.col_off + columns + 0.5, window.row_off + rows + 0.5)
+        nodes = self.schema.plane.project(xy, self.grid.crs).reshape(len(rows), len(columns), -1)
+        return Cells(wanted.reshape(window.height, window.width), nodes)
+
+    def messages(self) -> Messages:
+        """What was assumed of the rasters."""
+        return what_was_assumed(self.rasters)
+
+    def empty_error(self) -> InputError:
+        return InputError(
+            f"No cell of the map ({self.grid.description}) has all its covariates, so it would "
+            "be empty. Check that the `--covariate` rasters overlap the `--bounds` and the "
+            "`--mask`.",
+            code="no-overlap",
+        )
+
+    def windows(self) -> Iterator[Window]:
+        """Small enough to share among threads, in an order that finishes each GeoTIFF tile."""
+        for outer in self.grid.windows(TILE_SIZE):
+            for row in range(0, outer.height, TASK_SIZE):
+                for column in range(0, outer.width, TASK_SIZE):
+                    size = min(TASK_SIZE, outer.width - column), min(TASK_SIZE, outer.height - row)
+                    yield Window(outer.col_off + column, outer.row_off + row, *size)
+
+
+@contextmanager
+def plan_map(schema: Schema, xy: Floats, options: MapOptions) -> Iterator[MapPlan]:
+    bands = Bands.of(options, schema.depth.layers(options.depths))
+    mask: Mask | None
+    if isinstance(options.mask, str) and options.mask == "hull":
+        mask = hull_mask(xy, schema.crs, schema.plane)
+    else:
+        mask = None if options.mask is None else read_mask(options.mask, schema.plane.planar)
+    with open_rasters(
+        schema.sources(options.covariates), schema.terms, schema.find_codes
+    ) as rasters:
+        named = [name for name in (*schema.covariates, *rasters) if name in rasters]
+        like = read_grid(options.like) if options.like else None
+        template = rasters[named[0]].grid if named else None
+        grid = choose_grid(
+            xy,
+            schema.crs,
+            schema.plane,
+            resolution=options.resolution,
+            bounds=options.bounds,
+            to_crs=options.to_crs,
+            like=like,
+            template=template,
+            cover=mask,
+        )
+        if mask:
+            mask.check_overlap(grid)
+        crs = grid.crs
+        if not crs and (copied := like or template):  # The points are taken to be in its CRS.
+            crs = copied.crs
+        yield MapPlan(schema, grid, mask, rasters, bands, crs, options.support)
