@@ -130,11 +130,29 @@ def _is_unset(value: Any) -> bool:
     return value is None or value is False or (isinstance(value, tuple) and not value)
 
 
+class NamedTable(str):
+    """NAME=<DataFrame>, where a table is given in place of a file."""
+
+    name: str
+    table: Any
+
+
+def _pair(name: str, value: Any) -> str:
+    if isinstance(value, NamedTable):
+        return value
+    if not hasattr(value, "columns"):
+        return f"{name}={value}"
+    pair = NamedTable(f"{name}=<{type(value).__name__}>")
+    pair.name, pair.table = name, value
+    return pair
+
+
 def _checked(described: Option, value: Any) -> Any:
     if described.repeatable:
         if isinstance(value, Mapping):
-            return tuple(f"{name}={each}" for name, each in value.items())
-        return tuple(map(str, value if isinstance(value, list | tuple) else [value]))
+            return tuple(_pair(name, each) for name, each in value.items())
+        items = value if isinstance(value, list | tuple) else [value]
+        return tuple(each if isinstance(each, NamedTable) else str(each) for each in items)
     if described.choices:
         if str(value).lower() not in described.choices:
             choices = ", ".join(described.choices)

@@ -13,11 +13,25 @@ from geokrig.registry import COVARIANCES, SOLVERS
 
 def _covariates() -> Any:
     return option(
-        "A raster, in any CRS, that supplies NAME on the grid, and at points that lack the column.",
+        "A raster, in any CRS, that supplies NAME on the grid, and at points that lack the column. "
+        "Or a second variable, as NAME=POINTS[:COLUMN], which is kriged.",
         "NAME=RASTER[:BAND]",
         repeatable=True,
         accepts="Pairs",
     )
+
+
+def _covariates_from() -> Any:
+    return option(
+        "Every band of these rasters is a covariate, under a shrinkage prior.",
+        "RASTER|FOLDER|PATTERN",
+        repeatable=True,
+        accepts="Paths",
+    )
+
+
+def _raster_crs() -> Any:
+    return option("CRS of any raster that has none.", "CRS", accepts="Crs")
 
 
 @dataclass(frozen=True)
@@ -107,6 +121,13 @@ class DataOptions(PlaceOptions):
         accepts="Texts",
     )
     covariates: tuple[str, ...] = _covariates()
+    covariates_from: tuple[str, ...] = _covariates_from()
+    raster_crs: str | None = _raster_crs()
+    shrink: str | None = option(
+        "Columns or covariates under the shrinkage prior. * is a wildcard.",
+        '"TERM, TERM"',
+        accepts="Texts",
+    )
 
 
 @dataclass(frozen=True)
@@ -222,6 +243,8 @@ class TargetOptions(OptionSet):
         accepts="Intervals",
     )
     covariates: tuple[str, ...] = _covariates()
+    covariates_from: tuple[str, ...] = _covariates_from()
+    raster_crs: str | None = _raster_crs()
 
 
 @dataclass(frozen=True)

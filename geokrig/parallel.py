@@ -89,6 +89,21 @@ def in_order(
         yield running.popleft().result()
 
 
+def with_inputs(
+    work: Callable[[Iterator[Item]], Iterable[Result]], items: Iterable[Item]
+) -> Iterator[tuple[Item, Result]]:
+    """Each item with its result, where `work` reads ahead. `itertools.tee` would hold dozens."""
+    waiting: deque[Item] = deque()
+
+    def noted() -> Iterator[Item]:
+        for item in items:
+            waiting.append(item)
+            yield item
+
+    for result in work(noted()):
+        yield waiting.popleft(), result
+
+
 def chunks(count: int, size: int) -> list[slice]:
     """Consecutive slices that cover `count` items.
 

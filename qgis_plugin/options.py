@@ -1,7 +1,7 @@
 """The command line's options as parameters, in its groups. A test holds the two together."""
 
 from .parameters import DepthField, Field, Fields, Lines, Number, Switch, Text, choice
-from .spatial import Covariates, Extent, Features, Hull, OutputCrs, Raster
+from .spatial import Covariates, Extent, Features, Hull, OutputCrs, Raster, Stack
 
 COVARIATE = Covariates(
     "COVARIATE",
@@ -9,6 +9,13 @@ COVARIATE = Covariates(
     "Rasters, in any CRS, that help to explain the value. Each is known by its layer's name, or by "
     "its bands' names if it has several. With a saved model, they replace those of the same name.",
 )
+RASTER_CRS = Text("RASTER_CRS", "CRS of rasters that have none", "As in EPSG:28992.")
+COVARIATES_FROM = Stack(
+    "COVARIATES_FROM",
+    "Covariate stack",
+    "Any number of rasters. Every band is used, and those that say little are shrunk away.",
+)
+COVARIATES = (COVARIATE, COVARIATES_FROM, RASTER_CRS)
 CRS = Text(
     "CRS",
     "CRS of the points",
@@ -30,7 +37,8 @@ FIX = Text("FIX", "Parameters to hold", "As in range=300,partial_sill=0.6,nugget
 
 DATA = (
     Field("VALUE", "Field to predict", "The measured quantity.", required=True),
-    COVARIATE,
+    *COVARIATES,
+    Text("SHRINK", "Fields to add to the stack", "As in slope, rain_*. A * matches any text."),
     Text(
         "TREND",
         "Trend terms",
@@ -177,7 +185,7 @@ SIMULATION = (
     Number("DRAWS", "Number of realisations", "Each is equally likely.", 1, limits=(1, 60_000)),
     TARGET,
     DEPTHS,
-    COVARIATE,
+    *COVARIATES,
     Text(
         "COVARIANCE", "Covariance", "Without a model: a covariance, or a sum of two.", "exponential"
     ),

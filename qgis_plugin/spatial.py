@@ -104,6 +104,11 @@ class Covariates(Parameter):
         return [f"{name}={source}" for name, source in sources.items()]
 
 
+class Stack(Covariates):
+    def read(self, call: Call) -> list[Any]:
+        return [_raster_file(layer, call) for layer in call.read("LayerList", self.name)]
+
+
 def _named_bands(layer: Any, trend: str) -> dict[str, int]:
     """One band takes the layer's name. Of several, those that the trend names, or else all."""
     kind = layer.dataProvider().colorInterpretationName

@@ -22,7 +22,7 @@ from geokrig.geo.extent import parse_bounds
 from geokrig.inference.parameters.priors import parse_priors
 from geokrig.io.selection.rows import select_rows
 from geokrig.likelihoods.transforms import parse_transform
-from geokrig.prediction import tiling
+from geokrig.prediction import map_plan
 from tests.pitfalls.support import SIDE, every_model, field, held, kriged, places
 
 few = settings(max_examples=8, derandomize=True, deadline=None, database=None)
@@ -82,7 +82,7 @@ def test_tile_size_does_not_matter(model, seed, size):
     fitted = geokrig.fit(field(seed=seed), "value", crs="none", **held(model))
     options = {"resolution": 250} | ({"depths": "0-20"} if model == "depth" else {})
     whole = fitted.to_xarray(**options).to_array()
-    with patch.object(tiling, "TASK_SIZE", size):
+    with patch.object(map_plan, "SMALL_TASK_SIZE", size):
         assert_allclose(fitted.to_xarray(**options).to_array(), whole, atol=1e-4)
 
 

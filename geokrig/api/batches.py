@@ -18,6 +18,7 @@ from geokrig.data.dataset import Dataset
 from geokrig.data.groups import read_groups
 from geokrig.executor import distribute, running
 from geokrig.fitting.groups import Account, fit_groups
+from geokrig.fitting.point_covariates import PointCovariates
 from geokrig.io.output.points import write_points
 from geokrig.io.output.staging import check_output, together
 from geokrig.model.inputs import named_files
@@ -193,7 +194,9 @@ def fit_each(
     grouping = GroupOptions.of({"by": by, "values": values})
     settings = FitOptions.of({**options, "value": value})
     with running(settings):
-        account = Account(read_groups(points, settings, grouping))
+        account = Account(
+            read_groups(points, settings, grouping, PointCovariates(points, settings))
+        )
         fits = {name: fit for name, fit, _ in fit_groups(account)}
     listener().hear(account.messages())
     return FittedModels(fits, account, settings, grouping)
@@ -203,7 +206,8 @@ def fit_and_map_each(points: Points, path: str, overwrite: bool, keywords: dict[
     """`fit_each` and then `to_geotiff`, for the command. No fit is kept once it is mapped."""
     fitting, mapping = FitOptions.among(keywords), MapOptions.among(keywords)
     grouping = GroupOptions.among(keywords)
-    account = Account(groups := read_groups(points, fitting, grouping))
+    groups = read_groups(points, fitting, grouping, PointCovariates(points, fitting))
+    account = Account(groups)
     names, _, datasets = zip(*groups.usable, strict=True)
     files = GroupFiles(path, mapping, groups.labels.loc[list(names)], overwrite)
     inputs = [points, *named_files(fitting), *named_files(mapping)]

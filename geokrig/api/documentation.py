@@ -74,8 +74,13 @@ def keywords_source() -> str:
         if not name.endswith("Options"):
             continue
         bases = [base.__name__ for base in option_set.__bases__ if base is not OptionSet]
-        lines = [f"class {name}({', '.join(bases or ['TypedDict'])}, total=False):"]
-        lines = [lines[0].replace("Options", "Keywords"), f'    """{option_set.__doc__}"""']
+        parents = f"{', '.join(bases or ['TypedDict'])}, total=False".replace("Options", "Keywords")
+        if len(name + parents) > 90:  # As the formatter would have it.
+            parents = f"\n    {parents}\n"
+        lines = [
+            f"class {name.replace('Options', 'Keywords')}({parents}):",
+            f'    """{option_set.__doc__}"""',
+        ]
         own = [m for m in _keywords(option_set) if m.name in inspect.get_annotations(option_set)]
         if own:
             lines.append("")

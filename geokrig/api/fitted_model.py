@@ -23,6 +23,7 @@ from geokrig.errors import InputError
 from geokrig.executor import running
 from geokrig.io.output.staging import check_output, check_suffix
 from geokrig.model.draws import draw_table, draws_for_arviz
+from geokrig.model.effects import effect_table
 from geokrig.model.file.writing import save_fit
 from geokrig.model.result import Fit
 from geokrig.model.summary import describe, summary_table, verdict
@@ -98,6 +99,15 @@ class FittedModel:
     def subsets(self) -> pd.DataFrame:
         """The rows and weight of each subset of a meta model. Empty for other models."""
         return self._fit.division.table()
+
+    @property
+    def effects(self) -> pd.DataFrame:
+        """The covariates of `covariates_from` and `shrink`, with the most influential first.
+
+        `influence` is the SD over the data of what each adds to the trend. `effect` is the change
+        for one SD more of it, on the fitted scale, and `sd` the doubt in that.
+        """
+        return effect_table(self._fit)
 
     def summary(self) -> pd.DataFrame:
         """Summarise the posterior.

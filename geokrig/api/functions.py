@@ -20,11 +20,11 @@ from geokrig.api.keywords import (
 from geokrig.api.steps import fit_and_tell, report_and_tell
 from geokrig.api.transcript import listener
 from geokrig.api.types import FilePath, Points
-from geokrig.data.reading import read_dataset
 from geokrig.evaluation.comparison import Comparison, compare_fits
 from geokrig.evaluation.validation import Validation, validate_dataset
 from geokrig.evaluation.variogram import compute_variogram
 from geokrig.executor import running
+from geokrig.fitting.point_covariates import read_with_covariates
 from geokrig.io.output.staging import check_output, staged, together
 from geokrig.likelihoods.fitted_transforms import Tabulated
 from geokrig.model.file.reading import load_fit
@@ -97,7 +97,7 @@ def fit(
     if report:
         check_report(report, overwrite, [points, *named_files(settings)])
     with running(settings):
-        result = fit_and_tell(read_dataset(points, settings), settings)
+        result = fit_and_tell(read_with_covariates(points, settings), settings)
         report_and_tell(result, report, overwrite)
     return FittedModel(result)
 
@@ -168,7 +168,7 @@ def variogram(
     model = None if fitted is None else _fit_of(fitted)
     inputs = [points, fitted, *named_files(reading), *(model.inputs if model else [])]
     plots = _checked_plots(plot, overwrite, inputs)
-    dataset = read_dataset(points, reading)
+    dataset = read_with_covariates(points, reading)
     if model and reading.transform == "auto":
         likelihood = model.dataset.schema.likelihood
         if isinstance(likelihood.transform, Tabulated):
@@ -225,7 +225,9 @@ def validate(
     if report:
         check_report(report, overwrite, inputs)
     with running(settings), together():
-        whole, found, messages = validate_dataset(read_dataset(points, fitting), fitting, settings)
+        whole, found, messages = validate_dataset(
+            read_with_covariates(points, fitting), fitting, settings
+        )
         listener().fitted(whole)
         listener().hear(messages)
         title = f"{whole.dataset.value}, {found.method}"

@@ -13,8 +13,8 @@ from geokrig.api.steps import (
 )
 from geokrig.api.types import FilePath, Points
 from geokrig.data.dataset import Dataset
-from geokrig.data.reading import read_dataset
 from geokrig.executor import running
+from geokrig.fitting.point_covariates import read_with_covariates
 from geokrig.io.output.staging import check_output
 from geokrig.model.inputs import named_files
 from geokrig.option_sets import OptionSet
@@ -36,7 +36,7 @@ def fit_and_map(points: Points, path: FilePath, overwrite: bool, keywords: dict[
     check_output(path, overwrite, inputs)
     if mapping.report:
         check_report(mapping.report, overwrite, inputs)
-    dataset = read_dataset(points, fitting)
+    dataset = read_with_covariates(points, fitting)
     with running(mapping), _planner(dataset)(dataset, path, mapping, overwrite, inputs) as output:
         write_and_tell(fit_and_tell(dataset, fitting), output, mapping, overwrite)
 

@@ -9,6 +9,7 @@ from geokrig.api.types import (
     Intervals,
     Numbers,
     Pairs,
+    Paths,
     Points,
     Polygons,
     Texts,
@@ -52,6 +53,9 @@ class DataKeywords(PlaceKeywords, total=False):
     profile: str | None
     trend: Texts | None
     covariates: Pairs | None
+    covariates_from: Paths | None
+    raster_crs: Crs | None
+    shrink: Texts | None
 
 
 class GroupKeywords(TypedDict, total=False):
@@ -102,6 +106,8 @@ class TargetKeywords(TypedDict, total=False):
     target: str | None
     depths: Intervals | None
     covariates: Pairs | None
+    covariates_from: Paths | None
+    raster_crs: Crs | None
 
 
 class BandKeywords(TargetKeywords, total=False):

@@ -19,6 +19,7 @@ from geokrig.geo.crs import crs_text
 from geokrig.geo.lattice import Grid
 from geokrig.messages import Messages
 from geokrig.model import summary
+from geokrig.model.effects import effect_table
 from geokrig.model.result import Fit
 
 _LISTED_GROUPS = 31
@@ -63,6 +64,8 @@ class Transcript(Listener):
         self.lines |= summary.describe(fit)
         self.verdict = summary.verdict(fit, fit.held_out)
         self.tables[""] = summary.summary_table(fit)
+        if len(effects := effect_table(fit)):
+            self.tables["Covariates that matter most"] = effects.head(summary.LEADING_EFFECTS)
         if len(subsets := fit.division.table()):
             self.tables["Subsets"] = subsets
         self.document |= summary.as_json(fit, self.tables[""])

@@ -17,6 +17,7 @@ Polygons: TypeAlias = gpd.GeoDataFrame | gpd.GeoSeries | Geometry | FilePath
 Crs: TypeAlias = str | int | CRS
 Distance: TypeAlias = str | float
 Texts: TypeAlias = str | Sequence[str]
+Paths: TypeAlias = FilePath | Sequence[FilePath]
 Pairs: TypeAlias = str | Sequence[str] | Mapping[str, Any]
 Numbers: TypeAlias = str | float | Sequence[float] | NDArray[np.number[Any]]
 Intervals: TypeAlias = str | Sequence[str | float | Sequence[float]]
@@ -29,6 +30,7 @@ IN_WORDS = {
     "Distance": "str or float",
     "Distance | Points": "str, float, path or DataFrame",
     "Texts": "str or list of str",
+    "Paths": "path or list of paths",
     "Pairs": "str, list of str or dict",
     "Numbers": "float or list of float",
     "Intervals": "str or list of pairs",

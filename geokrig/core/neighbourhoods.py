@@ -172,6 +172,14 @@ def _sum(weights: Floats, neighbours: Integers, columns: Floats, sums: Floats) -
     places, layers, size = weights.shape
     for place in range(places):
         for layer in range(layers):
+            if columns.shape[1] > WIDTH:  # Whole rows at a time are then far faster.
+                totals = sums[place, layer]
+                totals[:] = 0.0
+                for i in range(size):
+                    weight, row = weights[place, layer, i], columns[neighbours[place, i]]
+                    for column in range(len(row)):
+                        totals[column] += weight * row[column]
+                continue
             for column in range(columns.shape[1]):
                 total = 0.0
                 for i in range(size):  # An empty slot has a weight of nothing.

@@ -1,5 +1,6 @@
 """The usable rows of a table, as observations that the engine can fit."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,9 +8,10 @@ from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.covariances.places import site_starts
 from geokrig.data.schema import Schema
 from geokrig.data.screening import listed
+from geokrig.data.trend_terms import Term
 from geokrig.errors import InputError
 from geokrig.geo.strays import strays
-from geokrig.inference.linear import OlsFrame
+from geokrig.inference.trend import OlsFrame
 from geokrig.likelihoods.likelihood import Likelihood
 from geokrig.likelihoods.observations import Observations
 from geokrig.messages import Messages, counted
@@ -38,7 +40,7 @@ class Dataset:
     @cached_property
     def ols(self) -> OlsFrame:
         """A training part borrows it, since it may lack some class of the trend."""
-        return self.whole.ols if self.whole else OlsFrame.of(self.observations)
+        return self.whole.ols if self.whole else OlsFrame.of(self.observations, self.schema.roles)
 
     @property
     def measured(self) -> Floats:
@@ -55,9 +57,15 @@ class Dataset:
             pseudo=None,
         )
 
+    def with_terms(self, terms: Iterable[Term]) -> "Dataset":
+        """With the same columns under other priors."""
+        terms = tuple(terms)
+        whole = self.whole and self.whole.with_terms(terms)
+        return replace(self, schema=replace(self.schema, terms=terms), whole=whole)
+
     def subset(self, rows: Booleans) -> "Dataset":
         part = self.observations[rows]
-        if len(part) < part.design.shape[1] + 2:
+        if len(part) < len(self.ols.flat) + 2:
             raise InputError(
                 f"A fold leaves {counted(len(part), 'row')} to fit, too few for this trend. "
                 "Give more `--folds`, or use `--scheme loo`.",

@@ -10,6 +10,7 @@ import pandas as pd
 from geokrig import progress
 from geokrig.data.dataset import Dataset
 from geokrig.data.reading import from_rows, read_whole
+from geokrig.data.trend_sources import KrigePoints
 from geokrig.errors import InputError
 from geokrig.io.cells.columns import find_column
 from geokrig.io.cells.guesses import mentioning_code_page
@@ -43,7 +44,9 @@ def is_own_fault(error: InputError) -> bool:
     return error.code in _OWN_FAULTS
 
 
-def read_groups(points: Any, options: FitOptions, grouping: GroupOptions) -> Groups:
+def read_groups(
+    points: Any, options: FitOptions, grouping: GroupOptions, krige: KrigePoints
+) -> Groups:
     columns = [unquoted(each) for each in split_list(grouping.values or "")]
     _check(options, grouping, columns)
     options = replace(options, scheduler=None)
@@ -66,7 +69,7 @@ def read_groups(points: Any, options: FitOptions, grouping: GroupOptions) -> Gro
         named = zip(labels.index, parts, strict=True)
         for name, (rows, own) in progress.tracked(named, "Reading groups", len(labels)):
             try:
-                dataset = from_rows(settle_monitors(rows, must_be_pure=True), points, own)
+                dataset = from_rows(settle_monitors(rows, must_be_pure=True), points, own, krige)
                 groups.usable.append(Group(name, own, dataset))
             except InputError as error:
                 if not is_own_fault(error):

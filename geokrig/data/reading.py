@@ -12,7 +12,7 @@ from geokrig.data.dataset import Dataset
 from geokrig.data.depth import read_depths
 from geokrig.data.doubts import find_doubts
 from geokrig.data.screening import Screening
-from geokrig.data.trend_sources import read_trend
+from geokrig.data.trend_sources import KrigePoints, read_trend
 from geokrig.data.trend_terms import check_design, parse_trend
 from geokrig.data.values import read_values, stated_likelihood
 from geokrig.errors import InputError
@@ -29,10 +29,10 @@ from geokrig.option_sets import split_list
 from geokrig.options import DataOptions
 
 
-def read_dataset(points: Any, options: DataOptions) -> Dataset:
+def read_dataset(points: Any, options: DataOptions, krige: KrigePoints) -> Dataset:
     table = read_whole(points, options)
     with mentioning_code_page(table):
-        return from_rows(choose_rows(table, options.where, options), points, options)
+        return from_rows(choose_rows(table, options.where, options), points, options, krige)
 
 
 def read_whole(points: Any, options: DataOptions) -> pd.DataFrame:
@@ -41,7 +41,7 @@ def read_whole(points: Any, options: DataOptions) -> pd.DataFrame:
 
 def _names_used(options: DataOptions) -> list[str]:
     names = [options.value or "", options.error or "", *split_list(options.depth or "")]
-    names += [term.variable for term in parse_trend(options.trend)]
+    names += [term.variable for term in (*parse_trend(options.trend), *parse_trend(options.shrink))]
     return names + [first_word(text) for text in options.where]
 
 
@@ -57,7 +57,7 @@ def choose_rows(table: pd.DataFrame, where: Sequence[str], options: DataOptions)
     )
 
 
-def from_rows(chosen: Selection, points: Any, options: DataOptions) -> Dataset:
+def from_rows(chosen: Selection, points: Any, options: DataOptions, krige: KrigePoints) -> Dataset:
     """`points` is what they were read from."""
     source = os.fspath(points) if isinstance(points, str | os.PathLike) else None
     located = locate(chosen.frame, options.x, options.y, options.crs)
@@ -70,12 +70,12 @@ def from_rows(chosen: Selection, points: Any, options: DataOptions) -> Dataset:
     screening.drop(check_coordinates(usable_xy, located.crs, screening.find_codes))
     depth, places = read_depths(located, chosen.key, options, screening, messages)
 
-    schema, design = read_trend(located, options, screening, messages)
+    schema, design = read_trend(located, options, screening, messages, krige)
     used = located.xy[screening.usable]
     extent = tuple(np.concatenate([used.min(axis=0), used.max(axis=0)]).tolist())
     depth = depth.shaped_by(places[screening.usable])
     schema = replace(schema, depth=depth, extent=extent)
-    screening.require(len(schema.coefficient_names))
+    screening.require(len(schema.roles.flat(len(schema.coefficient_names))))
     places = replace(places, coordinates=schema.plane.project(located.xy, located.crs))
     rows = np.flatnonzero(screening.usable)
     data = readings.observations(rows, places[rows], depth.design(places, design)[rows, 0])
@@ -117,4 +117,6 @@ def _check_variation(dataset: Dataset) -> None:
             "Check `--x` and `--y`.",
             code="too-few-rows",
         )
-    check_design(data.design, dataset.schema.coefficient_names)
+    names = dataset.schema.coefficient_names
+    flat = dataset.schema.roles.flat(len(names))
+    check_design(data.design[:, flat], [names[column] for column in flat])

@@ -1,32 +1,38 @@
 """How any place, in a table or on a grid, becomes coordinates and a row of the design."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from geokrig.arrays import Floats
+from geokrig.arrays import Booleans, Floats
 from geokrig.covariances.places import Places
 from geokrig.data.depth import NoDepth
 from geokrig.data.trend_terms import Term, labels
 from geokrig.errors import InputError
 from geokrig.geo.checks import check_coordinates
-from geokrig.geo.crs import full_turn, transform_xy, wrap_longitudes
+from geokrig.geo.crs import full_turn, parse_crs, transform_xy, wrap_longitudes
 from geokrig.geo.plane import Plane
+from geokrig.inference.trend import KrigedColumns, Roles
 from geokrig.io.cells.columns import match_column, match_name
 from geokrig.io.cells.coordinate_names import are_geographic
 from geokrig.io.cells.coordinates import Located, locate
 from geokrig.io.cells.numbers import read_numbers
 from geokrig.io.cells.shapes import has_geometry, with_z_and_m
 from geokrig.io.cells.summaries import summary_rows
+from geokrig.io.point_sources import holds_points
+from geokrig.io.rasters.files import RasterFile
 from geokrig.io.rasters.sampling import Raster
 from geokrig.io.rasters.sources import holds_its_own_data, parse_covariate
+from geokrig.io.rasters.stacks import stack_bands
 from geokrig.likelihoods.likelihood import Likelihood
-from geokrig.options import PlaceOptions
+from geokrig.messages import Messages
+from geokrig.options import PlaceOptions, TargetOptions
 
 
 class Covariate(Protocol):
@@ -38,6 +44,16 @@ class Covariate(Protocol):
 
     def sample(self, xy: Floats, crs: CRS | None) -> Floats:
         """NaN where it has no value."""
+
+
+class PointCovariate(Covariate, Protocol):
+    """One that is kriged from points of its own."""
+
+    @property
+    def messages(self) -> Messages: ...
+
+    def measured_at(self, xy: Floats, crs: CRS | None) -> Floats:
+        """Its measurement at each very place, or NaN."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +85,8 @@ class Schema:
     likelihood: Likelihood = field(default_factory=Likelihood)
     extent: tuple[float, ...] = ()  # The least, then the greatest, of each coordinate as read.
     find_codes: bool = True  # Whether a number such as -9999 in a covariate is no-data.
+    raster_crs: str | None = None  # For rasters that have none.
+    kriged: Mapping[str, PointCovariate] = field(default_factory=dict)
 
     @property
     def dimensions(self) -> int:
@@ -79,6 +97,27 @@ class Schema:
     def coefficient_names(self) -> list[str]:
         curve = self.depth.coefficient_names
         return ["intercept", *(name for term in self.terms for name in term.names), *curve]
+
+    @cached_property
+    def starts(self) -> list[int]:
+        """Each term's first column."""
+        return np.cumsum([1, *(len(term.names) for term in self.terms)])[:-1].tolist()
+
+    @cached_property
+    def roles(self) -> Roles:
+        shrunk: list[int] = []
+        kriged = []
+        for term, start in zip(self.terms, self.starts, strict=True):
+            if term.prior == "shrunk":
+                shrunk += range(start, start + len(term.names))
+            if term.source == "points":
+                kriged.append(KrigedColumns(start, term.paired))
+        return Roles(tuple(shrunk), tuple(kriged))
+
+    def filled(self, design: Floats) -> dict[str, Booleans]:
+        """For each standardised term, the rows in which its mean stands in for a missing value."""
+        pairs = zip(self.terms, self.starts, strict=True)
+        return {term.text: design[:, start] == 0 for term, start in pairs if term.centres}
 
     def batch(self, coordinates: Floats, design: Floats, intervals: Floats | None) -> Batch:
         """`intervals` is (layers, 2) for all places alike, or (places, layers, 2)."""
@@ -128,10 +167,18 @@ class Schema:
         rasters: Mapping[str, Covariate],
         table: pd.DataFrame | None = None,
     ) -> Floats:
-        """Without the depth curve. NaN in the rows where a term is missing or undefined."""
+        """Without the depth curve. NaN in the rows where a term is missing or undefined.
+
+        Standardised terms take their mean instead, unless most of them are missing.
+        """
         columns = [
             term.columns(self.variable(term, xy, crs, rasters, table)) for term in self.terms
         ]
+        if stack := [each for each, term in zip(columns, self.terms, strict=True) if term.centres]:
+            few = 2 * sum(np.isnan(each[:, 0]) for each in stack) <= len(stack)
+            for each in stack:
+                each[each == 0] = 1e-100  # Only what was filled is 0.
+                each[few & np.isnan(each[:, 0])] = 0
         return np.hstack([np.ones((len(xy), 1)), *columns])
 
     def variable(
@@ -143,6 +190,8 @@ class Schema:
         table: pd.DataFrame | None,
     ) -> Floats:
         """From the coordinates, else the table's column, else the raster."""
+        if term.source == "points":
+            return (rasters.get(term.variable) or self.kriged[term.variable]).sample(xy, crs)
         if term.source != "column":
             return self._coordinate(term.source, xy, crs)
         column = None if table is None else match_column(table, term.variable)
@@ -172,24 +221,34 @@ class Schema:
         """What the trend needs beside the coordinates."""
         return [term.variable for term in self.terms if term.source == "column"]
 
-    def known_rasters(self, given: Iterable[str]) -> dict[str, str]:
+    def known_rasters(self, options: TargetOptions) -> dict[str, str]:
         """As given now, else as in the fit."""
         variables = self.variables
         # A saved model may name a raster, but only the user may name a remote one.
         known = {n: s for n, s in self.covariates.items() if holds_its_own_data(s)}
-        for name, source in map(parse_covariate, given):
-            if (variable := match_name(variables, name)) is None:
+        known |= stack_bands(options.covariates_from)
+        for name, source in map(parse_covariate, options.covariates):
+            if variable := match_name(variables, name):
+                known[variable] = source
+            elif name in self.kriged and not holds_points(name, source):
                 raise InputError(
-                    f"`--covariate {name}` is not in this model's trend, which needs "
-                    f"{', '.join(variables) or 'no covariate'}. Leave it out, or fit with it.",
+                    f"This model kriges {name} from points, so `--covariate {name}` cannot be a "
+                    "raster. Leave it out, or fit with it.",
                     code="conflicting-options",
                 )
-            known[variable] = source
+            elif name not in self.kriged and name not in self.covariates:
+                raise InputError(
+                    f"`--covariate {name}` is not in this model's trend, which needs "
+                    f"{', '.join(variables[:12]) or 'no covariate'}. Leave it out, or fit with it.",
+                    code="conflicting-options",
+                )
         return known
 
-    def sources(self, given: Iterable[str], table: pd.DataFrame | None = None) -> dict[str, str]:
+    def opened(
+        self, options: TargetOptions, table: pd.DataFrame | None = None
+    ) -> AbstractContextManager[dict[str, Raster]]:
         """The raster for each variable that the table lacks."""
-        known = self.known_rasters(given)
+        known = self.known_rasters(options)
         lacking = [v for v in self.variables if table is None or match_column(table, v) is None]
         if unknown := [name for name in lacking if name not in known]:
             name = unknown[0]
@@ -199,7 +258,11 @@ class Schema:
                 + ("." if table is None else ", or add a column of that name."),
                 code="missing-option",
             )
-        return {name: known[name] for name in lacking}
+        sources, crs = (
+            {name: known[name] for name in lacking},
+            options.raster_crs or self.raster_crs,
+        )
+        return open_rasters(sources, self.terms, self.find_codes, crs)
 
 
 def _without_summaries(located: Located) -> Located:
@@ -216,11 +279,15 @@ def class_labels(raster: Covariate, codes: Floats) -> pd.Series:
 
 @contextmanager
 def open_rasters(
-    sources: Mapping[str, str], terms: Iterable[Term], find_codes: bool
+    sources: Mapping[str, str], terms: Iterable[Term], find_codes: bool, crs: str | None
 ) -> Iterator[dict[str, Raster]]:
+    """`crs` is for those that have none."""
     categorical = {term.variable for term in terms if term.categorical}
+    assumed, files = parse_crs(crs, "`--raster-crs`") if crs else None, dict[str, RasterFile]()
     with ExitStack() as stack:
         yield {
-            name: stack.enter_context(Raster(source, name, name in categorical, find_codes))
+            name: stack.enter_context(
+                Raster(source, name, name in categorical, find_codes, assumed, files)
+            )
             for name, source in sources.items()
         }

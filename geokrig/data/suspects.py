@@ -59,7 +59,7 @@ def are_suspect(data: Observations, beside: Observations | None = None) -> Boole
 
 def _scores(values: Floats, design: Floats, others: Integers) -> Floats:
     """Each residual's size in robust SDs; 0 where it is too small to matter."""
-    if design.shape[1] > 1:
+    if 1 < design.shape[1] < len(values) / 2:  # More columns would fit any slip.
         sizes = np.abs(design).max(axis=0) + 1e-300
         capped = np.clip(values, *np.quantile(values, [0.02, 0.98], method="nearest"))
         values = values - design / sizes @ np.linalg.lstsq(design / sizes, capped)[0]

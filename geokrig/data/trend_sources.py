@@ -1,39 +1,56 @@
 """Tie the terms of a trend to the coordinates, columns and rasters that supply them."""
 
 import shlex
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from pyproj import CRS
 
 from geokrig.arrays import Booleans, Floats
-from geokrig.data.schema import Schema, class_labels, open_rasters
+from geokrig.data.schema import PointCovariate, Schema, class_labels, open_rasters
 from geokrig.data.screening import Screening
+from geokrig.data.shrunk_terms import Filled, check_count, named_in, standardised
 from geokrig.data.trend_terms import GRAMMAR, MAX_COEFFICIENTS, Term, labels, parse_trend
 from geokrig.errors import InputError
 from geokrig.geo.crs import full_turn, unwrap_longitudes
 from geokrig.geo.plane import choose_plane
 from geokrig.geo.strays import strays_as_read
-from geokrig.io.cells.columns import find_column, match_column, match_name
+from geokrig.io.cells.columns import find_column, list_names, match_column, match_name
 from geokrig.io.cells.coordinates import Located
 from geokrig.io.cells.numbers import parse_numbers
+from geokrig.io.point_sources import holds_points
 from geokrig.io.rasters.sampling import Raster, what_was_assumed
 from geokrig.io.rasters.sources import parse_covariate, split_source
+from geokrig.io.rasters.stacks import stack_bands
 from geokrig.messages import Messages
-from geokrig.option_sets import quoted
+from geokrig.option_sets import quoted, split_list, unquoted
 from geokrig.options import DataOptions
 
 _FEW_CODES = 20
+_PAIRED = 10  # Different measurements, at the sites themselves.
+
+
+# Given a name, its source and the schema so far, the covariate kriged from those points.
+KrigePoints = Callable[[str, str, Schema], PointCovariate]
 
 
 def read_trend(
-    located: Located, options: DataOptions, screening: Screening, messages: Messages
+    located: Located,
+    options: DataOptions,
+    screening: Screening,
+    messages: Messages,
+    krige: KrigePoints,
 ) -> tuple[Schema, Floats]:
     xy, crs, table = located.xy, located.crs, located.frame
-    sources = _covariate_sources(options.covariates)
-    terms = _resolve_terms(options.trend, sources, located, messages)
+    given = _named_sources(options.covariates)
+    points = {name: source for name, source in given.items() if holds_points(name, source)}
+    named = {name: _whole_path(source) for name, source in given.items() if name not in points}
+    stack = _stack(options, given, table)
+    sources = named | stack
+    terms, shrunk = _resolve_terms(options, sources, stack, points, located, messages)
     bulk = xy[screening.usable]
     bulk = bulk[~strays_as_read(bulk, crs)]
     plane = choose_plane(bulk, crs)
@@ -47,13 +64,20 @@ def read_trend(
         (),
         sources,
         find_codes=screening.find_codes,
+        raster_crs=options.raster_crs,
     )
-    with open_rasters(sources, terms, schema.find_codes) as rasters:
-        for variable in dict.fromkeys(term.variable for term in terms if not term.categorical):
+    schema = replace(
+        schema, kriged={name: krige(name, each, schema) for name, each in points.items()}
+    )
+    with open_rasters(sources, terms + shrunk, schema.find_codes, options.raster_crs) as rasters:
+        numeric = (term for term in terms if not term.categorical and term.source != "points")
+        for variable in dict.fromkeys(term.variable for term in numeric):
             if column := match_column(table, variable):
                 numbers = screening.read(table, column, variable, messages)
                 _compare_with_raster(numbers, rasters.get(variable), located, screening, messages)
         for term in (_with_levels(term, located, rasters, screening.usable) for term in terms):
+            if term.source == "points":
+                continue
             values = schema.variable(term, xy, crs, rasters, table)
             if match_column(table, term.variable) is None and term.variable in rasters:
                 _require_overlap(values[screening.usable], rasters[term.variable])
@@ -62,9 +86,14 @@ def read_trend(
                 screening.drop({f"{term.text} undefined": np.isnan(term.columns(values)[:, 0])})
         screening.require(1)
         terms = [_with_levels(term, located, rasters, screening.usable) for term in terms]
-        schema = replace(schema, terms=tuple(terms))
-        _check_classes(schema)
+        terms = [_paired(term, schema, located, screening, messages) for term in terms]
+        _check_classes(replace(schema, terms=tuple(terms)))
+        shrunk = _standardised(shrunk, schema, located, rasters, screening.usable, messages)
+        schema = replace(schema, terms=(*terms, *shrunk))
         design = schema.design(xy, crs, rasters, table)
+        screening.drop({"missing most covariates": np.isnan(design[:, -1]) & bool(shrunk)})
+        screening.drop({"with a trend term undefined": np.isnan(design.sum(axis=1))})
+        messages.notes += Filled().add(schema.filled(design[screening.usable])).notes("row")
         for term in terms:
             messages.notes += _codes_taken_as_numbers(term, located, rasters, screening.usable)
         messages.include(what_was_assumed(rasters))
@@ -89,8 +118,7 @@ def _codes_taken_as_numbers(
     ]
 
 
-def _covariate_sources(texts: Iterable[str]) -> dict[str, str]:
-    """By name, with whole paths, so that a saved model finds them from any folder."""
+def _named_sources(texts: Iterable[str]) -> dict[str, str]:
     sources: dict[str, str] = {}
     for name, source in map(parse_covariate, texts):
         if name in sources:
@@ -98,32 +126,120 @@ def _covariate_sources(texts: Iterable[str]) -> dict[str, str]:
                 f"`--covariate` names {name} twice. Give each raster its own name.",
                 code="bad-option",
             )
-        path, band = split_source(source)
-        whole = str(Path(path).resolve()) if Path(path).exists() else path
-        sources[name] = f"{whole}:{band}" if band else whole
+        sources[name] = source
     return sources
 
 
+def _whole_path(source: str) -> str:
+    """So that a saved model finds it from any folder."""
+    path, band = split_source(source)
+    whole = str(Path(path).resolve()) if Path(path).exists() else path
+    return f"{whole}:{band}" if band else whole
+
+
+def _stack(options: DataOptions, named: Collection[str], table: pd.DataFrame) -> dict[str, str]:
+    stack, value = {}, match_column(table, options.value or "")
+    for name, source in stack_bands(options.covariates_from).items():
+        # A column of the same name would be used at the points, and the value must not be.
+        if match_column(table, name) == value:
+            name += "_raster"
+        if not match_name(list(named), name):
+            stack[name] = _whole_path(source)
+    return stack
+
+
 def _resolve_terms(
-    trend: str | None, sources: Mapping[str, str], located: Located, messages: Messages
+    options: DataOptions,
+    sources: Mapping[str, str],
+    stack: Collection[str],
+    points: Collection[str],
+    located: Located,
+    messages: Messages,
+) -> tuple[list[Term], list[Term]]:
+    """The flat terms and the shrunk ones.
+
+    A covariate that no term mentions enters linearly, or by class if its band lists classes.
+    """
+    table, names = located.frame, [*sources, *points]
+    flat = [_with_source(term, names, located) for term in parse_trend(options.trend)]
+    jobs = [options.value, options.error, options.censored, options.exposure, options.trials]
+    jobs += [options.profile, located.x, located.y, *map(unquoted, split_list(options.depth or ""))]
+    taken = {match_column(table, name) for name in jobs if name} | {t.variable for t in flat}
+    shrunk = named_in(options.shrink, table, sources, {*filter(None, taken), *points}, messages)
+    mentioned = {term.variable for term in flat}
+    plain = {term.variable for term in shrunk if term.function == "power" and term.power == 1}
+    mentioned |= {term.variable for term in shrunk if term.variable not in plain & set(sources)}
+    shrunk = [term for term in shrunk if term.variable in mentioned]
+    unmentioned = {name: source for name, source in sources.items() if name not in mentioned}
+    with open_rasters(unmentioned, [], True, options.raster_crs) as rasters:
+        for name, raster in rasters.items():
+            term = _by_default(raster, messages)
+            (shrunk if name in stack or name in plain else flat).append(term)
+    flat += [Term(quoted(name), name) for name in points if name not in mentioned]
+    flat = [replace(term, source="points") if term.variable in points else term for term in flat]
+    return flat, list({term.text: replace(term, prior="shrunk") for term in shrunk}.values())
+
+
+def _by_default(raster: Raster, messages: Messages) -> Term:
+    name, classes = quoted(raster.name), bool(raster.classes)
+    if not classes and raster.has_colour_classes:
+        classes = True
+        messages.notes.append(
+            f"{raster.path.name} has a colour table, so its values are taken as classes. "
+            f"For one slope, give `--trend {shlex.quote(name)}`."
+        )
+    return (
+        Term(f"category({name})", raster.name, "category") if classes else Term(name, raster.name)
+    )
+
+
+def _standardised(
+    terms: list[Term],
+    schema: Schema,
+    located: Located,
+    rasters: Mapping[str, Raster],
+    usable: Booleans,
+    messages: Messages,
 ) -> list[Term]:
-    """A covariate that no term mentions enters linearly, or by class if its band lists classes."""
-    terms = [_with_source(term, sources, located) for term in parse_trend(trend)]
-    for name in (name for name in sources if all(term.variable != name for term in terms)):
-        with Raster(sources[name], name) as raster:
-            classes = bool(raster.classes)
-            if not classes and raster.has_colour_classes:
-                classes = True
-                messages.notes.append(
-                    f"{raster.path.name} has a colour table, so its values are taken as classes. "
-                    f"For one slope, give `--trend {shlex.quote(quoted(name))}`."
-                )
-        terms += parse_trend(f"category({quoted(name)})" if classes else quoted(name))
-    return terms
+    """Those that vary among the rows."""
+    kept, constant, overlapping = [], [], False
+    for term in (_with_levels(term, located, rasters, usable) for term in terms):
+        values = schema.variable(term, located.xy, located.crs, rasters, located.frame)[usable]
+        overlapping |= not np.isnan(values).all()
+        if found := standardised(term, values):
+            kept.append(found)
+        else:
+            constant.append(term.text)
+    if not overlapping and terms and terms[0].variable in rasters:
+        _require_overlap(np.full(1, np.nan), rasters[terms[0].variable])
+    if constant:
+        messages.notes.append(
+            f"Not used, as constant or missing at the points: {list_names(constant)}."
+        )
+    check_count(kept)
+    return kept
 
 
-def _with_source(term: Term, sources: Mapping[str, str], located: Located) -> Term:
-    if name := match_name(list(sources), term.variable):
+def _paired(
+    term: Term, schema: Schema, located: Located, screening: Screening, messages: Messages
+) -> Term:
+    """A covariate from points, with a second slope if many sites have a measurement of it."""
+    if term.source != "points":
+        return term
+    if term.categorical:
+        raise InputError(
+            f"{term.variable} is kriged from points, so it has no classes. Remove "
+            f"{term.text!r} from `--trend`.",
+            code="bad-trend",
+        )
+    covariate = schema.kriged[term.variable]
+    messages.include(covariate.messages)
+    measured = covariate.measured_at(located.xy[screening.usable], located.crs)
+    return replace(term, paired=len(np.unique(measured[np.isfinite(measured)])) >= _PAIRED)
+
+
+def _with_source(term: Term, covariates: list[str], located: Located) -> Term:
+    if name := match_name(covariates, term.variable):
         return replace(term, variable=name)
     column = match_column(located.frame, term.variable)
     if not term.categorical:

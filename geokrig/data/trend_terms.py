@@ -14,6 +14,7 @@ from geokrig.option_sets import split_list, unquoted
 GRAMMAR = "A term is name, log(name), sqrt(name), name^2 or category(name)."
 MAX_COEFFICIENTS = 300
 _HIGHEST_POWER = 5
+_KRIGED_PARTS = ("at the site", "measured", "surface variance", "noise variance")
 
 
 @dataclass(frozen=True)
@@ -22,8 +23,12 @@ class Term:
     variable: str
     function: str = "power"  # or log, sqrt, category
     power: int = 1
-    source: str = "column"  # or input_x, input_y, map_x, map_y
-    levels: tuple[str, ...] = ()  # Of a category. The first is the baseline.
+    source: str = "column"  # or points, input_x, input_y, map_x, map_y
+    levels: tuple[str, ...] = ()  # Of a category. Unless it is shrunk, the first is the baseline.
+    prior: str = "flat"  # or shrunk; or freed, for one that stood out among the shrunk
+    centres: tuple[float, ...] = ()  # With these, its columns are standardised.
+    spreads: tuple[float, ...] = ()
+    paired: bool = False  # From points: whether many sites have a measurement of it.
 
     @property
     def categorical(self) -> bool:
@@ -32,21 +37,43 @@ class Term:
     @property
     def names(self) -> list[str]:
         if self.categorical:
-            return [f"{self.text}[{level}]" for level in self.levels[1:]]
+            return [f"{self.text}[{level}]" for level in self.levels[self.prior == "flat" :]]
+        if self.source == "points":
+            return [self.text, *(f"{self.text} ({part})" for part in _KRIGED_PARTS)]
         return [self.text]
 
     def columns(self, values: Floats) -> Floats:
         """NaN where the term is undefined. A category's values are positions in `levels`."""
+        if self.source == "points":
+            return self._kriged(*values.T)
         if self.categorical:
-            dummies = values[:, None] == np.arange(1, len(self.levels))
-            return np.where(np.isnan(values)[:, None], np.nan, dummies)
+            dummies = values[:, None] == np.arange(int(self.prior == "flat"), len(self.levels))
+            found = np.where(np.isnan(values)[:, None], np.nan, dummies)
+        else:
+            found = self._of(values)[:, None]
+        return (found - self.centres) / self.spreads if self.centres else found
+
+    def _of(self, values: Floats) -> Floats:
         with np.errstate(all="ignore"):
             function = {"log": np.log, "sqrt": np.sqrt}.get(self.function)
             result = function(values) if function else values**self.power
-        return np.where(np.isfinite(result), result, np.nan)[:, None]
+        return np.where(np.isfinite(result), result, np.nan)
+
+    def _kriged(self, measured: Floats, *predictions: Floats) -> Floats:
+        """From what `KrigedCovariate.sample` gives, to `KrigedColumns`."""
+        mean, surface, noise = predictions[3:] if self.paired else predictions[:3]
+        value = self._of(mean)
+        own = (self._of(measured) - value) * self.paired
+        step = 1e-6 * np.abs(mean) + 1e-100
+        squared_slope = ((self._of(mean + step) - value) / step) ** 2
+        is_measured = np.isfinite(own) & self.paired
+        variances = squared_slope * surface, squared_slope * noise * self.paired
+        return np.column_stack([value, np.nan_to_num(own), is_measured, *variances])
 
     def readable(self, column: Floats) -> tuple[str, Floats]:
         """A name and values for a message: the variable's own, where the column tells them."""
+        if self.centres:
+            column = self.centres[0] + self.spreads[0] * column
         if self.function == "power" and self.power > 1:
             return self.text, column
         inverse = {"log": np.exp, "sqrt": np.square}.get(self.function)

@@ -12,7 +12,7 @@ from geokrig.data.dataset import Dataset
 from geokrig.errors import InputError
 from geokrig.inference.predictive.holdout import leave_one_out
 from geokrig.inference.predictive.predictor import Predictor
-from geokrig.inference.predictive.scoring import score_predictions, score_rows
+from geokrig.inference.predictive.scoring import score_held_out, score_rows
 from geokrig.model.result import Fit
 
 MAX_LEAVE_ONE_OUT = 5000  # Rows of the precision matrix.
@@ -43,7 +43,7 @@ def score_folds(fit: Fit, folds: Integers) -> pd.DataFrame:
     def score(held: Booleans) -> pd.DataFrame:
         variance, likelihood = fit.variance.for_own_sites(), fit.dataset.schema.likelihood
         predictor = Predictor(fit.sub_models(~held), variance, likelihood)
-        return score_predictions(predictor.factorised(), fit.model.data[held])
+        return score_held_out(predictor.factorised(), fit.model.data[held])
 
     return across_folds(folds, score)
 
@@ -54,7 +54,7 @@ def scorable(dataset: Dataset, folds: Integers | None) -> Booleans:
     labels = pd.Series(site_numbers(data.places.coordinates) if folds is None else folds)
     found = np.ones(len(data), dtype=bool)
     for term in dataset.schema.terms:
-        if term.categorical:
+        if term.categorical and term.prior == "flat":
             classes = data.design[:, start : start + len(term.names)] @ np.arange(
                 1, len(term.levels)
             )

@@ -119,9 +119,8 @@ def validate_dataset(
         refit = replace(refit, covariance=fit.model.spec.settings()["covariance"])
 
     def score(held: Booleans) -> pd.DataFrame:
-        return _score(
-            fit_dataset(dataset.subset(~held), refit), dataset.observations[held], dataset
-        )
+        unseen = dataset.schema.roles.unseen(dataset.observations[held])
+        return _score(fit_dataset(dataset.subset(~held), refit), unseen, dataset)
 
     return _completed(
         fit, _of_dataset(method, dataset, across_folds(folds, score)), folds, messages

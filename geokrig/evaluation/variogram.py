@@ -42,7 +42,7 @@ def compute_variogram(
     messages = Messages()
     rows, origin = dataset.schema.depth.rows_to_pair(dataset.observations.places, messages)
     points = dataset.observations.places.coordinates[rows]
-    residuals = dataset.ols.columns(dataset.observations)[rows, -1]
+    residuals = _residuals(dataset, fit)[rows]
     most = semivariance.MAX_POINTS_IN_CLOUD if options.cloud else semivariance.MAX_POINTS_PAIRED
     if len(rows) > most:
         messages.notes.append(f"With over {most:,} points, pairs are sampled; `--seed` sets which.")
@@ -77,6 +77,16 @@ def compute_variogram(
         title += ", less its trend"
     unit = "" if schema.plane.planar else "m"
     return Variogram(table, pd.concat(curves) if curves else None, title, unit, messages)
+
+
+def _residuals(dataset: Dataset, fit: Fit | None) -> Floats:
+    """From least squares; and from the shrunk covariates too, where a fit gives their effects."""
+    columns, shrunk = dataset.ols.columns(dataset.observations), list(dataset.schema.roles.shrunk)
+    if fit and fit.dataset.schema.coefficient_names == dataset.schema.coefficient_names:
+        return columns[:, -1] - columns[:, shrunk] @ fit.posterior.coefficients[:, shrunk].mean(
+            axis=0
+        )
+    return columns[:, -1]
 
 
 def _binnings(points: Floats, options: VariogramOptions, planar: bool) -> list[Binning]:

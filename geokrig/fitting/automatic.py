@@ -15,7 +15,6 @@ from geokrig import progress
 from geokrig.arrays import Floats
 from geokrig.covariances.covariance import Covariance, parse_family
 from geokrig.data.dataset import Dataset
-from geokrig.data.trend_terms import parse_trend
 from geokrig.errors import InputError
 from geokrig.fitting.stated_parameters import default_settings
 from geokrig.inference.adaptive.neighbourhoods import ModelAtMode
@@ -70,7 +69,7 @@ class Open(NamedTuple):
                     code="conflicting-options",
                 )
             return cls(False, covariance, False, False, False)
-        has_trend = bool(parse_trend(options.trend) or options.covariates)
+        has_trend = bool(dataset.schema.terms)
         auto_transform = options.transform.strip().lower() == "auto"
         transform = auto_transform and ("transform" in options.typed or (unasked and not has_trend))
         variance = options.variance == "auto" and (unasked or "variance" in options.typed)

@@ -15,6 +15,7 @@ from geokrig.inference.posterior.diagnostics import diagnose
 from geokrig.inference.posterior.draws import Component, Posterior
 from geokrig.inference.posterior.engine import Inference
 from geokrig.inference.predictive.predictor import Predictor, SubModel
+from geokrig.inference.trend import EFFECT_VARIANCE
 from geokrig.likelihoods.noise import NUGGET, row_noise
 from geokrig.messages import Message, Messages
 
@@ -35,11 +36,13 @@ class TrialFit:
     @cached_property
     def has_structure(self) -> bool:
         """By the restricted log likelihood, against that of independent noise."""
-        model, (rows, terms) = self.model, self.model.data.design.shape
+        model, rows, terms = self.model, len(self.model.data), len(self.model.ols.flat)
         gls = model.gls(self.params)
         deviance_of_noise = model.dof * (np.log(model.ols.variance) + 1) + terms * np.log(rows)
-        if model.data.outcomes:  # Least squares does not give it, so the field is made noise.
+        if model.data.outcomes or any(model.ols.roles):
+            # Least squares does not give it, so the field is made noise.
             sills = {each.name: self.params[each.name] for each in model.parameters() if each.power}
+            sills.pop(EFFECT_VARIANCE, None)
             faint = {name: 1e-6 * sill for name, sill in sills.items()}
             noise = model.gls({**self.params, **faint, NUGGET: sum(sills.values())})
             deviance_of_noise = noise.log_determinant + noise.squares

@@ -20,7 +20,7 @@ from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior.draws import Component
 from geokrig.inference.posterior.search import rough_mode
 from geokrig.inference.predictive.predictor import Predictor, SubModel
-from geokrig.inference.predictive.scoring import score_predictions
+from geokrig.inference.predictive.scoring import score_held_out
 from geokrig.likelihoods.likelihood import Likelihood
 from geokrig.messages import Messages
 from geokrig.options import FitOptions
@@ -76,6 +76,6 @@ def _losses(dataset: Dataset, options: FitOptions, held_out: list[list[Booleans]
         if not data.outcomes:  # On the fitted scale, where a few high values do not rule.
             scored, likelihood = replace(scored, originals=None), Likelihood()
         predictor = Predictor([sub_model], likelihood=likelihood).factorised()
-        return score_predictions(predictor, scored)["crps"].mean()
+        return score_held_out(predictor, scored)["crps"].mean()
 
     return [float(np.mean([loss(held) for held in folds])) for folds in held_out]

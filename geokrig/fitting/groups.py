@@ -75,15 +75,15 @@ class Account:
         return table.astype({"rows": "Int64", "sites": "Int64"} | dict.fromkeys(_SCORES, float))
 
     def messages(self) -> Messages:
-        found = self.groups.messages + Messages(self._notes or [])
+        messages = self.groups.messages + Messages(self._notes or [])
         if skipped := self.skipped:
             name, error = next(iter(skipped.items()))
-            found.warn(
+            messages.warn(
                 "group-skipped",
                 f"Skipped {counted(len(skipped), 'group')}: {list_names(list(skipped))}. "
                 f"In {name!r}: {error.template}",
             )
-        return found + self.warnings()
+        return messages + self.warnings()
 
     def warnings(self) -> Messages:
         """Each is given once, for the first group that has it."""

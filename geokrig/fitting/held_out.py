@@ -13,9 +13,9 @@ from geokrig.fitting.automatic import MIN_SITES, Gauge
 from geokrig.inference.adaptive.neighbourhoods import ModelAtMode
 from geokrig.inference.adaptive.scores import score_probes
 from geokrig.inference.adaptive.trials import Trials
-from geokrig.inference.linear import GlsResult
 from geokrig.inference.predictive.predictor import Predictor
 from geokrig.inference.predictive.variance import LocalVariance
+from geokrig.inference.trend import GlsResult
 from geokrig.model.result import Fit
 
 
@@ -69,7 +69,7 @@ def _refitted_folds(fit: Fit, trials: Trials) -> tuple[Floats, Floats]:
     data, holdouts = fit.model.data, trials.holdouts
     sites, moments = site_numbers(data.places.coordinates), []
     for fold in np.unique(holdouts.folds):
-        probes = data[trials.rows[holdouts.folds == fold]]
+        probes = fit.model.ols.roles.unseen(data[trials.rows[holdouts.folds == fold]])
         predictor = Predictor(fit.sub_models(holdouts.kept[fold][sites]))
         mixture = predictor.stationary(probes.places, probes.design)
         moments.append([mixture.mean, mixture.sd**2])

@@ -18,7 +18,7 @@ from geokrig.executor import distribute, on_cluster
 from geokrig.fitting.checks import check_fit
 from geokrig.fitting.solver_choice import choose_spec, settle_solver
 from geokrig.fitting.stated_parameters import choose_settings
-from geokrig.inference.linear import LinearModel, OlsFrame
+from geokrig.inference.linear import LinearModel
 from geokrig.inference.meta.geometric_median import median_weights, mix
 from geokrig.inference.meta.partition import partition
 from geokrig.inference.parameters.settings import Settings
@@ -26,6 +26,7 @@ from geokrig.inference.posterior.compression import compress
 from geokrig.inference.posterior.draws import Component, Posterior
 from geokrig.inference.posterior.engine import infer
 from geokrig.inference.posterior.search import rough_mode
+from geokrig.inference.trend import OlsFrame
 from geokrig.likelihoods.observations import Observations
 from geokrig.messages import Message, Messages
 from geokrig.model.division import MetaSubsets, Subset
@@ -98,7 +99,7 @@ def _split(dataset: Dataset, options: FitOptions) -> list[Integers]:
     usual = min(max(math.ceil(sites / _SITES_IN_A_SUBSET), 2), _USUAL_SUBSETS)
     count = options.subsets or max(usual, math.ceil(sites / _LARGEST_SUBSET))
     labels = partition(data.places, min(count, sites), options.partition, options.seed)
-    sizes, needed = np.bincount(labels, minlength=count), data.design.shape[1] + _MIN_ROWS
+    sizes, needed = np.bincount(labels, minlength=count), len(dataset.ols.flat) + _MIN_ROWS
     if sizes.min() < needed and count > 1:
         raise InputError(
             f"With {count} subsets the smallest has {sizes.min()} rows, and each needs {needed}. "

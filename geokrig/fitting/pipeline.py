@@ -9,9 +9,10 @@ from geokrig.executor import running
 from geokrig.fitting.automatic import MIN_SITES, Chooser, Open, has_many_zeros
 from geokrig.fitting.checks import check_fit, with_causes
 from geokrig.fitting.covariance_choice import choose_covariance
+from geokrig.fitting.covariates import free_the_strongest, with_covariate_errors
 from geokrig.fitting.held_out import trials_for, with_held_out
 from geokrig.fitting.meta import fit_meta
-from geokrig.fitting.pseudo_values import with_pseudo_values
+from geokrig.fitting.pilot import with_pseudo_values
 from geokrig.fitting.solver_choice import choose_spec, name_the_model, named_solver, settle_solver
 from geokrig.fitting.stated_parameters import choose_settings
 from geokrig.inference.linear import LinearModel
@@ -31,7 +32,7 @@ def fit_dataset(dataset: Dataset, options: FitOptions) -> Fit:
 
 
 def _choose_and_fit(dataset: Dataset, options: FitOptions, messages: Messages) -> Fit:
-    solver = named_solver(options)
+    dataset, solver = free_the_strongest(dataset, options, messages), named_solver(options)
     open_ = Open.of(options, dataset, solver.adaptable and options.model != "meta")
     if has_many_zeros(dataset) and not open_.floor:
         messages.notes.append(
@@ -66,7 +67,7 @@ def _choose_and_fit(dataset: Dataset, options: FitOptions, messages: Messages) -
 
 
 def _fit(dataset: Dataset, options: FitOptions, messages: Messages) -> Fit:
-    dataset = with_pseudo_values(dataset, options)
+    dataset = with_pseudo_values(with_covariate_errors(dataset, options), options)
     if options.covariance == "auto":
         options = replace(options, covariance=choose_covariance(dataset, options, messages))
     return fit_meta(dataset, options) if options.model == "meta" else _fit_whole(dataset, options)

@@ -5,13 +5,13 @@ Given the covariance S and a flat prior on beta:
     beta | y ~ N(M X' S^-1 y, M),  M = (X' S^-1 X)^-1
     -2 log p(y) = log|S| + log|X' S^-1 X| + r' S^-1 r + constant,  r = y - X E[beta]
 
-The second line is the restricted (REML) likelihood.
+The second line is the restricted (REML) likelihood. A coefficient with a normal prior adds its
+precision to X' S^-1 X, and the log of its variance to the sum.
 """
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from geokrig.arrays import Floats
 from geokrig.core import lapack
 from geokrig.covariances.parameters import Parameter, Params
 from geokrig.covariances.places import Places
+from geokrig.inference.trend import GlsResult, OlsFrame
 from geokrig.likelihoods.noise import Replicates, nugget_parameter
 from geokrig.likelihoods.observations import Observations
 from geokrig.solvers.protocol import GramAndLogDet, Kriger, KrigesLocally
@@ -26,46 +27,6 @@ from geokrig.solvers.spec import SolverSpec
 
 # Where a class has only absences or non-detects, a flat prior would let its effect run off.
 TREND_SDS = 10.0  # So with outcomes the trend's prior is normal, this many residual SDs wide.
-
-
-@dataclass(frozen=True)
-class OlsFrame:
-    """Ordinary least squares, as a frame in which sums of squares lose no digits to offsets."""
-
-    whitening: Floats  # Makes the design's columns orthogonal, with a mean square of 1.
-    coefficients: Floats  # In the whitened design.
-    variance: float  # Of the residuals.
-    leverage: Floats  # Along any direction, the typical squared length of the rows that have some.
-
-    @classmethod
-    def of(cls, data: Observations) -> "OlsFrame":
-        rows, terms = data.design.shape
-        triangle: Any = np.linalg.qr(data.design, mode="r")
-        whitening = np.linalg.inv(triangle * np.sign(triangle.diagonal())[:, None]) * np.sqrt(rows)
-        whitened = data.design @ whitening
-        coefficients = whitened.T @ data.values / rows
-        variance = np.sum((data.values - whitened @ coefficients) ** 2) / max(rows - terms, 1)
-        # A trend that fits perfectly must still leave a scale for the priors.
-        variance = float(max(variance, 1e-14 * data.values.var()))
-        leverage = whitened.T @ (whitened * np.vecdot(whitened, whitened)[:, None]) / rows
-        return cls(whitening, coefficients, variance, leverage)
-
-    def columns(self, data: Observations) -> Floats:
-        whitened = data.design @ self.whitening
-        return np.column_stack([whitened, data.values - whitened @ self.coefficients])
-
-    def original(self, offsets: Floats) -> Floats:
-        """Trend coefficients in the user's terms, from offsets in the whitened design."""
-        return (self.coefficients + offsets) @ self.whitening.T
-
-
-class GlsResult(NamedTuple):
-    """Given the covariance, with a flat prior on the trend."""
-
-    offsets: Floats  # Posterior mean of the whitened coefficients, less least squares.
-    root: Floats  # root @ root.T is their posterior covariance.
-    log_determinant: float  # log|S| + log|X' S^-1 X|
-    squares: float  # The generalised residual sum of squares.
 
 
 class LinearModel:
@@ -78,13 +39,15 @@ class LinearModel:
         self.replicates = Replicates(self.starts, columns, data.known_variances)
         # A subset may lack a class altogether. Its effect is then that of least squares, give or
         # take the residuals' SD.
-        sizes, directions = np.linalg.eigh(columns[:, :-1].T @ columns[:, :-1])
+        flat = self.ols.flat
+        sizes, directions = np.linalg.eigh(columns[:, flat].T @ columns[:, flat])
         unseen = directions[:, sizes < 1e-9 * len(data)]
-        self._ridge = unseen @ (unseen.T @ self.ols.leverage @ unseen) @ unseen.T
+        ridge = unseen @ (unseen.T @ self.ols.leverage @ unseen) @ unseen.T
         if data.outcomes:
-            self._ridge += self.ols.leverage / TREND_SDS**2
-        self._ridge /= self.ols.variance
-        self.dof = len(data) - data.design.shape[1] + unseen.shape[1]
+            ridge += self.ols.leverage / TREND_SDS**2
+        self._ridge = np.zeros(self.ols.whitening.shape)
+        self._ridge[np.ix_(flat, flat)] = ridge / self.ols.variance
+        self.dof = len(data) - len(flat) + unseen.shape[1]
 
     def subset(self, rows: Any) -> "LinearModel":
         return LinearModel(self.data[rows], self.spec, self.ols)
@@ -109,7 +72,8 @@ class LinearModel:
 
     def parameters(self) -> list[Parameter]:
         variance = self.ols.variance
-        return [*self.spec.parameters(self.sites, variance), nugget_parameter(variance)]
+        of_field = self.spec.parameters(self.sites, variance)
+        return [*of_field, nugget_parameter(variance), *self.ols.parameters()]
 
     @property
     def may_be_anisotropic(self) -> bool:
@@ -120,7 +84,7 @@ class LinearModel:
 
     def gls(self, params: Params) -> GlsResult:
         noise, columns, within = self.replicates.reduce(params)
-        return self.combine(self.solver.gram(params, noise, columns), within)
+        return self.combine(self.solver.gram(params, noise, columns), within, params)
 
     def condition(
         self, params: Params, simulated: Floats | None = None, trend: GlsResult | None = None
@@ -131,13 +95,14 @@ class LinearModel:
         if trend and isinstance(self.solver, KrigesLocally):
             return trend, self.solver.kriger(params, noise, columns)
         between, krige = self.solver.condition(params, noise, columns)
-        return trend or self.combine(between, within), krige
+        return trend or self.combine(between, within, params), krige
 
-    def combine(self, between: GramAndLogDet, within: GramAndLogDet) -> GlsResult:
+    def combine(self, between: GramAndLogDet, within: GramAndLogDet, params: Params) -> GlsResult:
         gram = between.gram + within.gram  # [X y]' S^-1 [X y]
-        root, of_trend = _inverse_root(gram[:-1, :-1] + self._ridge)
+        precision, of_priors = self.ols.with_priors(gram[:-1, :-1] + self._ridge, params)
+        root, of_trend = _inverse_root(precision)
         explained = gram[-1, :-1] @ root
-        log_determinant = between.log_determinant + within.log_determinant + of_trend
+        log_determinant = between.log_determinant + within.log_determinant + of_trend + of_priors
         squares = max(gram[-1, -1] - explained @ explained, 1e-12)
         return GlsResult(root @ explained, root, float(log_determinant), float(squares))
 

@@ -20,6 +20,7 @@ class Observations:
     # Limits or counts. The values are then rough, until pseudo-values take their place.
     outcomes: Outcomes | None = None
     pseudo_variances: Floats | None = None
+    covariate_variances: Floats | None = None  # From the errors of kriged covariates.
 
     @property
     def measured(self) -> Floats:
@@ -28,9 +29,9 @@ class Observations:
     @property
     def known_variances(self) -> Floats | None:
         """The part of each row's noise that is no parameter."""
-        if self.pseudo_variances is None or self.error_variances is None:
-            return self.error_variances if self.pseudo_variances is None else self.pseudo_variances
-        return self.error_variances + self.pseudo_variances
+        parts = self.error_variances, self.pseudo_variances, self.covariate_variances
+        known = [each for each in parts if each is not None]
+        return sum(known[1:], known[0]) if known else None
 
     @property
     def are_measurements(self) -> bool:

@@ -9,11 +9,11 @@ from geokrig.model.result import Fit
 from geokrig.model.summary import named_draws
 
 
-def draw_table(fit: Fit) -> pd.DataFrame:
+def draw_table(fit: Fit, with_shrunk: bool = True) -> pd.DataFrame:
     chains = fit.posterior.chains
     numbers = range(chains), range(len(fit.posterior.coefficients) // chains)
     index = pd.MultiIndex.from_product(numbers, names=["chain", "draw"])
-    return pd.DataFrame(named_draws(fit), index)
+    return pd.DataFrame(named_draws(fit, with_shrunk), index)
 
 
 def draws_for_arviz(fit: Fit) -> Any:

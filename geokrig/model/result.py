@@ -64,7 +64,7 @@ class Fit:
             return self._predictor
         check_predicting(self._predictor.sub_models)
         try:
-            return self._predictor.factorised()
+            return self._predictor.ready()
         except np.linalg.LinAlgError as error:
             raise InputError(
                 "The model's covariance is singular at its saved parameters. Fit it again, with "

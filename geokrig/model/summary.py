@@ -13,10 +13,12 @@ from geokrig.geo.crs import crs_text
 from geokrig.inference.posterior.diagnostics import diagnose
 from geokrig.likelihoods.likelihood import censored_sides
 from geokrig.likelihoods.noise import NUGGET
-from geokrig.messages import figure
+from geokrig.messages import counted, figure
+from geokrig.model.effects import effect_table
 from geokrig.model.result import Fit
 
 _FIRST = ("partial_sill", "range", "partial_sill_2", "range_2", "practical_range", *ANISOTROPY)
+LEADING_EFFECTS = 10
 _METHODS = {
     "metropolis": "Metropolis-Hastings, {chains} chains of {length:,} draws",
     "design": "a weighted design around the mode",
@@ -25,7 +27,7 @@ _METHODS = {
 }
 
 
-def named_draws(fit: Fit) -> dict[str, Floats]:
+def named_draws(fit: Fit, with_shrunk: bool = True) -> dict[str, Floats]:
     """Trend coefficients, then the covariance's parameters."""
     drawn = fit.posterior.parameters
     parameters = drawn | fit.model.spec.derived_parameters(drawn)
@@ -35,7 +37,10 @@ def named_draws(fit: Fit) -> dict[str, Floats]:
     names = fit.dataset.schema.coefficient_names
     taken = {*parameters, "intercept", "chain", "draw"}
     names[1:] = [f"{name} (trend)" if name in taken else name for name in names[1:]]
-    coefficients = dict(zip(names, fit.posterior.coefficients.T, strict=True))
+    roles = fit.dataset.schema.roles
+    hidden = {*roles.pinned, *(() if with_shrunk else roles.shrunk)}
+    draws = enumerate(zip(names, fit.posterior.coefficients.T, strict=True))
+    coefficients = {name: each for column, (name, each) in draws if column not in hidden}
     return coefficients | {name: parameters[name] for name in order}
 
 
@@ -49,7 +54,7 @@ def summary_table(fit: Fit) -> pd.DataFrame:
         spread = draws.std(ddof=1), *np.quantile(draws, [0.025, 0.5, 0.975])
         return [draws.mean(), *spread, np.round(mixing[0]), mixing[1]]
 
-    rows = {name: row(draws) for name, draws in named_draws(fit).items()}
+    rows = {name: row(draws) for name, draws in named_draws(fit, with_shrunk=False).items()}
     columns = ["mean", "sd", "q2.5", "q50", "q97.5", "ess", "r_hat"]
     return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("parameter")
 
@@ -68,7 +73,12 @@ def describe(fit: Fit) -> dict[str, str]:
     if fit.options.inference == "plugin":
         method += "; predictions use its median alone"
     units = "" if schema.plane.planar else "; distances in metres"
-    trend = ["intercept", *(term.text for term in schema.terms), *schema.depth.trend_terms]
+    flat = [term.text for term in schema.terms if not term.centres]
+    trend = ["intercept", *flat, *schema.depth.trend_terms]
+    if len(ranked := effect_table(fit).index):
+        trend.append(
+            f"and {counted(len(ranked), 'shrunk covariate')}, led by {', '.join(ranked[:3])}"
+        )
     return {
         "Data": describe_rows(fit.dataset) + schema.likelihood.describe(),
         "CRS": schema.plane.description + units,
@@ -118,6 +128,7 @@ def as_json(fit: Fit, parameters: pd.DataFrame) -> dict[str, Any]:
         "crs": crs_text(crs),
         "method": fit.posterior.method,
         "subsets": fit.division.table().reset_index().to_dict("records"),
+        "effects": effect_table(fit).reset_index().to_dict("records"),
         "priors": fit.priors,
         "parameters": parameters.to_dict("index"),
     }

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import tee
 from typing import Any
 
 import geopandas as gpd
@@ -17,7 +16,7 @@ from geokrig import progress
 from geokrig.arrays import Floats, Integers
 from geokrig.core.tree import spatial_order
 from geokrig.covariances.places import site_starts
-from geokrig.data.schema import Schema, open_rasters
+from geokrig.data.schema import Schema
 from geokrig.data.screening import listed
 from geokrig.errors import InputError
 from geokrig.executor import distribute
@@ -29,7 +28,7 @@ from geokrig.io.rasters.sampling import Raster, what_was_assumed
 from geokrig.messages import Messages, counted
 from geokrig.model.result import Fit
 from geokrig.options import AreaOptions
-from geokrig.parallel import chunks
+from geokrig.parallel import chunks, with_inputs
 from geokrig.prediction.blocks import FINE, Blocks, Effort, runs
 from geokrig.prediction.checks import PredictionChecks
 from geokrig.prediction.points import with_columns
@@ -37,7 +36,8 @@ from geokrig.prediction.statistics import Bands
 
 _EQUAL_AREA = "EPSG:6933"  # For a model of the whole globe, which has no plane.
 _EQUATOR = 34_735_060.89  # Its length there.
-_FEW_SITES = 5000  # Up to here there is time for more of everything.
+_NODES_IN_ALL = 100_000  # If the polygons cover the sites, and that gives each from 2 to 20.
+_FEW_SITES = 20_000  # Up to here there is time for more of everything.
 _QUICK = Effort(draws=256, data=20, nodes=12)
 _MOST_VALUES = 15_000_000  # Nodes times draws, in one polygon.
 _MOST_FOR_COVARIATES = 1024  # Nodes.
@@ -61,19 +61,19 @@ def predict_areas(
     values, covered = np.full((len(bands.names), len(table)), np.nan), np.zeros(len(table))
     checks = PredictionChecks(fit, bands.target)
 
-    sources = schema.sources(options.covariates, table)
-    with open_rasters(sources, schema.terms, schema.find_codes) as rasters:
+    with schema.opened(options, table) as rasters:
         areas = _Areas(fit, table, shapes, crs, rasters, bands)
         batches = areas.batches()
-        prepared, again = tee(areas.as_blocks(rows, covered) for rows in batches)
-        results = distribute(bands.compute, predictor, (blocks for _, blocks in again))
-        tracked = progress.tracked(results, "Averaging", len(batches))
-        for found, (rows, blocks) in zip(tracked, prepared, strict=True):
+        results = with_inputs(
+            lambda parts: distribute(bands.compute, predictor, (blocks for _, blocks in parts)),
+            (areas.as_blocks(rows, covered) for rows in batches),
+        )
+        for (rows, blocks), found in progress.tracked(results, "Averaging", len(batches)):
             values[:, rows] = found
             checks.add(blocks.parts[0][blocks.starts[:-1]], *bands.means_and_sds(found))
         messages.include(what_was_assumed(rasters))
     messages.include(_account(schema, shapes, covered))
-    messages.warnings += checks.warnings("polygon")
+    messages.include(checks.messages("polygon"))
     columns = _columns(bands, values, shapely.area(shapes) * unit_size(crs) ** 2, covered)
     return with_columns(table.copy(), columns, messages), messages
 
@@ -149,7 +149,7 @@ class _Areas:
         )
         reach = self.fit.posterior.medians().get("range", np.inf) / unit_size(self.crs)
         details = np.maximum(sites, areas / (2 * reach**2))
-        counts = np.clip(20 * _FEW_SITES / len(xy), 2, 20) * (details + self._effort.nodes / 3)
+        counts = np.clip(_NODES_IN_ALL / len(xy), 2, 20) * (details + self._effort.nodes / 3)
         for raster in self.rasters.values():
             cells = areas / _cell_area(raster, self.crs)
             counts = np.fmax(counts, np.minimum(cells, _MOST_FOR_COVARIATES))
@@ -164,7 +164,8 @@ def _cell_area(raster: Raster, crs: CRS | None) -> float:
 
 
 def _account(schema: Schema, shapes: Any, covered: Floats) -> Messages:
-    messages, needed = Messages(), " or ".join(dict.fromkeys(t.variable for t in schema.terms))
+    names = ("most of the stack" if term.centres else term.variable for term in schema.terms)
+    messages, needed = Messages(), " or ".join(dict.fromkeys(names))
     shapeless = shapely.area(shapes) == 0
     reasons = {
         "without a polygon in the projection": int(shapeless.sum()),

@@ -105,14 +105,22 @@ def _marginals(predictor: Predictor, nodes: Batch, target: str) -> tuple[Floats,
     values = predictor.likelihood.prediction(local)
     sds = np.sqrt(factors * np.maximum(lasting.sd**2 - profiles, 0))
     found = Marginals(local.mean, sds, factors * (nugget + profiles), values.mean, values.sd)
-    rows = np.vstack([found, _departures(lasting)])
+    # Under a curved scale the mean grows with the variance, so a doubt in that is a doubt in it.
+    lift = np.nan_to_num(values.transform.forward(values.mean) - local.mean, posinf=0, neginf=0)
+    rows = np.vstack([found, _departures(whole, lift)])
     return rows.reshape(len(rows), len(places), -1), float(local.weights @ local.scale_sds)
 
 
-def _departures(mixture: Mixture) -> Floats:
-    """Their squares sum to the variance between the components, which is alike over wide areas."""
+def _departures(mixture: Mixture, lift: Floats) -> Floats:
+    """How the doubt in the parameters moves the mean, which it does alike over wide areas."""
+    of_scale = lift[None] * (mixture.weights @ mixture.scale_sds)
     if len(mixture.weights) == 1:
-        return mixture.means[:0]
+        return of_scale
     heaviest = np.argsort(-mixture.weights, kind="stable")[:_MOST_COMPONENTS]
-    weights = mixture.weights[heaviest] / mixture.weights[heaviest].sum()
-    return np.sqrt(weights)[:, None] * (mixture.means[heaviest] - mixture.mean)
+    weights, variances = (
+        mixture.weights[heaviest] / mixture.weights[heaviest].sum(),
+        mixture.variances,
+    )
+    shares = variances[heaviest] / (mixture.weights @ variances + 1e-300) - 1
+    moves = mixture.means[heaviest] - mixture.mean + lift * shares
+    return np.vstack([of_scale, np.sqrt(weights)[:, None] * moves])

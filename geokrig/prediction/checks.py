@@ -6,7 +6,8 @@ from functools import cached_property
 from geokrig.arrays import Floats
 from geokrig.covariances.parameters import Params
 from geokrig.data.schema import Batch
-from geokrig.messages import Message, counted
+from geokrig.data.shrunk_terms import Filled
+from geokrig.messages import Message, Messages, counted
 from geokrig.model.result import Fit
 from geokrig.prediction.extrapolation import Extrapolation
 
@@ -21,12 +22,14 @@ class PredictionChecks:
     negative: int = 0
     exploding: int = 0
     unreached: int = 0
+    filled: Filled = field(default_factory=Filled)
     too_deep: list[Message] = field(default_factory=list)
 
     def add(self, batch: Batch, means: Floats, sds: Floats) -> None:
         """Each array is (layers, places)."""
         dataset, places = self.fit.dataset, batch.places
         self._extrapolation.add(batch.design)
+        self.filled.add(dataset.schema.filled(batch.design[:, 0]))
         self.predicted += len(places)
         self.negative += int((means < 0).any(axis=0).sum())
         if dataset.schema.likelihood.transform.explosive:
@@ -36,7 +39,7 @@ class PredictionChecks:
         if self.target != "trend":
             self.unreached += self.fit.model.spec.count_unreached(self._medians, places)
 
-    def warnings(self, noun: str) -> list[Message]:
+    def messages(self, noun: str) -> Messages:
         dataset, found = self.fit.dataset, self._extrapolation.warnings(noun)
         if self.negative and dataset.measured.min() >= 0:
             text = (
@@ -56,7 +59,7 @@ class PredictionChecks:
             found.append(Message("tail-dominates", text))
         if self.unreached:
             found.append(self.fit.model.spec.unreached_warning(counted(self.unreached, noun)))
-        return found + self.too_deep
+        return Messages(self.filled.notes(noun), found + self.too_deep)
 
     @cached_property
     def _extrapolation(self) -> Extrapolation:

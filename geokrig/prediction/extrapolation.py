@@ -9,6 +9,7 @@ from geokrig.model.result import Fit
 _FAR = 0.5  # Beyond the data's range, in widths of it.
 # Most terrain has a few peaks above every station. They pass, unless the mean moves by many SDs.
 _FEW, _GROSS = 0.01, 5
+_MOST_WARNINGS = 5
 
 
 class Extrapolation:
@@ -63,4 +64,4 @@ class Extrapolation:
                 f"Add data from such places, drop the term, or {remedy}."
             )
             found.setdefault(term.variable, Message("extrapolation", text))
-        return list(found.values())
+        return list(found.values())[:_MOST_WARNINGS]

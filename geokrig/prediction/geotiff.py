@@ -140,7 +140,11 @@ def map_tags(
     *more: OptionSet,
 ) -> dict[str, str]:
     covariates = dict(map(parse_covariate, (*fitting.covariates, *options.covariates)))
-    output = {k: v for k, v in options.given().items() if k not in ("covariates", "seed")}
+    output = {
+        k: v
+        for k, v in options.given().items()
+        if k not in ("covariates", *fitting.given(), "seed")
+    }
     sets = [
         FitOptions.of(fitting.given() | {"covariates": covariates}),
         *more,

@@ -11,8 +11,9 @@ from rasterio.windows import Window
 
 from geokrig.arrays import Booleans, Floats
 from geokrig.covariances.cells import Cells
-from geokrig.data.schema import Batch, Covariate, Schema, open_rasters
+from geokrig.data.schema import Batch, Covariate, Schema
 from geokrig.errors import InputError
+from geokrig.geo.crs import parse_crs
 from geokrig.geo.grid import choose_grid
 from geokrig.geo.lattice import Grid
 from geokrig.geo.mask import Mask, hull_mask
@@ -24,7 +25,7 @@ from geokrig.options import MapOptions
 from geokrig.parallel import parallel_map
 from geokrig.prediction.statistics import Bands
 
-TASK_SIZE = 128  # Cells a side.
+TASK_SIZE, SMALL_TASK_SIZE = 128, 32  # Cells a side. A small map needs several tasks too.
 _WORTH_INTERPOLATING = 20_000  # Cells. A smaller map is quick in any case.
 
 
@@ -73,7 +74,8 @@ class MapPlan:
         def sample(window: Window) -> _Looked:
             wanted = self._look(window).wanted
             xy, crs = self.grid.centres(window)[wanted], self.grid.crs
-            found = {n: _Samples(r.sample(xy, crs), r.classes) for n, r in self.rasters.items()}
+            covariates: dict[str, Covariate] = {**self.schema.kriged, **self.rasters}
+            found = {n: _Samples(c.sample(xy, crs), c.classes) for n, c in covariates.items()}
             return _Looked(wanted, found)
 
         windows = list(self.windows())
@@ -139,12 +141,18 @@ class MapPlan:
             code="no-overlap",
         )
 
+    @property
+    def task_size(self) -> int:
+        is_small = self.grid.width * self.grid.height < _WORTH_INTERPOLATING
+        return SMALL_TASK_SIZE if is_small else TASK_SIZE
+
     def windows(self) -> Iterator[Window]:
         """Small enough to share among threads, in an order that finishes each GeoTIFF tile."""
+        side = self.task_size
         for outer in self.grid.windows(TILE_SIZE):
-            for row in range(0, outer.height, TASK_SIZE):
-                for column in range(0, outer.width, TASK_SIZE):
-                    size = min(TASK_SIZE, outer.width - column), min(TASK_SIZE, outer.height - row)
+            for row in range(0, outer.height, side):
+                for column in range(0, outer.width, side):
+                    size = min(side, outer.width - column), min(side, outer.height - row)
                     yield Window(outer.col_off + column, outer.row_off + row, *size)
 
 
@@ -156,11 +164,11 @@ def plan_map(schema: Schema, xy: Floats, options: MapOptions) -> Iterator[MapPla
         mask = hull_mask(xy, schema.crs, schema.plane)
     else:
         mask = None if options.mask is None else read_mask(options.mask, schema.plane.planar)
-    with open_rasters(
-        schema.sources(options.covariates), schema.terms, schema.find_codes
-    ) as rasters:
+    with schema.opened(options) as rasters:
         named = [name for name in (*schema.covariates, *rasters) if name in rasters]
         like = read_grid(options.like) if options.like else None
+        if like and not like.crs and options.raster_crs:
+            like = replace(like, crs=parse_crs(options.raster_crs, "`--raster-crs`"))
         template = rasters[named[0]].grid if named else None
         grid = choose_grid(
             xy,

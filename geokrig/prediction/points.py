@@ -11,7 +11,7 @@ import shapely
 from geokrig import progress
 from geokrig.arrays import Floats, Integers
 from geokrig.core.tree import spatial_order
-from geokrig.data.schema import Batch, Schema, open_rasters
+from geokrig.data.schema import Batch, Schema
 from geokrig.data.screening import Screening, listed
 from geokrig.errors import InputError
 from geokrig.executor import distribute
@@ -71,9 +71,7 @@ def read_targets(schema: Schema, points: Any, options: PointOptions) -> Targets:
         )
     located = schema.locate(given, options)
     xy, crs, table = located.xy, located.crs, located.frame
-    with open_rasters(
-        schema.sources(options.covariates, table), schema.terms, schema.find_codes
-    ) as rasters:
+    with schema.opened(options, table) as rasters:
         design = schema.design(xy, crs, rasters, table)
         messages = what_was_assumed(rasters)
     coordinates = schema.plane.project(xy, crs)
@@ -107,5 +105,5 @@ def predict_points(
     values = np.hstack(list(progress.tracked(results, "Predicting", len(parts))))
     checks = PredictionChecks(fit, bands.target)
     checks.add(batch, *bands.means_and_sds(values))
-    targets.messages.warnings += checks.warnings("row")
+    targets.messages.include(checks.messages("row"))
     return targets.with_columns(bands.names, values), targets.messages

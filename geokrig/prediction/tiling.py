@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import tee
 
 import numpy as np
 from rasterio.windows import Window
@@ -13,11 +12,11 @@ from geokrig.data.schema import Batch
 from geokrig.executor import distribute
 from geokrig.messages import Messages, counted
 from geokrig.model.result import Fit
-from geokrig.parallel import parallel_map
+from geokrig.parallel import parallel_map, with_inputs
 from geokrig.prediction.blocks import Blocks
 from geokrig.prediction.cell_support import as_blocks, nodes_a_side
 from geokrig.prediction.checks import PredictionChecks
-from geokrig.prediction.map_plan import TASK_SIZE, MapPlan, Tile
+from geokrig.prediction.map_plan import MapPlan, Tile
 
 
 def spread(tile: Tile, values: Floats) -> Floats:
@@ -30,14 +29,17 @@ def spread(tile: Tile, values: Floats) -> Floats:
 def predict_tiles(fit: Fit, plan: MapPlan, messages: Messages) -> Iterator[tuple[Window, Floats]]:
     """Each window with its bands. `messages` is complete when the last has been taken."""
     predictor, bands = fit.predictor(), plan.bands
-    tiles, again = tee(parallel_map(plan.tile, plan.windows()))
-    targets: Iterable[Batch | Blocks] = (tile.batch for tile in again)
-    if plan.support == "cell":
-        targets = parallel_map(partial(as_blocks, plan, nodes_a_side(fit, plan)), again)
-    results = distribute(bands.compute, predictor, targets)
-    total = plan.grid.window_count(TASK_SIZE)
+
+    def predict(tiles: Iterator[Tile]) -> Iterator[Floats]:
+        targets: Iterable[Batch | Blocks] = (tile.batch for tile in tiles)
+        if plan.support == "cell":
+            targets = parallel_map(partial(as_blocks, plan, nodes_a_side(fit, plan)), tiles)
+        return distribute(bands.compute, predictor, targets)
+
+    results = with_inputs(predict, parallel_map(plan.tile, plan.windows()))
+    total = plan.grid.window_count(plan.task_size)
     checks, without_trend = PredictionChecks(fit, bands.target), 0
-    for values, tile in zip(progress.tracked(results, "Mapping", total), tiles, strict=True):
+    for tile, values in progress.tracked(results, "Mapping", total):
         checks.add(tile.batch, *bands.means_and_sds(values))
         without_trend += tile.without_trend
         yield tile.window, spread(tile, values)
@@ -47,13 +49,15 @@ def predict_tiles(fit: Fit, plan: MapPlan, messages: Messages) -> Iterator[tuple
         terms = [
             term
             for term in plan.schema.terms
-            if term.source == "column" or term.function != "power"
+            if not term.centres and (term.source == "column" or term.function != "power")
         ]
+        names = [term.text for term in terms]
+        names += ["most of the stack"] * any(term.centres for term in plan.schema.terms)
         has_classes = any(term.categorical for term in terms)
         unseen = ", or of a class that the points lack" if has_classes else ""
         messages.notes.append(
             f"No-data in {counted(without_trend, 'cell')} where "
-            f"{' or '.join(term.text for term in terms)} is missing or undefined{unseen}."
+            f"{' or '.join(names)} is missing or undefined{unseen}."
         )
     messages.include(plan.messages())
-    messages.warnings += checks.warnings("cell")
+    messages.include(checks.messages("cell"))

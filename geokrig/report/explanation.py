@@ -58,6 +58,8 @@ def explain_model(fit: Fit) -> dict[str, str]:
 
 def explain_priors(fit: Fit) -> dict[str, str]:
     trend = "normal, and very wide" if fit.dataset.observations.outcomes else "flat"
+    if fit.dataset.schema.roles.shrunk:
+        trend += "; each shrunk covariate's effect is normal, with the effect_variance"
     words = {"trend": trend} | fit.priors
     for name, text in fit.priors.items():
         if text.startswith("lognormal"):

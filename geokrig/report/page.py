@@ -21,6 +21,7 @@ from geokrig.io.points import as_shapes
 from geokrig.messages import Messages, figure, spell
 from geokrig.model import summary
 from geokrig.model.draws import draw_table, varying
+from geokrig.model.effects import effect_table
 from geokrig.model.inputs import named_files
 from geokrig.model.result import Fit
 from geokrig.model.summary import verdict
@@ -116,7 +117,7 @@ def _render(**parts: Any) -> str:
 
 def _map(fit: Fit, options: MapOptions, messages: Messages) -> Picture:
     dataset, schema = fit.dataset, fit.dataset.schema
-    known = schema.known_rasters(options.covariates)
+    known = schema.known_rasters(options)
     if lacking := [name for name in dict.fromkeys(schema.variables) if name not in known]:
         flags = " ".join(f"`--covariate {shlex.quote(f'{name}=RASTER')}`" for name in lacking)
         reason = f"There is no map: the trend needs {', '.join(lacking)} in every cell."
@@ -173,8 +174,11 @@ def _posterior(fit: Fit) -> dict[str, Any]:
     return {
         "method": summary.describe(fit)["Posterior"],
         "parameters": summary.summary_table(fit).dropna(axis="columns", how="all"),
+        "effects": effect_table(fit).head(2 * summary.LEADING_EFFECTS),
         "priors": explain_priors(fit),
-        "densities": Picture(as_data_url(draw_posterior(varying(draw_table(fit)))), caption),
+        "densities": Picture(
+            as_data_url(draw_posterior(varying(draw_table(fit, with_shrunk=False)))), caption
+        ),
     }
 
 

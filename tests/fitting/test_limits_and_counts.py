@@ -80,6 +80,7 @@ def test_replicates_without_a_nugget_are_one_larger_count():
     )
 
 
+@pytest.mark.warns("tail-dominates")
 def test_a_class_with_only_non_detects_is_low_and_not_lost():
     table = observed("limits", simulate(80)).assign(
         rock=["granite", "shale", "shale", "shale"] * 20

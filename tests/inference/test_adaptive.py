@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial import KDTree
 
 from geokrig.covariances.covariance import Covariance
-from geokrig.data.reading import read_dataset
+from geokrig.fitting.point_covariates import read_with_covariates
 from geokrig.inference.adaptive.calibration import calibrate
 from geokrig.inference.adaptive.holdouts import choose_holdouts
 from geokrig.inference.adaptive.neighbourhoods import ModelAtMode
@@ -21,7 +21,7 @@ VALUES = {"partial_sill": 1.0, "range": 0.2, "nugget": 0.1}
 
 
 def model_of(table, spec=None):
-    dataset = read_dataset(table, FitOptions.of({"value": "value", "crs": "none"}))
+    dataset = read_with_covariates(table, FitOptions.of({"value": "value", "crs": "none"}))
     return LinearModel(dataset.observations, spec or Nearest(Covariance()))
 
 

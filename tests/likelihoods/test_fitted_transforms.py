@@ -43,7 +43,7 @@ def test_a_scale_rises_and_has_an_inverse_everywhere(make, values):
         Likelihood(normal_scores(WITH_ZEROS), 0.0),
         Likelihood(normal_scores(SKEWED - 50)),
         Likelihood(parse_transform("sqrt"), 0.5),
-        Likelihood(parse_transform("log"), 1.0),
+        Likelihood(parse_transform("logit:0,10"), 1.0),
         Likelihood(floor=0.0),
     ],
 )

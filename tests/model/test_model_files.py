@@ -1,5 +1,6 @@
 import io
 import json
+import re
 import zipfile
 from pathlib import Path
 
@@ -146,7 +147,9 @@ def test_whatever_is_stored_is_documented(tmp_path):
         stored = unpack(geokrig.load(path).save(tmp_path / path.name, overwrite=True))
         parts = [stored[name] for name in ("data", "schema", "solver", "posterior")]
         parts += [stored.pop("arrays"), stored, *parts[1]["terms"], parts[1]["depth"] or {}]
-        assert [name for part in parts for name in part if f"`{name}`" not in page] == []
+        assert [
+            name for part in parts for name in part if f"`{name.split('/')[-1]}`" not in page
+        ] == []
 
 
 @pytest.mark.parametrize("path", sorted(MODELS.glob("version-*/*.gkm")), ids=lambda p: p.stem)
@@ -178,11 +181,11 @@ def places_in(part, prefix=""):
 
 @pytest.mark.parametrize(
     ("kind", "version"),
-    [("depth-correlated", 1), ("meta-all", 2), ("local-depth", 3), ("poisson", 6)],
+    [("depth-correlated", 1), ("meta-all", 2), ("local-depth", 3), ("second", 7)],
 )
 def test_junk_in_any_field_is_refused_or_harmless(kind, version, tmp_path):
     document = unpack(fixture(kind, version))
-    places = [each for each in places_in(document) if not each.startswith(("options.", "arrays"))]
+    places = [each for each in places_in(document) if not re.search(r"options\.|^arrays", each)]
     refusals = 0
     for place in places:
         for junk in (..., None, [[]], -1):

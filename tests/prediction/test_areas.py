@@ -142,7 +142,7 @@ def test_many_sites_in_one_polygon_match_a_dense_computation():
     """Beyond the size at which the quicker settings take over."""
     params = {"partial_sill": 1.0, "range": 0.2, "nugget": 0.1}
     random = np.random.default_rng(0)
-    xy = np.vstack([random.random((600, 2)), random.random((4500, 2)) + 50])
+    xy = np.vstack([random.random((600, 2)), random.random((20_000, 2)) + 50])
     table = pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "value": random.normal(size=len(xy))})
     box = shapely.box(0.2, 0.2, 0.8, 0.8)
     found = geokrig.fit(table, "value", crs="none", fix=params).predict_over(box)

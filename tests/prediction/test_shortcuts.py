@@ -93,14 +93,13 @@ def test_the_emulated_posterior_is_that_of_every_evaluation(options, monkeypatch
     assert density.evaluations < len(points) / 4
 
     def moments(evaluations):
-        logs = np.array([each.log_density for each in evaluations]) - proposal.log_density(points)
-        weights = np.exp(logs - logs.max())
-        figures = np.array(
-            [[*np.exp(e.point), np.exp(e.scale.mean), *e.gls.root[0]] for e in evaluations]
-        )
+        logs = evaluations.log_densities - proposal.log_density(points)
+        weights, scales = np.exp(logs - logs.max()), np.vecdot(*evaluations.scales)
+        figures = np.column_stack([np.exp(points), np.exp(scales), evaluations.roots[:, 0]])
         mean = np.average(figures, 0, weights)
         return mean, np.sqrt(np.average((figures - mean) ** 2, 0, weights))
 
-    (mean, sd), (exact_mean, exact_sd) = moments(emulated), moments(density.at(points))
+    exact = emulator.Evaluations.stacked(density.at(points), emulated.one(0))
+    (mean, sd), (exact_mean, exact_sd) = moments(emulated), moments(exact)
     assert (np.abs(mean - exact_mean) <= 0.07 * exact_sd).all()
     assert sd == pytest.approx(exact_sd, rel=0.08)

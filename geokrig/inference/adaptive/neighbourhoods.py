@@ -10,8 +10,9 @@ import numpy as np
 from geokrig.arrays import Floats, Integers
 from geokrig.core.neighbourhoods import neighbour_weights, weighted_sums
 from geokrig.covariances.parameters import Params
-from geokrig.inference.linear import GlsResult, LinearModel
+from geokrig.inference.linear import LinearModel
 from geokrig.inference.predictive.kriging import universal_kriging
+from geokrig.inference.trend import GlsResult
 from geokrig.likelihoods.noise import target_noise
 from geokrig.parallel import chunks, parallel_map
 from geokrig.solvers.protocol import Kriged
@@ -70,7 +71,9 @@ class Neighbourhoods:
                 cov, known, noise, targets, neighbours, self.fading[chunk]
             )
             kriged = Kriged(weighted_sums(weights, neighbours, columns), variance)
-            return universal_kriging(kriged, data.design @ model.ols.whitening, model.ols, gls)
+            whitened = model.ols.roles.unseen(data).design @ model.ols.whitening
+            mean, variance = universal_kriging(kriged, whitened, model.ols, gls)
+            return mean, variance + model.ols.covariate_variances(whitened, gls, "measurement")
 
         means, variances = np.empty((2, len(self.rows)))
         results = parallel_map(krige_chunk, self._batches)

@@ -10,8 +10,8 @@ import numpy as np
 
 from geokrig.arrays import Floats
 from geokrig.covariances.parameters import ANISOTROPY
-from geokrig.inference.linear import OlsFrame
 from geokrig.inference.posterior.draws import Posterior, unwrap_azimuths
+from geokrig.inference.trend import OlsFrame
 
 _DRAWS = 2000
 _EMBEDDED_DRAWS = 8000  # Over all subsets.
@@ -40,7 +40,7 @@ def _unbounded(posterior: Posterior, ols: OlsFrame, count: int) -> Floats:
     if "ratio" in parameters:
         stretch = np.log(parameters["ratio"]) * np.exp(2j * np.radians(parameters["azimuth"]))
         columns += [stretch.real, stretch.imag]
-    whitened = np.linalg.solve(ols.whitening, posterior.coefficients.T)
+    whitened = np.linalg.solve(ols.whitening, posterior.coefficients.T)[ols.flat]
     draws = np.column_stack([*columns, *whitened])
     return draws[np.linspace(0, len(draws) - 1, count).astype(int)]
 

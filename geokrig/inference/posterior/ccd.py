@@ -48,8 +48,10 @@ def by_ccd(density: Density, mode: Mode, random: np.random.Generator) -> Posteri
     log_scales = shares @ [node.scale.mean for node in nodes]
     log_scales += centre.scale.sd * spread_normals(_DRAWS, 1, random)[:, 0]
     offsets, roots = trend_updates(nodes)
-    roots = roots[:1] * np.exp(shares @ _log_sizes(roots))[:, :, None]
-    draws = parameter_draws(density, points, log_scales, shares @ offsets, roots, random)
+    sizes = np.exp(shares @ _log_sizes(roots))
+    draws = parameter_draws(
+        density, points, log_scales, shares @ offsets, lambda z: sizes * (z @ roots[0].T), random
+    )
     method = "design" if density.space.free else "fixed"
     return Posterior(method, *draws, as_components(density, nodes, weights), reliable)
 

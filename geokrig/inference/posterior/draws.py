@@ -1,14 +1,15 @@
 """The posterior: draws of every parameter, and weighted covariances to predict with."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from geokrig.arrays import Floats
-from geokrig.inference.linear import GlsResult
 from geokrig.inference.posterior.density import Density, Evaluation
 from geokrig.inference.posterior.diagnostics import normal_scores
+from geokrig.inference.trend import GlsResult
 
 CHAINS = 4
 
@@ -57,20 +58,20 @@ def parameter_draws(
     points: Floats,
     log_scales: Floats,
     offsets: Floats,
-    roots: Floats,
+    spread: Callable[[Floats], Floats],
     random: np.random.Generator,
 ) -> tuple[dict[str, Floats], Floats]:
     """Named parameters, and trend coefficients drawn from their normal posterior given those.
 
-    `offsets` and `roots` are for a scale of 1, and the coefficients' SD follows its square root.
+    `spread` multiplies each draw's normals by its root. That is for a scale of 1, and the
+    coefficients' SD follows the scale's square root.
     """
     params = density.space.params(points.T, log_scales)
     parameters = {name: np.full(len(points), value, float) for name, value in params.items()}
     if "azimuth" in density.space.free:
         parameters["azimuth"] = unwrap_azimuths(parameters["azimuth"])
     noise = spread_normals(len(points), offsets.shape[1], random) * np.exp(log_scales / 2)[:, None]
-    offsets = offsets + np.einsum("dij,dj->di", roots, noise)
-    return parameters, density.model.ols.original(offsets)
+    return parameters, density.model.ols.original(offsets + spread(noise))
 
 
 def unwrap_azimuths(azimuths: Floats) -> Floats:

@@ -20,6 +20,7 @@ from geokrig.solvers.protocol import LeavesOneOut
 _CHEAP, _EXPENSIVE = 1e8, 4e9
 _MANY_SITES = 2500  # With more, the posterior is close enough to normal for a design.
 _MANY_OUTCOMES = 300  # The same for limits and counts, where each evaluation takes several sweeps.
+_MANY_SHRUNK = 20  # Columns. Each draw would hold a matrix of them.
 # Draws, and how many of them are candidates to predict with.
 _LONG_RUN, _SHORT_RUN = (1000, 48), (600, 40)
 
@@ -41,6 +42,7 @@ def infer(model: LinearModel, settings: Settings) -> Inference:
     model, random = density.model, np.random.default_rng(settings.seed)
     cost = model.solver.cost
     expensive = cost > _EXPENSIVE or (cost > _CHEAP and len(model.sites) > _MANY_SITES)
+    expensive |= len(model.ols.roles.shrunk) > _MANY_SHRUNK
     if not len(mode.axes) or expensive or len(model.sites) >= settings.ccd_from_sites:
         posterior = by_ccd(density, mode, random)
     else:

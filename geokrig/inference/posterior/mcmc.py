@@ -5,6 +5,7 @@ Proposals do not depend on the chain's state, so the emulator takes them all at 
 share the proposal, so R-hat can show one that sticks, but not a mode that all of them miss.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +47,8 @@ def by_mcmc(
     sizes = np.column_stack([params[name] for name in density.space.free])
     weights = _calibrated(points, sizes, chosen)
     components = as_components(density, [states.one(i) for i in chosen], weights)
-    draws_made = parameter_draws(density, points, log_scales, offsets, roots, random)
+    spread = partial(np.einsum, "dij,dj->di", roots)
+    draws_made = parameter_draws(density, points, log_scales, offsets, spread, random)
     return Posterior("metropolis", *draws_made, components)
 
 

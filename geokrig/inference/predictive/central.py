@@ -13,9 +13,10 @@ import numpy as np
 from geokrig.arrays import Floats
 from geokrig.core.tree import build_tree, nearest
 from geokrig.covariances.places import Places
-from geokrig.inference.linear import GlsResult, LinearModel
+from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior.draws import Component, unwrap_azimuths
 from geokrig.inference.predictive.kriging import ConditionedComponent
+from geokrig.inference.trend import GlsResult
 
 _TOLERANCE = 0.01  # In SDs. The components themselves stand for the draws about as closely.
 _MIN_SITES = 50  # With fewer, the mixture has a shape of its own, and is cheap.

@@ -34,8 +34,10 @@ def _without_each_site(model: LinearModel, params: Params) -> Floats:
     precision = model.solver.gram(params, site_noise, np.eye(len(site_noise))).gram
     solved = precision @ site_columns
     gram = site_columns.T @ solved + within.gram
-    noise = row_noise(data, params)
+    noise, ols = row_noise(data, params), model.ols
+    unseen = ols.columns(ols.roles.unseen(data))
     ridge = 1e-10 * np.diag(gram.diagonal()[:-1])  # A class that only this site has is not scored.
+    prior, _ = ols.with_priors(ridge, params)
 
     means, variances = moments = np.empty((2, len(data)))
     blocks = zip(_sites(data.places.coordinates), _sites(model.sites.coordinates), strict=True)
@@ -50,12 +52,14 @@ def _without_each_site(model: LinearModel, params: Params) -> Floats:
             others -= contrasts.T @ (contrasts / noise[rows, None])
 
         # Each row's errors of simple kriging: u in the trend's columns, then one in the value.
-        row_errors = contrasts + errors
+        row_errors = contrasts + errors + (unseen[rows] - columns[rows])
         u, value_errors = row_errors[:, :-1], row_errors[:, -1]
-        m_u = np.linalg.solve(others[:-1, :-1] + ridge, u.T)
+        m_u = np.linalg.solve(others[:-1, :-1] + prior, u.T)
         means[rows] = data.values[rows] - value_errors + others[-1, :-1] @ m_u
         field = error_covariance.diagonal() - site_noise[block]
         variances[rows] = field + target_noise("measurement", params) + np.vecdot(u, m_u.T)
+    if ols.roles.kriged:
+        variances += ols.covariate_variances(unseen[:, :-1], model.gls(params), "measurement")
     return moments
 
 

@@ -12,8 +12,9 @@ import numpy as np
 
 from geokrig.arrays import Floats
 from geokrig.covariances.places import Places
-from geokrig.inference.linear import GlsResult, LinearModel, OlsFrame
+from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior.draws import Component
+from geokrig.inference.trend import GlsResult, OlsFrame
 from geokrig.likelihoods.noise import target_noise
 from geokrig.solvers.protocol import Kriged, Kriger
 
@@ -69,7 +70,11 @@ class ConditionedComponent:
         """The mean and variance at prepared targets, whose whitened design is given."""
         if target == "trend":
             spread = whitened @ self.gls.root
-            return whitened @ (self._ols.coefficients + self.gls.offsets), np.vecdot(spread, spread)
+            variance = np.vecdot(spread, spread) + self._ols.covariate_variances(
+                whitened, self.gls, target
+            )
+            return whitened @ (self._ols.coefficients + self.gls.offsets), variance
         kriged = query.krige(self._krige) if isinstance(query, Halved) else self._krige(query)
         mean, variance = universal_kriging(kriged, whitened, self._ols, self.gls)
+        variance += self._ols.covariate_variances(whitened, self.gls, target)
         return mean, variance + target_noise(target, self.component.params)

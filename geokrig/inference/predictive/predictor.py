@@ -59,6 +59,12 @@ class Predictor:
                 self._conditioned = list(parallel_map(_condition, list(self.sub_models)))
         return self
 
+    def ready(self) -> "Predictor":
+        """With its searches built too, which would otherwise hold up the first tile in silence."""
+        for model, _ in self.factorised().sub_models:
+            model.prepare(model.data.places[:1])
+        return self
+
     def predict(self, places: Places, design: Floats, target: str = "measurement") -> Mixture:
         """`design` has a row for each layer of each place, and so has the result."""
         return self.adjusted(self.stationary(places, design, target), places, target)

@@ -17,6 +17,7 @@ from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior.draws import Component
 from geokrig.inference.predictive.kriging import ConditionedComponent
 from geokrig.inference.predictive.predictor import Predictor
+from geokrig.inference.trend import EFFECT_VARIANCE
 from geokrig.likelihoods.mixture import Mixture
 from geokrig.likelihoods.noise import row_noise, target_noise
 from geokrig.likelihoods.observations import Observations
@@ -50,9 +51,17 @@ def realise(
                 field += random.normal(0, target_noise(target, params) ** 0.5, field.shape)
             normal = model.given(params)
             simulated = _measured(normal.data, at_sites[:, 0], params, random)
-            conditioned.append(
-                ConditionedComponent(normal, Component(1.0, dict(params)), simulated)
-            )
+            if shrunk := list(model.ols.roles.shrunk):  # Kriging itself covers a flat prior.
+                effects = random.normal(0, params[EFFECT_VARIANCE] ** 0.5, len(shrunk))
+                coefficients = model.ols.whitening[:, shrunk] @ effects
+                simulated += normal.data.design @ coefficients
+                field += design @ coefficients
+            component = ConditionedComponent(normal, Component(1.0, dict(params)), simulated)
+            if model.ols.roles.kriged:
+                rows = design.reshape(-1, design.shape[2])
+                variances = model.ols.covariate_variances(rows, model.gls(params), target)
+                field += random.normal(0, np.sqrt(variances)).reshape(field.shape)
+            conditioned.append(component)
         _add_kriging(fields, conditioned, model, places, design, target)
         for number, field in enumerate(fields, group.start):
             keep(number, field)

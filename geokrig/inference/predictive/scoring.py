@@ -19,6 +19,11 @@ from geokrig.parallel import chunks, parallel_map
 _MISSED = 2 * INTERVAL[0]
 
 
+def score_held_out(predictor: Predictor, data: Observations) -> pd.DataFrame:
+    """Of sites that stand for a map's cells, so with nothing measured at them."""
+    return score_predictions(predictor, predictor.sub_models[0].model.ols.roles.unseen(data))
+
+
 def score_predictions(predictor: Predictor, data: Observations) -> pd.DataFrame:
     def score(part: Observations) -> pd.DataFrame:
         return score_rows(predictor.predict(part.places, part.design), part, predictor.likelihood)

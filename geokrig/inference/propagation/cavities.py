@@ -1,13 +1,15 @@
 """Each row's prediction from all the other rows, which expectation propagation calls its cavity."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from geokrig.arrays import Floats
 from geokrig.covariances.parameters import Params
-from geokrig.inference.linear import GlsResult, LinearModel
-from geokrig.likelihoods.noise import NUGGET, row_noise
+from geokrig.inference.linear import LinearModel
+from geokrig.inference.trend import GlsResult
+from geokrig.likelihoods.noise import row_noise
 from geokrig.solvers.protocol import LeavesOneOut
 
 _LEAST_LEFT = 1e-3  # Of a row's residual. Neighbours and the trend could together claim it all.
@@ -24,7 +26,7 @@ def cavities(model: LinearModel, params: Params) -> Cavities:
     data, columns = model.data, model.ols.columns(model.data)
     site_noise, site_columns, within = model.replicates.reduce(params)
     between, from_other_sites = model.solver.without_each(params, site_noise, site_columns)
-    gls, noise = model.combine(between, within), row_noise(data, params)
+    gls, noise = model.combine(between, within, params), row_noise(data, params)
     kriged, field = from_other_sites.columns[:, 0], from_other_sites.variance[:, 0]
     field = np.maximum(field, 1e-10 * model.ols.variance)
 
@@ -42,9 +44,7 @@ def cavities(model: LinearModel, params: Params) -> Cavities:
     spread = errors[:, :-1] @ gls.root
     of_trend = np.vecdot(spread, spread)
     left = np.maximum(1 - of_trend / (field + noise), _LEAST_LEFT)
-    variances = field + of_trend / left + params[NUGGET]
-    if data.error_variances is not None:
-        variances += data.error_variances
+    variances = field + of_trend / left + row_noise(replace(data, pseudo_variances=None), params)
     if not np.isfinite(variances + residuals).all():
         raise np.linalg.LinAlgError("a neighbourhood is not positive definite")
     return Cavities(data.values - residuals / left, variances, gls)

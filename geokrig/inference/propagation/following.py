@@ -4,8 +4,9 @@ from typing import Any
 
 from geokrig.arrays import Floats
 from geokrig.covariances.parameters import Params
-from geokrig.inference.linear import GlsResult, LinearModel
+from geokrig.inference.linear import LinearModel
 from geokrig.inference.propagation.sweeps import propagate
+from geokrig.inference.trend import GlsResult
 from geokrig.solvers.protocol import Kriger
 
 _TOLERANCE = 0.01  # The likelihood is stationary in the pseudo-values, so its error is far less.

@@ -13,8 +13,9 @@ import numpy as np
 
 from geokrig.arrays import Floats
 from geokrig.covariances.parameters import Params
-from geokrig.inference.linear import GlsResult, LinearModel
+from geokrig.inference.linear import LinearModel
 from geokrig.inference.propagation.cavities import cavities
+from geokrig.inference.trend import GlsResult
 from geokrig.likelihoods.observations import Observations
 
 _MAX_SWEEPS = 60  # Most take under ten.

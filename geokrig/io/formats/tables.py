@@ -20,6 +20,7 @@ _WORKBOOKS = {".xlsx", ".xlsm"}
 _PARQUET = {".parquet", ".geoparquet"}
 _LAYERED = _WORKBOOKS | {".gpkg", ".gdb", ".sqlite", ".kml", ".gml", ".gpx", ".ods"}
 _DATA = (_TEXT - _PLAIN_TEXT) | _PARQUET | _LAYERED | {".shp", ".geojson", ".fgb", ".tab", ".mif"}
+TABLE_SUFFIXES = _DATA | {".txt", *ARCHIVE_SUFFIXES}
 
 
 def read_table(

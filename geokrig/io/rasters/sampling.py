@@ -5,24 +5,22 @@ import os
 import threading
 from collections.abc import Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from pyproj import CRS
 from rasterio.enums import ColorInterp
-from rasterio.errors import RasterioIOError
-from rasterio.windows import Window
 
 from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.errors import InputError
 from geokrig.geo.crs import full_turn, transform_xy, wrap_longitudes
 from geokrig.geo.lattice import Grid
 from geokrig.io.no_data import code_text, look_like_codes, stand_apart
-from geokrig.io.rasters.gdal_cache import capped_cache
+from geokrig.io.rasters.files import RasterFile
 from geokrig.io.rasters.sources import (
-    alpha_band,
     find_band,
     grid_of,
     open_raster,
@@ -33,11 +31,9 @@ from geokrig.messages import Messages
 
 __all__ = ["Raster", "parse_covariate", "read_grid"]
 
-# No read is larger than this many cells a side.
-READ_SIZE = 1024
 # In cells: a point this near a centre or an edge is on it, and the rest is rounding error.
 SNAP = 1e-6
-_SURVEYED_SIDE = 300  # Cells a side, from which the raster's ordinary values are judged.
+_last = threading.local()  # The points that were last placed on a grid. A stack has one grid.
 _MAX_CLASSES = 50  # CORINE has 44. A colour table with more is a ramp, as for tree cover.
 
 
@@ -56,21 +52,28 @@ class Raster:
         name: str,
         categorical: bool = False,
         find_codes: bool = True,
+        crs: CRS | None = None,
+        files: dict[str, RasterFile] | None = None,
     ) -> None:
+        """`crs` serves if it has none. The rasters that are given the same `files` share them."""
         self.path = Path(split_source(source)[0])
         self._find_codes = find_codes
         self._codes_met: set[float] = set()
         self.name = name
         self.categorical = categorical
-        self._lock = threading.Lock()
-        with ExitStack() as on_failure:
-            self._dataset, band = open_raster(source, name)
-            on_failure.callback(self._dataset.close)
-            self._band = find_band(self._dataset, band, name)
-            self._alpha = alpha_band(self._dataset)
-            self.grid = grid_of(self._dataset)
-            self.classes = _parse_classes(self._dataset.tags(self._band).get("classes", "{}"))
-            on_failure.pop_all()
+        files = {} if files is None else files
+        with ExitStack() as unneeded:
+            dataset, band = open_raster(source, name)
+            unneeded.callback(dataset.close)
+            self._band, self.grid = find_band(dataset, band, name), grid_of(dataset)
+            self.classes = _parse_classes(dataset.tags(self._band).get("classes", "{}"))
+            self._file = files.setdefault(dataset.name, RasterFile(dataset, self.path))
+            if self._file.dataset is dataset:
+                unneeded.pop_all()
+        self._dataset = self._file.dataset
+        self._file.bands.append(self._band)
+        if self.grid.crs is None:
+            self.grid = replace(self.grid, crs=crs)
         self._scale = self._dataset.scales[self._band - 1]
         self._offset = self._dataset.offsets[self._band - 1]
 
@@ -82,14 +85,12 @@ class Raster:
 
     def close(self) -> None:
         """Release the file."""
-        with self._lock:
-            self._dataset.close()
+        self._file.close()
 
     @cached_property
     def surveyed(self) -> Floats:
         """The distinct ordinary values, as stored, among evenly spread cells."""
-        shape = min(self.grid.height, _SURVEYED_SIDE), min(self.grid.width, _SURVEYED_SIDE)
-        values = np.unique(self._read(out_shape=shape).compressed()).astype(np.float64)
+        values = np.unique(self._file.survey(self._band).compressed()).astype(np.float64)
         return values[np.isfinite(values) & ~self._like_codes(values)]
 
     @property
@@ -129,15 +130,20 @@ class Raster:
             )
         if crs is not None and self.grid.crs is None:
             raise InputError(
-                f"The `--covariate` raster {self.path} has no CRS. Assign it one, or use "
-                "`--crs none` if it shares the points' coordinates.",
+                f"The `--covariate` raster {self.path} has no CRS. Give it with `--raster-crs`, or "
+                "use `--crs none` if it shares the points' coordinates.",
                 code="missing-crs",
             )
+        last = getattr(_last, "placed", None)
+        if last and last[0] is xy and last[1] is crs and last[2] == self.grid:
+            return last[3]
         x, y = transform_xy(xy, crs, self.grid.crs).T
         if crs is not None and (turn := full_turn(self.grid.crs)):
             x = wrap_longitudes(x, self.grid.bounds.west - SNAP * self.grid.cell_size[0] / 2, turn)
         a, b, c, d, e, f = (~self.grid.transform)[:6]
-        return a * x + b * y + c, d * x + e * y + f
+        positions = a * x + b * y + c, d * x + e * y + f
+        _last.placed = xy, crs, self.grid, positions
+        return positions
 
     def _interpolate(self, columns: Floats, rows: Floats) -> Floats:
         column, other_column, across = _neighbours(
@@ -159,21 +165,7 @@ class Raster:
         return (weights * corners).sum(axis=0) / weights.sum(axis=0)
 
     def _cells(self, columns: Integers, rows: Integers) -> Floats:
-        """The values of the cells, read a block of the raster at a time."""
-        if max(np.ptp(columns), np.ptp(rows)) < READ_SIZE:
-            return self._nearby_cells(columns, rows)
-        blocks = rows // READ_SIZE * self.grid.width + columns // READ_SIZE
-        order = np.argsort(blocks, kind="stable")
-        values = np.empty(len(rows))
-        for group in np.split(order, np.flatnonzero(np.diff(blocks[order])) + 1):
-            values[group] = self._nearby_cells(columns[group], rows[group])
-        return values
-
-    def _nearby_cells(self, columns: Integers, rows: Integers) -> Floats:
-        left, top = int(columns.min()), int(rows.min())
-        window = Window(left, top, int(columns.max()) - left + 1, int(rows.max()) - top + 1)
-        block = self._read(window=window)
-        values = block[rows - top, columns - left].astype(np.float64).filled(np.nan)
+        values = self._file.cells(self._band, columns, rows).astype(np.float64).filled(np.nan)
         if self._find_codes and (coded := self._like_codes(values)).any() and len(self.surveyed):
             others = self.surveyed
             coded &= stand_apart(values, others) | (values > others[-1] + np.ptp(others))
@@ -188,20 +180,6 @@ class Raster:
         if kind.kind in "iu" and kind.itemsize > 1:  # Bytes of 255 are often real.
             coded |= np.isin(values, [np.iinfo(kind).min or np.nan, np.iinfo(kind).max])
         return coded
-
-    def _read(self, **part: Any) -> Any:
-        try:
-            with self._lock, capped_cache():
-                block = self._dataset.read(self._band, masked=True, **part)
-                if self._alpha:
-                    block[self._dataset.read(self._alpha, **part) == 0] = np.ma.masked
-        except RasterioIOError as error:
-            raise InputError(
-                f"Part of the `--covariate` raster {self.path} cannot be read. The file may be "
-                "damaged or incomplete; make or fetch it again.",
-                code="unreadable-file",
-            ) from error
-        return block
 
 
 def _neighbours(positions: Floats, size: int, wraps: bool) -> tuple[Integers, Integers, Floats]:

@@ -17,6 +17,7 @@ from geokrig.geo.crs import WGS84
 from geokrig.geo.lattice import Grid
 from geokrig.io.cells.columns import list_names, match_name
 from geokrig.io.quiet import ignoring
+from geokrig.option_sets import NamedTable
 
 # GDAL's own name for one raster among several in a file, such as NETCDF:"era5.nc":t2m.
 _SUBDATASET = re.compile(r'(?i)(?:netcdf|gpkg|hdf5):(?:"(.+)"|(.+?\.\w+)):/*(.+)')
@@ -29,6 +30,8 @@ def parse_covariate(text: str) -> tuple[str, str]:
     >>> parse_covariate("wetness=terrain.tif:2")
     ('wetness', 'terrain.tif:2')
     """
+    if isinstance(text, NamedTable):
+        return text.name, text
     name, _, source = (part.strip() for part in text.partition("="))
     if not name or not source:
         raise InputError(
@@ -92,6 +95,18 @@ def open_raster(
             code="unreadable-file",
         )
     return dataset, band or None
+
+
+def inner_names(path: str) -> list[str]:
+    """Of the maps in a file of several rasters, as netCDF can be. Else none."""
+    with _open(path) as dataset:
+        inner = [] if dataset.count else dataset.subdatasets
+    names = []
+    for each in inner:
+        with _open(each) as dataset:
+            if not dataset.transform.is_identity:
+                names.append(split_source(each)[1] or each)
+    return names
 
 
 def _open(path: str) -> DatasetReader:

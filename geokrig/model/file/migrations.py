@@ -52,11 +52,26 @@ def _from_version_5(file: Record) -> None:
     file.fields["outcomes"] = None
 
 
-_STEPS = (_from_version_1, _from_version_2, _from_version_3, _from_version_4, _from_version_5)
+def _from_version_6(file: Record) -> None:
+    """Version 7 adds shrunk and kriged covariates."""
+    file.fields["kriged"] = {}
+    file.record("schema").fields["raster_crs"] = None
+    for term in file.record("schema").records("terms"):
+        term.fields.update(prior="flat", centres=[], spreads=[], paired=False)
+
+
+_STEPS = (
+    _from_version_1,
+    _from_version_2,
+    _from_version_3,
+    _from_version_4,
+    _from_version_5,
+    _from_version_6,
+)
 FORMAT_VERSION = len(_STEPS) + 1
 
 
 def migrate(file: Record) -> Record:
     for step in _STEPS[file.integer("format_version") - 1 :]:
-        step(file)
+        step(file)  # From version 7 on, a step must also be taken in each model under `kriged`.
     return file

@@ -26,6 +26,7 @@ from geokrig.model.division import MetaSubsets, Subset, Undivided
 from geokrig.model.file.container import read_model_file
 from geokrig.model.file.reading_data import read_messages, read_stored_dataset
 from geokrig.model.inputs import named_files
+from geokrig.model.kriged_covariate import KrigedCovariate
 from geokrig.model.result import Fit
 from geokrig.options import FitOptions
 from geokrig.parallel import single_threaded_blas
@@ -38,29 +39,50 @@ from geokrig.solvers.spec import SolverSpec, solver_named
 def load_fit(path: str | os.PathLike[str]) -> Fit:
     with read_model_file(path) as file, single_threaded_blas:
         folder = Path(os.path.normpath(Path(path).resolve().parent / file.text("folder")))
-        dataset = read_stored_dataset(file, folder)
-        ols = replace(dataset.ols, variance=file.positive("prior_variance"))
-        spec = _solver(file.record("solver"), dataset)
-        following = file.has("outcomes") and file.record("outcomes").flag("following")
-        model = (FollowingModel if following else LinearModel)(dataset.as_fitted, spec, ols)
-        require(not following or isinstance(model.solver, LeavesOneOut), "a solver to follow with")
-        fit = Fit(
-            dataset=dataset,
-            options=_options(file),
-            model=model,
-            posterior=_posterior(file.record("posterior"), model),
-            priors=file.named_texts("priors"),
-            own_messages=read_messages(file.record("remarks")),
-            division=_division(file, dataset),
-            variance=_variance(file, dataset),
-            held_out=_held_out(file),
-            folder=folder,
-            path=os.fspath(path),
+        return replace(_fit(file, folder), path=os.fspath(path))
+
+
+def _fit(file: Record, folder: Path) -> Fit:
+    dataset = read_stored_dataset(file, folder, _kriged(file, folder))
+    ols = replace(dataset.ols, variance=file.positive("prior_variance"))
+    spec = _solver(file.record("solver"), dataset)
+    following = file.has("outcomes") and file.record("outcomes").flag("following")
+    model = (FollowingModel if following else LinearModel)(dataset.as_fitted, spec, ols)
+    require(not following or isinstance(model.solver, LeavesOneOut), "a solver to follow with")
+    fit = Fit(
+        dataset=dataset,
+        options=_options(file),
+        model=model,
+        posterior=_posterior(file.record("posterior"), model),
+        priors=file.named_texts("priors"),
+        own_messages=read_messages(file.record("remarks")),
+        division=_division(file, dataset),
+        variance=_variance(file, dataset),
+        held_out=_held_out(file),
+        folder=folder,
+    )
+    for sub_model in fit.sub_models():
+        require(sum(each.weight for each in sub_model.components) > 0, "some weight")
+        _check_params(sub_model.model, [each.params for each in sub_model.components])
+    return fit
+
+
+def _kriged(file: Record, folder: Path) -> dict[str, KrigedCovariate]:
+    found, models = {}, file.record("kriged")
+    for number, name in enumerate(models.fields):
+        prefix = f"kriged_{number}/"
+        arrays = {k.removeprefix(prefix): v for k, v in file.arrays.items() if k.startswith(prefix)}
+        record = Record(models.record(name).fields, arrays)
+        require(not record.record("kriged").fields, "no covariates of a covariate")
+        fit = _fit(record, folder)
+        plain = (
+            fit.dataset.schema.coefficient_names == ["intercept"]
+            and not fit.model.spec.vertical.name
         )
-        for sub_model in fit.sub_models():
-            require(sum(each.weight for each in sub_model.components) > 0, "some weight")
-            _check_params(sub_model.model, [each.params for each in sub_model.components])
-        return fit
+        require(plain and len(fit.posterior.components) == 1, "a plain model of a covariate")
+        require(isinstance(fit.model.solver, LeavesOneOut), "a solver that leaves a site out")
+        found[name] = KrigedCovariate(fit, name)
+    return found
 
 
 def _solver(record: Record, dataset: Dataset) -> SolverSpec:

@@ -1,6 +1,7 @@
 """The dataset in a model file, checked as it is read."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from geokrig.covariances.places import Places
 from geokrig.data.dataset import Dataset
 from geokrig.data.depth import CENTIMETRES, Depth, NoDepth
 from geokrig.data.layers import parse_layers
-from geokrig.data.schema import Schema
+from geokrig.data.schema import PointCovariate, Schema
 from geokrig.data.trend_terms import Term
 from geokrig.errors import InputError
 from geokrig.geo.plane import Plane
@@ -29,9 +30,19 @@ from geokrig.messages import Message, Messages
 from geokrig.records import DamagedFileError, Record, require
 
 
-def read_stored_dataset(file: Record, folder: Path) -> Dataset:
-    schema, about = _schema(file.record("schema"), folder), file.record("data")
+def read_stored_dataset(
+    file: Record, folder: Path, kriged: Mapping[str, PointCovariate]
+) -> Dataset:
+    schema, about = (
+        replace(_schema(file.record("schema"), folder), kriged=kriged),
+        file.record("data"),
+    )
+    wanted = {term.variable for term in schema.terms if term.source == "points"}
+    require(wanted == kriged.keys(), "a model of each covariate from points")
     data, pseudo = _observations(file, schema), None
+    if kriged:
+        data = replace(data, covariate_variances=file.array("covariate_variances", "f", len(data)))
+        require(np.min(file.arrays["covariate_variances"]) >= 0, "no negative variance")
     if file.has("outcomes"):
         data = replace(data, outcomes=_outcomes(file, data, schema.likelihood))
         pseudo = _with_pseudo_values(file, data)
@@ -61,8 +72,9 @@ def _observations(file: Record, schema: Schema) -> Observations:
     values = file.array("values", "f", None)
     rows, terms = len(values), len(schema.coefficient_names)
     design = file.array("design", "f", rows, terms)
-    triangle: Any = np.linalg.qr(design, mode="r")
-    require(rows > terms and triangle.diagonal().all(), "a design of full rank")
+    flat = schema.roles.flat(terms)
+    triangle: Any = np.linalg.qr(design[:, flat], mode="r")
+    require(rows > len(flat) and triangle.diagonal().all(), "a design of full rank")
 
     axes = 3 if schema.plane.chord else schema.dimensions
     places = Places(file.array("coordinates", "f", rows, axes))
@@ -120,6 +132,7 @@ def _schema(record: Record, folder: Path) -> Schema:
         likelihood=_likelihood(record),
         extent=record.numbers("extent"),
         find_codes=record.flag("find_codes"),
+        raster_crs=record.optional_text("raster_crs"),
     )
     require((schema.crs is None) == schema.plane.planar, "a CRS for the points and the plane")
     require(len(schema.extent) in (0, 2 * schema.dimensions), "an extent for each coordinate")
@@ -144,14 +157,25 @@ def _plane(record: Record) -> Plane:
 
 
 def _term(record: Record) -> Term:
-    return Term(
+    term = Term(
         text=record.text("text"),
         variable=record.text("variable"),
         function=record.choice("function", ("power", "log", "sqrt", "category")),
         power=record.integer("power"),
-        source=record.choice("source", ("column", "input_x", "input_y", "map_x", "map_y")),
+        source=record.choice(
+            "source", ("column", "points", "input_x", "input_y", "map_x", "map_y")
+        ),
         levels=tuple(record.texts("levels")),
+        prior=record.choice("prior", ("flat", "shrunk", "freed")),
+        centres=record.numbers("centres"),
+        spreads=record.numbers("spreads"),
+        paired=record.flag("paired"),
     )
+    require(len(term.centres) == len(term.names) * (term.prior != "flat"), "a centre a column")
+    require(len(term.spreads) == len(term.centres), "a spread a column")
+    require(min(term.spreads, default=1) > 0, "positive spreads")
+    require(term.source != "points" or not (term.categorical or term.centres), "a plain term")
+    return term
 
 
 def _depth(record: Record) -> Depth:

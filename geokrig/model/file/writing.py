@@ -22,6 +22,7 @@ from geokrig.likelihoods.observations import Observations
 from geokrig.messages import Messages
 from geokrig.model.division import Subset
 from geokrig.model.file.container import write_model_file
+from geokrig.model.kriged_covariate import KrigedCovariate
 from geokrig.model.result import Fit
 from geokrig.options import FitOptions
 from geokrig.records import Arrays
@@ -44,8 +45,9 @@ def _document(fit: Fit, path: Path) -> dict[str, Any]:
             "dropped": dataset.dropped,
             "remarks": _messages(dataset.messages),
         },
-        "schema": _schema(dataset.schema, fit.options),
+        "schema": _schema(dataset.schema, fit.options, fit.folder),
         "outcomes": _outcomes(fit),
+        "kriged": {name: _document(own, path) for name, own in _kriged(fit).items()},
         "solver": _solver(fit.model.spec),
         "prior_variance": fit.model.ols.variance,
         "subsets": [
@@ -81,6 +83,7 @@ def _arrays(fit: Fit) -> Arrays:
         "measured": data.originals,
         "design": data.design,
         "error_variances": data.error_variances,
+        "covariate_variances": data.covariate_variances,
         **_outcome_arrays(fit.model.data),
         **fit.model.spec.stored_arrays(),
         **_roughness(fit.variance),
@@ -88,7 +91,14 @@ def _arrays(fit: Fit) -> Arrays:
         "parameter_draws": np.array(list(fit.posterior.parameters.values())),
         "coefficient_draws": fit.posterior.coefficients,
     }
+    for number, own in enumerate(_kriged(fit).values()):
+        arrays |= {f"kriged_{number}/{name}": array for name, array in _arrays(own).items()}
     return {name: array for name, array in arrays.items() if array is not None}
+
+
+def _kriged(fit: Fit) -> dict[str, Fit]:
+    covariates = fit.dataset.schema.kriged.items()
+    return {name: each.fit for name, each in covariates if isinstance(each, KrigedCovariate)}
 
 
 def _outcomes(fit: Fit) -> dict[str, Any] | None:
@@ -105,8 +115,12 @@ def _outcome_arrays(data: Observations) -> Arrays:
     return {**data.outcomes.stored(), **pseudo}
 
 
-def _schema(schema: Schema, options: FitOptions) -> dict[str, Any]:
+def _schema(schema: Schema, options: FitOptions, folder: Path) -> dict[str, Any]:
     typed = dict(map(parse_covariate, options.covariates))  # So a relative path stays relative.
+    if not any(Path(text).is_absolute() or "://" in text for text in options.covariates_from):
+        typed = {
+            name: _relative(Path(path), folder) for name, path in schema.covariates.items()
+        } | typed
     return {
         "crs": _wkt(schema.crs),
         "plane": {
@@ -121,6 +135,7 @@ def _schema(schema: Schema, options: FitOptions) -> dict[str, Any]:
         "extent": schema.extent,
         "terms": [_term(term) for term in schema.terms],
         "covariates": {name: typed.get(name, path) for name, path in schema.covariates.items()},
+        "raster_crs": schema.raster_crs,
         "find_codes": schema.find_codes,
         "depth": _depth(schema.depth),
         **_likelihood(schema.likelihood),
@@ -172,6 +187,10 @@ def _term(term: Term) -> dict[str, Any]:
         "power": term.power,
         "source": term.source,
         "levels": term.levels,
+        "prior": term.prior,
+        "centres": term.centres,
+        "spreads": term.spreads,
+        "paired": term.paired,
     }
 
 

@@ -105,7 +105,14 @@ class Neighbours:
     @cached_property
     def _quadtree(self) -> Quadtree:
         search, count = self._multiscale, self._sites_in_a_patch
-        return Quadtree.over(self._points, lambda places: search.distances(places, count))
+
+        def distances(places: Floats) -> Floats:
+            parts = [places[chunk] for chunk in chunks(len(places), 8192) or [slice(0)]]
+            found = parallel_map(lambda part: search.distances(part, count), parts)
+            return np.concatenate(list(progress.tracked(found, "Finding neighbours", len(parts))))
+
+        progress.report("Finding neighbours", 0, 1)
+        return Quadtree.over(self._points, distances)
 
     @cached_property
     def ranks(self) -> Integers:
