@@ -18,6 +18,7 @@ Spelling = Callable[[str, str | None], str]  # From a flag and its value, if it 
 
 _REFERENCE = re.compile(r"`(--[a-z][a-z-]*)(?: (.+?))?`(?=[\s.,;:)]|$)( (?=['\"]))?")
 _KEYWORDS = {"--covariate": "covariates", "--out": "path", "--at": "points"}
+_PLACEHOLDER = re.compile(r"((COLUMN|FILE|NUMBER|POINTS|CRS|A|B)[|,]?)+")
 _SWITCHES = ("--overwrite", "--cloud")
 
 
@@ -33,19 +34,35 @@ def as_keyword(flag: str, value: str | None) -> str:
         return f"{keyword}=True"
     if not value or re.fullmatch(r"-?[0-9.]+", value):
         return f"{keyword}={value or ''}"
-    if value[0] in "'\"":  # Quoted for a shell.
-        with suppress(ValueError):
-            value = " ".join(shlex.split(value))
-    return f"{keyword}={value!r}"
+    return f"{keyword}={_unquoted(value)!r}"
+
+
+def _unquoted(value: str) -> str:
+    """Of one that is quoted for a shell."""
+    with suppress(ValueError):
+        return " ".join(shlex.split(value)) if value.startswith(("'", '"')) else value
+    return value
 
 
 def as_label(labels: Mapping[str, str]) -> Spelling:
-    """As a dialog shows it. An option without a label keeps its flag."""
+    """As a dialog shows it. An option without a label keeps its flag.
+
+    A choice's own label is under its flag and value, as in "--model nearest".
+
+    >>> as_label({"--covariate": "Rasters"})("--covariate", "height=RASTER")
+    'a layer named height in "Rasters"'
+    """
 
     def spelling(flag: str, value: str | None) -> str:
         if flag not in labels:
             return as_flag(flag, value)
-        return f'"{labels[flag]}"' if value is None else f'"{labels[flag]}" = {value}'
+        label, value = f'"{labels[flag]}"', _unquoted(value or "")
+        if named := re.fullmatch(r"(.+)=RASTER", value):
+            return f"a layer named {named[1]} in {label}"
+        if not value or _PLACEHOLDER.fullmatch(value):
+            return label
+        choice = labels.get(f"{flag} {value}")
+        return f'{label} = "{choice}"' if choice else f"{label} = {value}"
 
     return spelling
 

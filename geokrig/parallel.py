@@ -1,11 +1,13 @@
 """Threads. Work is cut the same way however many there are, so results never depend on it."""
 
+import ctypes
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -14,6 +16,7 @@ from threadpoolctl import threadpool_limits
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_ACCELERATE = "/System/Library/Frameworks/Accelerate.framework/Accelerate"
 # Pool threads start with an empty context, so work nested inside a task runs in that task.
 _pool: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("pool", default=None)
 
@@ -42,6 +45,13 @@ class _SingleThreadedBlas:
 single_threaded_blas = _SingleThreadedBlas()
 
 
+def _limit_accelerate() -> None:
+    """threadpoolctl cannot limit Apple's BLAS. From macOS 15, each thread can limit its own."""
+    if sys.platform == "darwin":
+        with suppress(OSError, AttributeError):
+            ctypes.CDLL(_ACCELERATE).BLASSetThreading(1)  # BLAS_THREADING_SINGLE_THREADED
+
+
 def available_cores() -> int:
     affinity = getattr(os, "sched_getaffinity", None)
     return len(affinity(0)) if affinity else os.cpu_count() or 1
@@ -54,7 +64,7 @@ def threads(jobs: int | None = None) -> Iterator[None]:
         yield
         return
     count = jobs or available_cores()
-    pool = ThreadPoolExecutor(count, thread_name_prefix="geokrig")
+    pool = ThreadPoolExecutor(count, "geokrig", _limit_accelerate)
     token = _pool.set((pool, count))
     try:
         with single_threaded_blas:

@@ -10,9 +10,11 @@ import sys
 import threading
 from contextlib import suppress
 from pathlib import Path
-from typing import IO, Any, Callable, NamedTuple, Sequence
+from typing import IO, Any, Callable, Mapping, NamedTuple, Sequence
 
 from qgis.core import QgsProcessingException
+
+from .main_thread import keep_responding
 
 # These point at QGIS's own Python, GDAL, PROJ and Qt, and break any other.
 _DROPPED = ("PROJ_LIB", "PROJ_DATA", "GDAL_DATA", "GDAL_DRIVER_PATH", "LD_LIBRARY_PATH")
@@ -38,9 +40,10 @@ def run_python(
     on_line: Callable[[str], None] = lambda line: None,
     folder: Path | None = None,
     merge_output: bool = False,
+    variables: Mapping[str, str] | None = None,
 ) -> Finished:
     """`on_line` hears standard error as it comes; with `merge_output`, standard output too."""
-    process = _start([python, "-I", "-X", "utf8", *words], folder)
+    process = _start([python, "-I", "-X", "utf8", *words], folder, variables or {})
     lines: queue.Queue[tuple[Any, str | None]] = queue.Queue()
     streams = {process.stdout: "out", process.stderr: "err"}
     for stream in streams:
@@ -48,6 +51,7 @@ def run_python(
     heard: dict[str, list[str]] = {"out": [], "err": []}
     try:
         while streams or process.poll() is None:
+            keep_responding()
             check_cancelled(feedback)
             with suppress(queue.Empty):
                 stream, line = lines.get(timeout=_POLL_SECONDS)
@@ -62,7 +66,9 @@ def run_python(
     return Finished(process.returncode, "\n".join(heard["out"]), "\n".join(heard["err"]))
 
 
-def _start(command: list[str | Path], folder: Path | None) -> subprocess.Popen[str]:
+def _start(
+    command: list[str | Path], folder: Path | None, variables: Mapping[str, str]
+) -> subprocess.Popen[str]:
     environment = {
         name: value
         for name, value in os.environ.items()
@@ -71,7 +77,7 @@ def _start(command: list[str | Path], folder: Path | None) -> subprocess.Popen[s
     return subprocess.Popen(
         list(map(str, command)),
         cwd=folder,
-        env=environment,
+        env={**environment, **variables},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
@@ -93,8 +99,20 @@ def _kill(process: subprocess.Popen[str]) -> None:
     """Without a polite request first: Python would not hear one during a long factorisation."""
     if process.poll() is None:
         if sys.platform == "win32":
-            process.kill()
+            _kill_tree(process)
         else:
             with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)  # pip has children of its own.
     process.wait()
+
+
+def _kill_tree(process: subprocess.Popen[str]) -> None:
+    """Windows ends only the process named, and even an environment's Python is a launcher."""
+    system = Path(os.environ.get("SYSTEMROOT", "C:/Windows"), "System32")
+    with suppress(OSError):
+        subprocess.run(
+            [str(system / "taskkill.exe"), "/T", "/F", "/PID", str(process.pid)],
+            capture_output=True,
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        )
+    process.kill()

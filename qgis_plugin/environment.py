@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import configparser
+import importlib
 import os
 import shutil
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +20,24 @@ PYTHON_SETTING = "GEOKRIG_PYTHON"
 SET_UP = 'Run "Set up geokrig", under geokrig in the Processing Toolbox.'
 _WINDOWS = os.name == "nt"
 _PYTHON_NAMES = ("python3", "python", "python3.14", "python3.13", "python3.12", "python3.11")
+_ROOT = Path("/")
+_MAC_PYTHONS = (
+    "opt/homebrew/bin/python3",
+    "opt/homebrew/bin/python3.1[1-9]",
+    "usr/local/bin/python3",
+    "usr/local/bin/python3.1[1-9]",
+    "Library/Frameworks/Python.framework/Versions/3.1[1-9]/bin/python3",
+)
 
 
 def plugin_version() -> str:
     metadata = configparser.ConfigParser()
     metadata.read(PLUGIN_FOLDER / "metadata.txt", encoding="utf-8")
     return metadata["general"]["version"]
+
+
+def manual_url(page: str) -> str:
+    return (PLUGIN_FOLDER.absolute() / "manual" / f"{page}.html").as_uri()
 
 
 def configured_python() -> str:
@@ -40,10 +54,40 @@ def private_python() -> Path:
 
 
 def system_pythons() -> list[Path]:
-    """QGIS's own, then those on the PATH. `sys.executable` is often QGIS itself."""
+    """QGIS's own, those on the PATH, and then those that installers put elsewhere.
+
+    `sys.executable` is often QGIS itself. Finder and OSGeo4W both hide the user's own PATH.
+    """
     own = Path(sys.prefix) / ("python.exe" if _WINDOWS else "bin/python3")
     found = [own, *map(Path, filter(None, map(shutil.which, _PYTHON_NAMES)))]
+    for pattern in _MAC_PYTHONS if sys.platform == "darwin" else ():
+        found += sorted(_ROOT.glob(pattern), reverse=True)
+    found += _registered_pythons()
     return [path for path in dict.fromkeys(found) if path.exists()]
+
+
+def _registered_pythons() -> list[Path]:
+    """In the Windows registry, as PEP 514 lays it out."""
+    try:
+        registry: Any = importlib.import_module("winreg")
+    except ImportError:
+        return []
+
+    def children(hive: Any, path: str) -> list[str]:
+        try:
+            with registry.OpenKey(hive, path) as key:
+                count = registry.QueryInfoKey(key)[0]
+                return [f"{path}\\{registry.EnumKey(key, number)}" for number in range(count)]
+        except OSError:
+            return []
+
+    found = []
+    for hive in (registry.HKEY_CURRENT_USER, registry.HKEY_LOCAL_MACHINE):
+        for company in children(hive, "Software\\Python"):
+            for tag in children(hive, company):
+                with suppress(OSError), registry.OpenKey(hive, f"{tag}\\InstallPath") as key:
+                    found.append(Path(registry.QueryValueEx(key, "ExecutablePath")[0]))
+    return found
 
 
 def find_python(feedback: Any) -> Path:
@@ -56,6 +100,11 @@ def find_python(feedback: Any) -> Path:
         if versions[python] == plugin_version():
             return python
     for python, version in versions.items():
+        if version and python == private_python():
+            raise QgsProcessingException(
+                f"The plugin is now version {plugin_version()}, but was set up as {version}, so "
+                f"the set-up must run again. {SET_UP}"
+            )
         if version:
             raise QgsProcessingException(
                 f"{python} has geokrig {version}; this plugin needs {plugin_version()}. {SET_UP}"

@@ -1,80 +1,157 @@
-"""Load each band of a map as a named layer, with a colour ramp that suits it."""
+"""Load a run's results as one group of named, styled layers, beside the points."""
 
 from __future__ import annotations
 
 import re
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from qgis import core
-from qgis.PyQt.QtGui import QColor
 
-_VIRIDIS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
-_ORANGES = ("#fff5eb", "#fdd0a2", "#fd8d3c", "#d94801", "#7f2704")
-_PURPLES = ("#fcfbfd", "#dadaeb", "#9e9ac8", "#6a51a3", "#3f007d")
-_DEPTH = re.compile(r"_([\d.-]+)(c?m)$")
+from .open_files import layers_of
+from .styles import style_band, style_features, style_suspects
+
+_BAND = re.compile(
+    r"(mean|sd|q[^_]+|p_above_[^_]+|sim_\d+)(?:_([\d.-]+)(c?m)(?=_|$))?_?(.*)", re.DOTALL
+)
+_OURS = "geokrig/group"
+_MOST_LAYERS = 120  # From one file. Each costs QGIS an open file, and a line of the legend.
 
 
-def load_bands(path: str, subject: str, bands: list[str], context: Any) -> None:
-    """Replace QGIS's plan to load the file, if it has one, only once every layer is ready."""
-    if not context.willLoadLayerOnCompletion(path):
-        return
+@dataclass
+class Results:
+    subject: str = ""  # What was mapped.
+    rasters: dict[str, list[str]] = field(default_factory=dict)  # Each path's bands.
+    vector: str = ""
+    suspects: list[dict[str, Any]] = field(default_factory=list)
+    points_crs: str = ""
+    points: str = ""  # The id of their layer, if it is in the project.
+    one_scale: bool = True  # Whether all the groups are of one quantity.
+
+
+def load(results: Results, context: Any) -> None:
+    """Replace QGIS's plan to load the files, if it has one, only once every layer is ready."""
     planned = context.layersToLoadOnCompletion()
-    project = planned[path].project
-    # QGIS stacks layers in the order of their ids, which start with the name given here.
-    places = range(len(bands), 0, -1)
-    prefix = "geokrig_a" if _statistic(bands[0]) == "sd" else "geokrig_b"
-    layers = [core.QgsRasterLayer(path, f"{prefix}{place:05}", "gdal") for place in places]
-    limits = _limits(layers[0], bands)
-    for number, (layer, band) in enumerate(zip(layers, bands), 1):
-        _style(layer, number, _statistic(band), *limits[_statistic(band)])
-        layer.setName(_layer_name(subject, band))
-    for layer in layers:
-        details = core.QgsProcessingContext.LayerDetails(layer.name(), project)
-        details.forceName = True
-        planned[layer.id()] = details
-        context.temporaryLayerStore().addMapLayer(layer)
-    del planned[path]
-    context.setLayersToLoadOnCompletion(planned)
-
-
-def _statistic(band: str) -> str:
-    return _DEPTH.sub("", band)
-
-
-def _layer_name(subject: str, band: str) -> str:
-    """As in "ph SD 0-5 cm"."""
-    words = _DEPTH.sub(r" \1 \2", band).replace("p_above", "probability above").replace("_", " ")
-    words = re.sub(r"^q", "quantile ", re.sub(r"^sd", "SD", words))
-    return f"{subject} {words}".strip()
-
-
-def _limits(layer: Any, bands: list[str]) -> dict[str, tuple[float, float]]:
-    """One range for a statistic at all depths, so that their colours can be compared."""
-    wanted = core.QgsRasterBandStats.Stats.Min | core.QgsRasterBandStats.Stats.Max
-    limits: dict[str, tuple[float, float]] = {}
-    for number, statistic in enumerate(map(_statistic, bands), 1):
-        found = layer.dataProvider().bandStatistics(number, wanted)
-        start = (0.0, 1.0) if statistic.startswith("p_above") else (found.minimumValue,) * 2
-        low, high = limits.get(statistic, start)
-        limits[statistic] = min(low, found.minimumValue), max(high, found.maximumValue)
-    return limits
-
-
-def _style(layer: Any, band: int, statistic: str, low: float, high: float) -> None:
-    names = {"sd": _ORANGES, "p": _PURPLES}.get(statistic.split("_")[0], _VIRIDIS)
-    first, *middle, last = map(QColor, names)
-    stops = [
-        core.QgsGradientStop(index / (len(names) - 1), colour)
-        for index, colour in enumerate(middle, 1)
+    paths = [path for path in [*results.rasters, results.vector] if path in planned]
+    if not paths:
+        return
+    project = planned[paths[0]].project or context.project()
+    by_file = [
+        _bands(path, results) if path in results.rasters else [_features(path, results.subject)]
+        for path in paths
     ]
-    renderer = core.QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band)
-    renderer.setClassificationMin(low)
-    renderer.setClassificationMax(high)
-    renderer.createShader(core.QgsGradientColorRamp(first, last, False, stops))
-    legend = core.QgsColorRampLegendNodeSettings()
-    figures = core.QgsBasicNumericFormat()
-    figures.setRoundingType(core.QgsBasicNumericFormat.RoundingType.SignificantFigures)
-    figures.setNumberDecimalPlaces(4)
-    legend.setNumericFormat(figures)
-    renderer.shader().rasterShaderFunction().setLegendSettings(legend)
-    layer.setRenderer(renderer)
+    for path, layers in zip(paths, by_file):  # A file that is opened again takes this style.
+        layers[0].saveNamedStyle(str(Path(path).with_suffix(".qml")))
+    suspects = [_suspects(results)] if results.suspects else []
+
+    _remove(project, layers_of(project, paths))
+    root = project.layerTreeRoot()
+    anchor = root.findLayer(results.points) if results.points else None
+    parent = anchor.parent() if anchor else root
+    place = parent.children().index(anchor) if anchor else 0
+    if not _is_points(by_file[0][0]):  # It would hide the input.
+        place = place + 1 if anchor else _below_the_points(root)
+    group = parent.insertGroup(place, f"{results.subject} (geokrig)".strip())
+    group.setCustomProperty(_OURS, True)
+    for number, layer in enumerate([*suspects, *(each for own in by_file for each in own)]):
+        project.addMapLayer(layer, False)
+        node, shown = group.addLayer(layer), number <= len(suspects)
+        node.setItemVisibilityChecked(shown)
+        node.setExpanded(shown)
+    for expanded in (False, True):  # The panel shut the group while it was empty, and did not say.
+        group.setExpanded(expanded)
+    context.setLayersToLoadOnCompletion({k: v for k, v in planned.items() if k not in paths})
+
+
+def _is_points(layer: Any) -> bool:
+    points = core.QgsWkbTypes.GeometryType.PointGeometry
+    return isinstance(layer, core.QgsVectorLayer) and layer.geometryType() == points
+
+
+def _below_the_points(root: Any) -> int:
+    for place, node in enumerate(root.children()):
+        if not (core.QgsLayerTree.isLayer(node) and _is_points(node.layer())):
+            return place
+    return len(root.children())
+
+
+def _remove(project: Any, layers: list[Any]) -> None:
+    """With the groups that held them, and those groups' suspect rows."""
+    nodes = [project.layerTreeRoot().findLayer(layer.id()) for layer in layers]
+    groups = {node.parent() for node in nodes if node and node.parent().customProperty(_OURS)}
+    project.removeMapLayers([layer.id() for layer in layers])
+    for group in groups:
+        if all(node.layer() and node.layer().customProperty(_OURS) for node in group.findLayers()):
+            project.removeMapLayers(group.findLayerIds())
+            group.parent().removeChildNode(group)
+
+
+def _bands(path: str, results: Results) -> list[Any]:
+    parts = [_parts(band) for band in results.rasters[path][:_MOST_LAYERS]]
+    layers = [core.QgsRasterLayer(path, _name(results.subject, *each), "gdal") for each in parts]
+    # One range serves a mean and its quantiles, at all depths and dates.
+    scales = [
+        (_scale(statistic), "" if results.one_scale else group) for statistic, _, group in parts
+    ]
+    wanted = core.QgsRasterBandStats.Stats.Min | core.QgsRasterBandStats.Stats.Max
+    extremes: dict[tuple[str, str], list[float]] = {}
+    for number, scale in enumerate(scales, 1):
+        found = layers[0].dataProvider().bandStatistics(number, wanted)
+        ends = [0.0, 1.0] if scale[0] == "p" else [found.minimumValue, found.maximumValue]
+        extremes.setdefault(scale, []).extend(ends if ends[0] <= ends[1] else [])
+    for number, (layer, scale) in enumerate(zip(layers, scales), 1):
+        ends = extremes[scale] or [0.0]
+        style_band(layer, number, scale[0], min(ends), max(ends))
+    return layers
+
+
+def _parts(band: str) -> tuple[str, str, str]:
+    """Its statistic, its depth and its group."""
+    found = _BAND.fullmatch(band)
+    assert found
+    return found[1], f"{found[2]} {found[3]}" if found[2] else "", found[4]
+
+
+def _scale(statistic: str) -> str:
+    return "sd" if statistic == "sd" else "p" if statistic.startswith("p_") else "value"
+
+
+def _name(subject: str, statistic: str, depth: str, group: str) -> str:
+    """As in "ph SD 0-5 cm"."""
+    words = statistic.replace("p_above", "probability above").replace("_", " ")
+    words = re.sub(r"^q", "quantile ", re.sub(r"^sd", "SD", words))
+    return " ".join(filter(None, [subject, words, depth, group]))
+
+
+def _features(path: str, subject: str) -> Any:
+    layer = core.QgsVectorLayer(path, subject, "ogr")
+    names = layer.fields().names()
+    shown = "residual" if "residual" in names and "pit" in names else None
+    shown = shown or next((n for n in reversed(names) if n in ("mean", "sim_1")), None)
+    shown = shown or next((name for name in names if name.startswith(("mean_", "sim_1_"))), "")
+    layer.setName(f"{subject} {shown.replace('_', ' ')}")
+    if shown and layer.isSpatial():
+        style_features(layer, shown)
+    return layer
+
+
+def _suspects(results: Results) -> Any:
+    fields = {"row": "integer", "doubt": "string", "value": "double", "neighbours": "double"}
+    address = "Point?" + "&".join(f"field={name}:{kind}" for name, kind in fields.items())
+    options = core.QgsVectorLayer.LayerOptions()
+    options.skipCrsValidation = True
+    layer = core.QgsVectorLayer(address, f"{results.subject} suspect rows", "memory", options)
+    layer.setCrs(core.QgsCoordinateReferenceSystem(results.points_crs))
+    layer.setCustomProperty(_OURS, True)
+    layer.setCustomProperty("skipMemoryLayersCheck", 1)
+    for row in results.suspects:
+        feature = core.QgsFeature(layer.fields())
+        feature.setAttributes([row[name] for name in fields])
+        feature.setGeometry(
+            core.QgsGeometry.fromPointXY(core.QgsPointXY(row["x"], row.get("y", 0)))
+        )
+        layer.dataProvider().addFeature(feature)
+    layer.updateExtents()
+    style_suspects(layer)
+    return layer

@@ -1,7 +1,17 @@
 """The command line's options as parameters, in its groups. A test holds the two together."""
 
-from .parameters import DepthField, Field, Fields, Lines, Number, Switch, Text, choice
-from .spatial import Covariates, Extent, Features, Hull, OutputCrs, Raster, Stack
+from .parameters import DepthField, Field, Fields, Lines, Number, SecondField, Switch, Text, choice
+from .spatial import (
+    Covariates,
+    Extent,
+    Features,
+    Hull,
+    OutputCrs,
+    Raster,
+    RasterCrs,
+    SecondVariable,
+    Stack,
+)
 
 COVARIATE = Covariates(
     "COVARIATE",
@@ -9,7 +19,7 @@ COVARIATE = Covariates(
     "Rasters, in any CRS, that help to explain the value. Each is known by its layer's name, or by "
     "its bands' names if it has several. With a saved model, they replace those of the same name.",
 )
-RASTER_CRS = Text("RASTER_CRS", "CRS of rasters that have none", "As in EPSG:28992.")
+RASTER_CRS = RasterCrs("RASTER_CRS", "CRS of rasters that have none", "As in EPSG:28992.")
 COVARIATES_FROM = Stack(
     "COVARIATES_FROM",
     "Covariate stack",
@@ -24,13 +34,13 @@ CRS = Text(
 COVARIANCE = Text(
     "COVARIANCE",
     "Covariance",
-    "exponential, matern32, matern52, gaussian or spherical; a sum, as in matern32+exponential; "
-    "or auto, which tries them all. Left empty, its smoothness is chosen from the data.",
+    "How smooth the surface is. In a script: exponential, matern32, matern52, gaussian or "
+    "spherical; a sum, as in matern32+exponential; or auto, which tries them all.",
 )
 VARIANCE = choice(
     "VARIANCE",
-    "Variance",
-    "local lets the SD follow how rough the data are nearby.",
+    "Uncertainty",
+    "Whether the SD follows how rough the data are nearby, or only where they are.",
     "auto constant local",
 )
 FIX = Text("FIX", "Parameters to hold", "As in range=300,partial_sill=0.6,nugget=0.05.")
@@ -38,6 +48,13 @@ FIX = Text("FIX", "Parameters to hold", "As in range=300,partial_sill=0.6,nugget
 DATA = (
     Field("VALUE", "Field to predict", "The measured quantity.", required=True),
     *COVARIATES,
+    SecondVariable(
+        "SECOND_POINTS",
+        "Points of a second variable",
+        "A cheaper measurement that is related to the value. It may be at other places.",
+        option="--covariate",
+    ),
+    SecondField("SECOND_VALUE", "Field of the second variable", "A number.", option="--covariate"),
     Text("SHRINK", "Fields to add to the stack", "As in slope, rain_*. A * matches any text."),
     Text(
         "TREND",
@@ -47,13 +64,14 @@ DATA = (
     ),
     Text(
         "TRANSFORM",
-        "Transform (auto, none, log, safe-log, normal-scores, sqrt or logit:LOW,HIGH)",
-        "Fit on this scale. auto chooses one, unless there is a trend. Outputs are on the original "
-        "scale.",
+        "Transform",
+        "The scale on which values are fitted; outputs are always on their own. With a trend or "
+        "covariates, none is chosen for you. In a script: auto, none, safe-log, normal-scores, "
+        "log, sqrt or logit:LOW,HIGH.",
         "auto",
     ),
     Number("SCALE", "Multiply the value by", "As from ppm to ppb.", 1.0, whole=False),
-    choice("NO_DATA", "No-data codes", "auto leaves out values such as -9999.", "auto none"),
+    choice("NO_DATA", "No-data codes", "Numbers that stand for a missing value.", "auto none"),
     Field("ERROR", "Field of measurement SD", "Each row's known SD, added to the nugget."),
     choice(
         "NON_DETECTS",
@@ -67,7 +85,7 @@ DATA = (
     choice(
         "LIKELIHOOD",
         "Kind of value",
-        "Measurements (normal), counts (poisson), or successes or presence (binomial).",
+        "Counts are mapped as a rate, and positives or presence as a proportion.",
         "normal poisson binomial",
     ),
     Field("EXPOSURE", "Field of exposure", "For counts: each one's area, time or effort."),
@@ -84,13 +102,13 @@ TABLE = (
 DEPTH = (
     DepthField("DEPTH", "Field of top depth", "Positive down. Alone, it is a sample's depth."),
     DepthField("DEPTH_BOTTOM", "Field of bottom depth", "Positive down.", option="--depth"),
-    choice("DEPTH_UNIT", "Depth unit", "auto is cm, but refuses likely metres.", "auto cm m mm in"),
+    choice("DEPTH_UNIT", "Depth unit", "Of the depth fields.", "auto cm m mm in"),
     Field("PROFILE", "Field of profile id", "By default the join's key, else rows at one place."),
 )
 VERTICAL = choice(
     "VERTICAL",
     "Variation with depth",
-    "A field that changes down the profile (correlated), or one effect a site (shared).",
+    "One pattern is quicker, but seldom fits as well.",
     "auto correlated shared",
 )
 DEPTHS = Text(
@@ -100,23 +118,30 @@ DEPTHS = Text(
 MODEL = choice(
     "MODEL",
     "Model",
-    "auto is exact for few sites and nearest for many.",
+    "By default it is exact for few sites, and by nearest neighbours for many.",
     "auto exact nearest tapered kernel meta",
 )
 INFERENCE = (
     VARIANCE,
     FIX,
     Lines("PRIOR", "Priors", "One a line, as in nugget=invgamma(2,1)."),
-    choice("INFERENCE", "Inference", "bayes puts all uncertainty into the SD.", "bayes plugin"),
+    choice(
+        "INFERENCE", "Doubt in the parameters", "It matters most with few points.", "bayes plugin"
+    ),
 )
 SHAPE = (
     COVARIANCE,
-    choice("ANISOTROPY", "Anisotropy", "auto keeps it where the data support it.", "auto on off"),
+    choice("ANISOTROPY", "Longer reach in one direction", "Also called anisotropy.", "auto on off"),
 )
 NEIGHBOURS = Number("NEIGHBOURS", "Neighbours", "For the nearest model.", limits=(1, 1000))
 TAPER = Text("TAPER", "Taper distance, as in 2km", "Correlation ends here. Chosen when left empty.")
 KERNEL = (
-    choice("KERNEL", "Kernel", "auto picks the best fit.", "bezier gaussian matern spherical auto"),
+    choice(
+        "KERNEL",
+        "Kernel",
+        "The shape that is centred on each knot.",
+        "bezier gaussian matern spherical auto",
+    ),
     Text("KNOTS", "Knot spacing, as in 2km", "Of the kernels' lattice. Chosen when left empty."),
     Features("KNOTS_LAYER", "Knots", "Points in place of a lattice.", option="--knots"),
     choice("WEIGHTS", "Kernel weights", "Independent, or tied to their neighbours.", "iid gmrf"),
@@ -155,11 +180,11 @@ GRID = (
     Raster("LIKE", "Copy the grid of", "In place of a cell size, an extent and a CRS."),
 )
 SUPPORT = choice(
-    "SUPPORT", "Value of a cell", "That at its centre (point), or its average.", "point cell"
+    "SUPPORT", "Value of a cell", "An average has a smaller SD, and takes longer.", "point cell"
 )
 GROUPS = (
     Field("BY", "A map for each value of", "Such as a field of dates."),
-    Fields("VALUES", "Or a map for each of these fields", "In place of the field to predict."),
+    Fields("VALUES", "A map for each of these fields", "In place of the field to predict."),
 )
 RUNNING = (
     Number("SEED", "Random seed", "The same seed gives the same result.", 0, limits=(0, 2**31 - 1)),
@@ -172,7 +197,7 @@ VARIOGRAM = (
     Number("BINS", "Number of bins", "Of equal width.", 15, limits=(1, 1000)),
     Text("DIRECTIONS", "Directions", "Degrees clockwise from north, as in 0,45,90,135."),
     Number("TOLERANCE", "Tolerance", "Degrees about a direction.", limits=(0, 90), whole=False),
-    choice("ESTIMATOR", "Estimator", "robust resists outliers.", "classical robust"),
+    choice("ESTIMATOR", "Estimator", "Of each bin's semivariance.", "classical robust"),
     Switch("CLOUD", "List every pair", "The variogram cloud, in place of bins."),
 )
 VALIDATION = (

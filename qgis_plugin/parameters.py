@@ -147,6 +147,18 @@ class Field(Parameter):
         return [call.text(self.name)]
 
 
+class SecondField(Field):
+    """SECOND_POINTS passes it on."""
+
+    def widget(self) -> Any:
+        return core.QgsProcessingParameterField(
+            self.name, self.label, None, "SECOND_POINTS", optional=not self.required
+        )
+
+    def arguments(self, call: Call) -> list[str]:
+        return []
+
+
 class Fields(Parameter):
     def widget(self) -> Any:
         return core.QgsProcessingParameterField(

@@ -36,6 +36,9 @@ class SetUp(QgsProcessingAlgorithm):
     def shortHelpString(self) -> str:
         return _HELP
 
+    def helpUrl(self) -> str:
+        return environment.manual_url("qgis")
+
     def createInstance(self) -> SetUp:
         return SetUp()
 
@@ -92,9 +95,13 @@ def _base_python(chosen: str, feedback: Any) -> Path:
     for python in [Path(chosen)] if chosen else environment.system_pythons():
         if _succeeds(python, ["-c", _IS_RECENT], feedback):
             return python
-    fault = f"{chosen} is not" if chosen else "This computer seems to have no"
+    fault = "This computer seems to have no Python 3.11 or later that runs apart from QGIS"
+    if chosen and _succeeds(Path(chosen), ["-c", ""], feedback):
+        fault = f"{chosen} is not Python 3.11 or later"
+    elif chosen:  # As with the Python inside QGIS on macOS.
+        fault = f"{chosen} does not start as a Python of its own"
     raise QgsProcessingException(
-        f"{fault} Python 3.11 or later. Install one, and choose its program in this dialog."
+        f"{fault}. Install one from python.org, and choose its program in this dialog."
     )
 
 

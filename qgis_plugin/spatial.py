@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import json
 import re
+import zipfile
 from dataclasses import dataclass
+from html import escape
 from pathlib import Path
 from typing import Any
 
 from qgis import core
 
 from .child import check_cancelled
-from .parameters import Call, Parameter, Switch
+from .parameters import Call, Parameter, Switch, Text
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,20 @@ class Features(Parameter):
             call.workspace.protect(layer.source().partition("|")[0])
         copy = call.workspace.scratch / f"{self.name.lower()}.gpkg"
         _write_features(source, copy, call)
+        call.workspace.layer_names[str(copy)] = source.sourceName()
         return [copy]
+
+
+class SecondVariable(Features):
+    """With the field that SECOND_VALUE names."""
+
+    def read(self, call: Call) -> list[Any]:
+        copies, field = super().read(call), call.text("SECOND_VALUE")
+        if bool(copies) != bool(field):
+            raise core.QgsProcessingException(
+                "A second variable needs both its points and its field."
+            )
+        return [f"{field.replace('=', '_')}={copy}:{field}" for copy in copies]
 
 
 def _write_features(source: Any, path: Path, call: Call) -> None:
@@ -96,11 +112,12 @@ class Covariates(Parameter):
     def read(self, call: Call) -> list[Any]:
         sources: dict[str, str] = {}
         for layer in call.read("LayerList", self.name):
-            for name, band in _named_bands(layer, call.text("TREND")).items():
+            path = _raster_file(layer, call)
+            for name, band in _named_bands(layer, _names_wanted(call)).items():
                 name = name.replace("=", "_")
                 while name in sources:  # The outputs of other algorithms often share a name.
                     name += "_"
-                sources[name] = f"{_raster_file(layer, call)}:{band}"
+                sources[name] = f"{path}:{band}"
         return [f"{name}={source}" for name, source in sources.items()]
 
 
@@ -109,18 +126,48 @@ class Stack(Covariates):
         return [_raster_file(layer, call) for layer in call.read("LayerList", self.name)]
 
 
-def _named_bands(layer: Any, trend: str) -> dict[str, int]:
-    """One band takes the layer's name. Of several, those that the trend names, or else all."""
+class RasterCrs(Text):
+    """Left empty, it is the CRS that was set in QGIS on a raster whose file has none."""
+
+    def read(self, call: Call) -> list[Any]:
+        layers = [*call.read("LayerList", "COVARIATE"), *call.read("LayerList", "COVARIATES_FROM")]
+        bare = [each.crs() for each in layers if not each.dataProvider().crs().isValid()]
+        known = [_crs_text(crs) for crs in bare if crs.isValid()]
+        if len(set(known)) > 1:
+            raise core.QgsProcessingException(
+                "Rasters whose files have no CRS were given different ones in QGIS. Write each "
+                'into its file with GDAL\'s "Assign projection".'
+            )
+        return [call.text(self.name).strip() or next(iter(known), "")]
+
+
+def _names_wanted(call: Call) -> str:
+    """The text of the trend, or the variables of a saved model."""
+    path = call.read("File", "MODEL") if call.algorithm.tool.subject.name == "MODEL" else ""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            terms = json.loads(archive.read("model.json"))["schema"]["terms"]
+        return ", ".join(term["variable"] for term in terms)
+    except (OSError, KeyError, TypeError, ValueError, zipfile.BadZipFile):
+        return call.text("TREND")
+
+
+def _band_names(layer: Any) -> dict[int, str]:
+    """Empty for a band that has none."""
     kind = layer.dataProvider().colorInterpretationName
     numbers = [band for band in range(1, layer.bandCount() + 1) if kind(band) != "Alpha"]
-    if len(numbers) == 1:
-        return {layer.name(): numbers[0]}
-    bands = {
-        layer.bandName(band).partition(": ")[2] or f"{layer.name()}_{band}": band
-        for band in numbers
-    }
-    named = [name for name in bands if re.search(rf"(?i)(?<!\w){re.escape(name)}(?!\w)", trend)]
-    return {name: bands[name] for name in named or bands}
+    return {band: layer.bandName(band).partition(": ")[2] for band in numbers}
+
+
+def _named_bands(layer: Any, wanted: str) -> dict[str, int]:
+    """The bands that are wanted by name. Else all, of which a lone one takes the layer's name."""
+    own = _band_names(layer)
+    bands = {name or f"{layer.name()}_{band}": band for band, name in own.items()}
+    whole = {layer.name(): next(iter(own))} if len(own) == 1 else {}
+    for names in (whole, bands):
+        if found := [n for n in names if re.search(rf"(?i)(?<!\w){re.escape(n)}(?!\w)", wanted)]:
+            return {name: names[name] for name in found}
+    return whole or bands
 
 
 def _raster_file(layer: Any, call: Call) -> str:
@@ -128,12 +175,36 @@ def _raster_file(layer: Any, call: Call) -> str:
         raise core.QgsProcessingException(
             f"The raster {layer.name()} is not a file. Export it as a GeoTIFF, and choose that."
         )
-    if layer.crs() != layer.dataProvider().crs() and call.text("CRS").lower() != "none":
+    provider = layer.dataProvider()
+    differs = provider.crs().isValid() and layer.crs() != provider.crs()
+    if differs and call.text("CRS").lower() != "none":
         raise core.QgsProcessingException(
             f"The CRS of the raster {layer.name()} is not the one in its file. Write it there "
             'with GDAL\'s "Assign projection", and load the raster again.'
         )
-    return call.workspace.protect(layer.source())
+    path = call.workspace.protect(layer.source())
+    if any(provider.userNoDataValues(band) for band in _band_names(layer)):
+        return _without_added_no_data(layer, call)
+    return path
+
+
+def _without_added_no_data(layer: Any, call: Call) -> str:
+    """A copy, since the file lacks a layer's "Additional no data value". It lasts the session."""
+    path = core.QgsProcessingUtils.generateTempFilename(f"{Path(layer.source()).stem}.tif")
+    provider, pipe, blanking = layer.dataProvider(), core.QgsRasterPipe(), core.QgsRasterNuller()
+    for band in range(1, layer.bandCount() + 1):
+        blanking.setNoData(band, provider.userNoDataValues(band))
+    pipe.set(provider.clone())
+    pipe.insert(1, blanking)
+    grid = layer.width(), layer.height(), layer.extent(), layer.crs()
+    if core.QgsRasterFileWriter(path).writeRaster(pipe, *grid, call.context.transformContext()):
+        raise core.QgsProcessingException(f"Cannot copy the raster {layer.name()} to {path}.")
+    bands = "".join(
+        f'<PAMRasterBand band="{band}"><Description>{escape(name)}</Description></PAMRasterBand>'
+        for band, name in _band_names(layer).items()
+    )
+    Path(f"{path}.aux.xml").write_text(f"<PAMDataset>{bands}</PAMDataset>", encoding="utf-8")
+    return str(path)
 
 
 class Extent(Parameter):
@@ -153,10 +224,12 @@ class OutputCrs(Parameter):
 
     def read(self, call: Call) -> list[Any]:
         crs = _output_crs(call)
-        if not crs.isValid():
-            return []
-        wkt = crs.toWkt(core.QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED)
-        return [crs.authid() if crs.authid().startswith("EPSG:") else wkt]
+        return [_crs_text(crs)] if crs.isValid() else []
+
+
+def _crs_text(crs: Any) -> str:
+    wkt = crs.toWkt(core.QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED)
+    return crs.authid() if crs.authid().startswith("EPSG:") else wkt
 
 
 def _output_crs(call: Call) -> Any:

@@ -23,6 +23,22 @@ class Tool:
     options: tuple[Parameter, ...]
     first_screen: str  # Names, in order. The other inputs are advanced.
     model: str = ""  # A fixed --model.
+    hidden: str = ""  # Parameters for scripts alone, since another dialog is made for them.
+    page: str = "qgis"  # Of the manual.
+
+    @property
+    def shown(self) -> list[Parameter]:
+        """In the order of the dialog."""
+        by_name = {each.name: each for each in (self.subject, *self.options)}
+        names = [self.subject.name, *self.first_screen.split(), *_COMMON.split(), *by_name]
+        wanted = by_name.keys() - set(self.hidden.split())
+        return [by_name[name] for name in dict.fromkeys(names) if name in wanted]
+
+
+_COMMON = "BOUNDS TO_CRS LIKE MASK_HULL EXCEED QUANTILES TREND TRANSFORM WHERE SUPPORT TARGET"
+_COUNTS, _STACK = "LIKELIHOOD EXPOSURE TRIALS", "COVARIATES_FROM SHRINK"
+_SECOND = "SECOND_POINTS SECOND_VALUE"
+_SPECIAL = f"{_COUNTS} {_STACK} {_SECOND} RASTER_CRS"
 
 
 _PICTURES = "PNG (*.png);;SVG (*.svg);;PDF (*.pdf)"
@@ -31,9 +47,8 @@ _ROWS = replace(_POINTS, help="Points, or a table joined to its sites.", kind="T
 _MODEL = ModelFile("MODEL", "Fitted model", "As saved by a kriging algorithm.", required=True)
 _AT = Features("AT", "Points", "Their fields are kept.", required=True)
 _PLOT = Output("PLOT", "Picture", "A quick look.", kind=_PICTURES, by_default=False)
-_REPORT = Output(
-    "REPORT", "Report", "The model, its map and its checks.", kind="HTML (*.html)", by_default=False
-)
+_REPORT = Output("REPORT", "Report", "The map, the variogram and the checks.", kind="HTML (*.html)")
+PAGE = Output("PAGE", "Page of results", "For the Results Viewer.", kind="HTML (*.html)")
 MODEL_OUT = Output(
     "MODEL_OUT",
     "Fitted model",
@@ -62,8 +77,10 @@ MAPPING = (
 _FLAT_MAPPING = tuple(each for each in MAPPING if each is not options.DEPTHS)
 _SAVING = (*options.RUNNING, MODEL_OUT, DRAWS_OUT)
 _MAP_HELP = (
-    "\n\nThe result is a raster of the predicted mean, and one of its standard deviation (SD), "
-    "which includes the uncertainty of every parameter. The log states each choice made for you."
+    "\n\nYou get a raster of the predicted mean, and one of its standard deviation (SD). About 19 "
+    "in 20 true values lie within two SDs of the mean.\n\nThe log says how far off the map was at "
+    "points that were held out, and the report opens from the Results Viewer. Points that their "
+    "neighbours contradict are ringed in red: correct them, and run again."
 )
 _SIMULATION_HELP = (
     "Draws equally likely surfaces that honour a fitted model's data and vary as much as the real "
@@ -72,21 +89,98 @@ _SIMULATION_HELP = (
 
 
 def _kriging(
-    id: str, title: str, help: str, model: str, own: tuple[Parameter, ...], shown: str
+    id: str,
+    title: str,
+    help: str,
+    model: str,
+    own: tuple[Parameter, ...],
+    shown: str,
+    page: str = "models",
 ) -> Tool:
     parameters = (*options.DATA, *own, *_FLAT_MAPPING, *_SAVING)
     first = f"VALUE {shown} COVARIATE RESOLUTION MASK"
-    return Tool(id, title, "Kriging", help + _MAP_HELP, "map", _POINTS, parameters, first, model)
+    hidden = " ".join(name for name in _SPECIAL.split() if name not in shown.split())
+    return Tool(
+        id,
+        title,
+        "Kriging",
+        help + _MAP_HELP,
+        "map",
+        _POINTS,
+        parameters,
+        first,
+        model,
+        hidden,
+        page,
+    )
 
+
+_POLYGONS = Features(
+    "OVER", "Polygons", "Their fields are kept.", required=True, kind="TypeVectorPolygon"
+)
+_AVERAGES = Output("OUT", "Averages", "With mean, sd and total.", required=True, kind="polygons")
+# What is passed to `predict` when a job is done in two steps.
+PREDICTING = (*MAPPING, _POLYGONS, _AVERAGES)
+_AREAS_HELP = (
+    " The field mean is the average, and sd its uncertainty. total is the average times the area "
+    "in square metres.\n\nA threshold adds the chance that the average is above it, and the share "
+    "of the area that is."
+)
 
 TOOLS = (
     _kriging(
         "kriging",
         "Automatic kriging",
-        "Start here: choose points and a field, and press Run. There is nothing to tune.",
+        "Start here: choose points and a field, and press Run. There is nothing to tune.\n\nLeave "
+        "results such as <0.5 as they are: they are used as limits. A raster that explains the "
+        "value, such as elevation, can be added as a covariate.",
         "",
         options.ANY_MODEL,
         "",
+        "qgis",
+    ),
+    _kriging(
+        "countkriging",
+        "Counts and prevalence",
+        "Maps the rate behind counts, or the proportion behind positive tests. Choose the field of "
+        "the count itself, and the field of its exposure or of the number tested. For presence (1) "
+        "and absence (0), choose only the kind of value.",
+        "",
+        options.ANY_MODEL,
+        _COUNTS,
+        "non-detects",
+    ),
+    _kriging(
+        "stackkriging",
+        "Kriging with many covariates",
+        "Choose all the rasters that might matter. They may repeat each other, or have gaps. The "
+        "report ranks them.",
+        "",
+        options.ANY_MODEL,
+        _STACK,
+        "stacks",
+    ),
+    _kriging(
+        "cokriging",
+        "Kriging with a second variable",
+        "For a cheap, related measurement that was made at more places than the value. This does "
+        "the job of co-kriging.",
+        "",
+        options.ANY_MODEL,
+        _SECOND,
+        "second-variable",
+    ),
+    Tool(
+        "areakriging",
+        "Krige averages over polygons",
+        "Kriging",
+        "Fits the points, and copies a polygon layer with the average over each." + _AREAS_HELP,
+        "map",
+        _POINTS,
+        (*options.DATA, *options.ANY_MODEL, _POLYGONS, *options.BANDS, _AVERAGES, *_SAVING),
+        "VALUE OVER EXCEED COVARIATE",
+        hidden="RASTER_CRS",
+        page="areas",
     ),
     _kriging(
         "taperedkriging",
@@ -130,12 +224,15 @@ TOOLS = (
             *_SAVING,
         ),
         "VALUE DEPTH DEPTH_BOTTOM JOIN DEPTHS COVARIATE RESOLUTION MASK",
+        page="soil",
     ),
     Tool(
         "manymaps",
         "A map for each date or field",
         "Kriging",
-        "Fits and maps each group by itself, on one grid." + _MAP_HELP,
+        "Makes many maps on one grid, each from its own model. Choose the field to predict and a "
+        "field such as a date; or else choose several fields.\n\nEach map is a band of the mean "
+        "and of the SD. The page of results says how good each is, and which had too few points.",
         "map",
         _POINTS,
         (
@@ -144,8 +241,10 @@ TOOLS = (
             *options.ANY_MODEL,
             *(each for each in _FLAT_MAPPING if each not in (_PLOT, _REPORT)),
             *options.RUNNING,
+            PAGE,
         ),
         "VALUE BY VALUES COVARIATE RESOLUTION MASK",
+        page="batches",
     ),
     Tool(
         "predictraster",
@@ -177,27 +276,22 @@ TOOLS = (
     ),
     Tool(
         "predictareas",
-        "Average over polygons",
+        "Predict averages over polygons",
         "Fitted models",
-        "Copies a polygon layer, and adds the average and the total over each, with their SDs.",
+        "Copies a polygon layer, and adds a fitted model's average over each." + _AREAS_HELP,
         "predict",
         _MODEL,
         (
-            Features(
-                "OVER",
-                "Polygons",
-                "Their fields are kept.",
-                required=True,
-                kind="TypeVectorPolygon",
-            ),
+            _POLYGONS,
             *options.BANDS,
             options.DEPTHS,
             *options.COVARIATES,
             options.CRS,
             *options.RUNNING,
-            Output("OUT", "Averages", "With mean, sd and total.", required=True, kind="polygons"),
+            _AVERAGES,
         ),
         "OVER EXCEED",
+        page="areas",
     ),
     Tool(
         "simulateraster",
@@ -233,7 +327,9 @@ TOOLS = (
         "variogram",
         "Variogram",
         "Diagnostics",
-        "Shows how differences grow with distance, once the trend is removed.",
+        "Shows how differences grow with distance, once the trend is removed. Open it from the "
+        "Results Viewer. A curve that is flat from the start means that the points are too far "
+        "apart to krige.",
         "variogram",
         _ROWS,
         (
@@ -244,16 +340,19 @@ TOOLS = (
             ModelFile("FITTED", "Fitted model", "Add its curve and posterior band."),
             *options.RUNNING,
             Output("OUT", "Table", "A row a bin.", kind="CSV (*.csv)"),
-            replace(_PLOT, by_default=True),
+            _PLOT,
+            PAGE,
         ),
         "VALUE DIRECTIONS FITTED",
+        page="checking",
     ),
     Tool(
         "validate",
         "Validate",
         "Diagnostics",
         "Scores a model on points that it has not seen. Lower scores are better, and the coverage "
-        "of the 95% intervals should be near 0.95.",
+        "of the 95% intervals should be near 0.95. Residuals are red where the map is too low, "
+        "and blue where it is too high.",
         "validate",
         _ROWS,
         (
@@ -269,17 +368,19 @@ TOOLS = (
             _REPORT,
         ),
         "VALUE COVARIATE SCHEME TEST",
+        page="checking",
     ),
     Tool(
         "compare",
         "Compare models",
         "Diagnostics",
-        "Puts the held-out scores of models of the same data side by side, in the log. Lower "
-        "scores are better.",
+        "Puts the held-out scores of models of the same data side by side, in the Results "
+        "Viewer. Lower scores are better.",
         "compare",
         ModelFiles("MODELS", "Fitted models", "Two or more .gkm files.", required=True),
-        options.RUNNING,
+        (*options.RUNNING, PAGE),
         "",
+        page="checking",
     ),
     Tool(
         "report",

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import secrets
 import shutil
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 
 from qgis.core import QgsProcessingException
@@ -18,6 +20,7 @@ class Workspace:
 
     def __init__(self) -> None:
         self.scratch = Path(tempfile.mkdtemp(prefix="geokrig-"))
+        self.layer_names: dict[str, str] = {}  # By the path of each layer's copy.
         self._inputs: list[Path] = []
         self._outputs: list[Path] = []
         self._draft_folders: dict[Path, Path] = {}
@@ -42,34 +45,66 @@ class Workspace:
         if output.parent not in self._draft_folders:
             try:
                 output.parent.mkdir(parents=True, exist_ok=True)
-                made = tempfile.mkdtemp(prefix=".geokrig-", dir=output.parent)
+                made = _new_folder(output.parent)
             except OSError as error:
                 raise _unwritable(output, error) from error
-            self._draft_folders[output.parent] = Path(made)
+            self._draft_folders[output.parent] = made
         folder = self._draft_folders[output.parent]
         return f"./{output.name}" if folder == self.working_folder else str(folder / output.name)
 
+    @property
+    def replaced(self) -> list[Path]:
+        return [output for output in self._outputs if output.exists()]
+
     def check(self) -> None:
-        for output in filter(Path.exists, self._outputs):
+        for output in self.replaced:
             if output.is_dir() or any(map(output.samefile, self._inputs)):
                 fault = "is a folder" if output.is_dir() else "would replace an input"
                 raise QgsProcessingException(f"The output {output} {fault}. Choose another name.")
 
+    def check_unlocked(self) -> None:
+        """Before the work, and not after it. Windows will not move a file that is open."""
+        with ExitStack() as undo:
+            for output in self.replaced:
+                self._set_aside(output, undo)
+
     def publish(self) -> None:
-        try:
-            for output in self._outputs:
-                for stale in _derived_files(output):
-                    stale.unlink(missing_ok=True)
-            for destination, folder in self._draft_folders.items():
-                for draft in list(folder.iterdir()):
-                    output = destination / draft.name
-                    draft.replace(output)
-        except OSError as error:
-            raise _unwritable(output, error) from error
+        """All of the outputs, or none."""
+        drafts = {
+            destination / draft.name: draft
+            for destination, folder in self._draft_folders.items()
+            for draft in folder.iterdir()
+            if draft.is_file()
+        }
+        stale = [each for output in self._outputs for each in _derived_files(output)]
+        with ExitStack() as undo:
+            for earlier in filter(Path.exists, dict.fromkeys([*drafts, *stale])):
+                self._set_aside(earlier, undo)
+            for output, draft in drafts.items():
+                _move(draft, output, output, undo)
+            undo.pop_all()
+
+    def _set_aside(self, path: Path, undo: ExitStack) -> None:
+        _move(path, _new_folder(self._draft_folders[path.parent]) / path.name, path, undo)
 
     def close(self) -> None:
         for folder in [self.scratch, *self._draft_folders.values()]:
             shutil.rmtree(folder, ignore_errors=True)
+
+
+def _new_folder(parent: Path) -> Path:
+    """Not by mkdtemp: on Windows a file made in one stays its owner's alone, even when moved."""
+    folder = parent / f".geokrig-{secrets.token_hex(6)}"
+    folder.mkdir()
+    return folder
+
+
+def _move(source: Path, target: Path, output: Path, undo: ExitStack) -> None:
+    try:
+        source.replace(target)
+    except OSError as error:
+        raise _unwritable(output, error) from error
+    undo.callback(target.replace, source)
 
 
 def _derived_files(output: Path) -> list[Path]:
@@ -80,5 +115,5 @@ def _derived_files(output: Path) -> list[Path]:
 
 def _unwritable(output: Path, error: OSError) -> Exception:
     return QgsProcessingException(
-        f"Cannot write {output}: {error.strerror}. Remove it from the project, or choose another."
+        f"Cannot write {output}: {error.strerror}. Close it in other programs, or choose another."
     )

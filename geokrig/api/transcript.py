@@ -15,6 +15,7 @@ import pandas as pd
 
 from geokrig.api.types import FilePath
 from geokrig.data.dataset import Dataset, describe_rows
+from geokrig.data.doubts import doubtful_rows
 from geokrig.geo.crs import crs_text
 from geokrig.geo.lattice import Grid
 from geokrig.messages import Messages
@@ -69,6 +70,9 @@ class Transcript(Listener):
         if len(subsets := fit.division.table()):
             self.tables["Subsets"] = subsets
         self.document |= summary.as_json(fit, self.tables[""])
+        doubted = {"suspect-rows", "stray-point"} & {each.code for each in fit.messages.warnings}
+        self.document["suspects"] = doubtful_rows(fit.dataset) if doubted else []
+        self.document["points_crs"] = crs_text(fit.dataset.schema.crs)
 
     def fitted_each(self, table: pd.DataFrame) -> None:
         fitted = table[table["skipped"] == ""]

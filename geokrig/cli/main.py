@@ -40,6 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """0 on success, 2 for a mistake in the call or the input, 1 for anything else."""
     if arguments is None and threading.current_thread() is threading.main_thread():
         _stop_on_signals()
+        os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")  # Read as macOS loads its BLAS.
         # Imports make millions of lasting objects, and scanning them takes a tenth of a small run.
         gc.set_threshold(200_000, 20, 100)
         atexit.register(gc.freeze)
@@ -60,7 +61,11 @@ def _spelling() -> Spelling:
 
 def _run(arguments: Sequence[str] | None) -> int:
     try:
-        return geokrig.main(arguments, "geokrig", standalone_mode=False) or 0
+        # On Windows, click would otherwise take a name such as zinc[1].csv for a pattern.
+        status = geokrig.main(
+            arguments, "geokrig", standalone_mode=False, windows_expand_args=False
+        )
+        return status or 0
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message(), err=True)
         return 2

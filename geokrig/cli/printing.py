@@ -23,6 +23,7 @@ def show(transcript: "Transcript", as_json: bool) -> None:
 def _show_json(transcript: "Transcript") -> None:
     messages = transcript.messages
     document = transcript.document | {
+        "description": transcript.lines,
         "verdict": transcript.verdict or None,
         "notes": messages.note_texts,
         "warnings": messages.warning_texts,

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,6 +38,23 @@ def suspect_table(dataset: Dataset) -> pd.DataFrame:
     return pd.DataFrame(columns, pd.Index(dataset.rows[rows] + 1, name="row")).head(
         _LISTED_SUSPECTS
     )
+
+
+def doubtful_rows(dataset: Dataset) -> list[dict[str, Any]]:
+    """The suspect and the stray ones, with their coordinates as they were read."""
+    rows, expected = find_suspects(dataset.observations)
+    doubts = [(row, "value", float(each)) for row, each in zip(rows, expected, strict=True)]
+    strays = [(row, "place", None) for row in np.flatnonzero(dataset.strays)]
+    return [
+        {
+            "row": int(dataset.rows[row]) + 1,
+            "doubt": doubt,
+            "value": float(dataset.measured[row]),
+            "neighbours": neighbours,
+            **dict(zip("xy", dataset.xy[row].tolist(), strict=False)),
+        }
+        for row, doubt, neighbours in [*strays[:_LISTED_SUSPECTS], *doubts[:_LISTED_SUSPECTS]]
+    ]
 
 
 def _remedy(table: pd.DataFrame, columns: list[str | None], rows: Integers) -> str:

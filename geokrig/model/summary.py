@@ -84,8 +84,22 @@ def describe(fit: Fit) -> dict[str, str]:
         "CRS": schema.plane.description + units,
         "Trend": ", ".join(trend),
         "Model": describe_model(fit) + fit.variance.describe(),
+        **_reach(fit),
         "Posterior": method,
     }
+
+
+def _reach(fit: Fit) -> dict[str, str]:
+    draws = fit.posterior.parameters
+    few = {name: each[:: 1 + len(each) // 200] for name, each in draws.items()}
+    if (ranges := fit.model.spec.derived_parameters(few).get("practical_range")) is None:
+        return {}
+    low, middle, high = (
+        format_distance(float(f"{each:.2g}"), fit.dataset.schema.plane.planar)
+        for each in np.quantile(ranges, [0.025, 0.5, 0.975])
+    )
+    doubt = f" (between {low} and {high})" if low != high else ""
+    return {"Reach": f"values are related up to about {middle} apart{doubt}"}
 
 
 def verdict(fit: Fit, held_out: dict[str, float] | None) -> str:

@@ -11,7 +11,7 @@ from zipfile import ZipFile
 import pytest
 
 SYSTEM_PYTHON = "/usr/bin/python3"
-collect_ignore = ["inside_qgis.py"]  # The search for doctests would import it.
+collect_ignore = ["inside_qgis.py", "platforms.py", "screenshots.py"]  # They import QGIS.
 
 
 class Qgis:

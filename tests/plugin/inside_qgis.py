@@ -13,11 +13,13 @@ from unittest import mock
 
 from qgis import core
 
-application = core.QgsApplication([], False)
+FIELDS = ("VALUE", "DEPTH", "DEPTH_BOTTOM")
+application = core.QgsApplication([], True)
 application.initQgis()
 sys.path += [f"{application.pkgDataPath()}/python/plugins", sys.argv[1]]
 
 import geokrig_qgis  # noqa: E402
+import platforms  # noqa: E402
 import processing  # noqa: E402
 from processing.core.Processing import Processing  # noqa: E402
 from processing.core.ProcessingConfig import ProcessingConfig  # noqa: E402
@@ -31,7 +33,12 @@ project = core.QgsProject.instance()
 class Feedback(core.QgsProcessingFeedback):
     def __init__(self, cancel_at=None):
         super().__init__()
+        self.lines, self.percents = [], []
+        self.progressChanged.connect(self.percents.append)
         self.cancel_at, self.stages, self.warnings, self.children = cancel_at, [], [], []
+
+    def pushInfo(self, text):
+        self.lines.append(text)
 
     def pushWarning(self, text):
         self.warnings.append(text)
@@ -68,16 +75,40 @@ def make_layer(path, name="points", subset="", crs=None, memory=False, rename=No
     return core.QgsProcessingFeatureSourceDefinition(layer.id(), bool(select))
 
 
-def run(algorithm, parameters, load=False, cancel_at=None, variables=None, break_styling=False):
-    """A parameter that is a dict describes a layer for `make_layer`."""
-    project.clear()
-    given = {k: make_layer(**v) if isinstance(v, dict) else v for k, v in parameters.items()}
+def make_raster(path, name="raster", no_data=None, crs=None):
+    layer = core.QgsRasterLayer(path, name)
+    if no_data is not None:
+        layer.dataProvider().setUserNoDataValue(1, [core.QgsRasterRange(no_data, no_data)])
+    if crs:
+        layer.setCrs(core.QgsCoordinateReferenceSystem(crs))
+    return project.addMapLayer(layer).id()
+
+
+def as_given(value):
+    """A dict describes a layer for `make_layer`, or in a list one for `make_raster`."""
+    if isinstance(value, list):
+        return [make_raster(**each) if isinstance(each, dict) else each for each in value]
+    return make_layer(**value) if isinstance(value, dict) else value
+
+
+def run(
+    algorithm,
+    parameters,
+    load=False,
+    cancel_at=None,
+    variables=None,
+    break_styling=False,
+    keep=False,
+):
+    if not keep:
+        project.clear()
+    given = {name: as_given(value) for name, value in parameters.items()}
     before, feedback, answer = set(project.mapLayers()), Feedback(cancel_at), {"error": None}
     algorithm = f"geokrig:{algorithm}" if isinstance(algorithm, str) else algorithm
-    colours = ("#000",) if break_styling else geokrig_qgis.layers._VIRIDIS
+    colours = ("#000",) if break_styling else geokrig_qgis.styles._VIRIDIS
     with (
         mock.patch.dict(os.environ, variables or {}),
-        mock.patch.object(geokrig_qgis.layers, "_VIRIDIS", colours),
+        mock.patch.object(geokrig_qgis.styles, "_VIRIDIS", colours),
     ):
         try:
             runner = processing.runAndLoadResults if load else processing.run
@@ -88,11 +119,34 @@ def run(algorithm, parameters, load=False, cancel_at=None, variables=None, break
         answer["killed"] = feedback.children
     loaded = [layer for id, layer in project.mapLayers().items() if id not in before]
     answer["layers"] = {layer.name(): describe_layer(layer) for layer in loaded}
+    answer |= {"tree": describe_tree(project.layerTreeRoot()), "log": feedback.lines}
+    answer["percents"] = feedback.percents
     return answer | {"stages": feedback.stages, "warnings": feedback.warnings, "alive": children()}
+
+
+def describe_tree(group):
+    """Names, with a star for a layer that is shown and has its legend open."""
+    return [
+        node.name() + "*" * (node.itemVisibilityChecked() and node.isExpanded())
+        if core.QgsLayerTree.isLayer(node)
+        else {node.name(): describe_tree(node)}
+        for node in group.children()
+    ]
+
+
+def reopened(path):
+    return describe_layer(core.QgsRasterLayer(path))
 
 
 def describe_layer(layer):
     renderer = layer.renderer()
+    if renderer.type() == "graduatedSymbol":
+        edges = [each.upperValue() for each in renderer.ranges()]
+        return {"field": renderer.classAttribute(), "edges": edges}
+    if layer.providerType() == "memory":
+        return [
+            [*each.attributes()[:3], each.geometry().asPoint().x()] for each in layer.getFeatures()
+        ]
     if renderer.type() != "singlebandpseudocolor":
         return None
     items = renderer.shader().rasterShaderFunction().colorRampItemList()
@@ -122,6 +176,45 @@ def run_chain(kriging, out):
     return run(model, {model.destinationParameterDefinitions()[0].name(): out}, load=True)
 
 
+def run_model_file(path, parameters):
+    model = core.QgsProcessingModelAlgorithm()
+    assert model.fromFile(path)
+    return run(model, parameters, load=True)
+
+
+def imitating(name, *arguments, **keywords):
+    """Call a function of platforms.py, which is given this module."""
+    return getattr(platforms, name)(sys.modules[__name__], *arguments, **keywords)
+
+
+def open_dialog(algorithm, layers, picks):
+    """What the dialog shows and would run, after these choices from its lists."""
+    from geokrig_qgis.dialog import Dialog
+
+    project.clear()
+    for each in layers:
+        make_raster(**each) if each["path"].endswith(".tif") else make_layer(**each)
+    dialog = Dialog(
+        application.processingRegistry().createAlgorithmById(f"geokrig:{algorithm}"), None
+    )
+    wrappers = dialog.mainWidget().wrappers
+    preselected = {name: each.parameterValue() for name, each in wrappers.items() if name in FIELDS}
+    for name, words in picks.items():
+        if box := dialog.boxes.get(name):
+            box.setCurrentText(words)
+            box.activated.emit(box.currentIndex())
+        else:
+            dialog.setParameters({name: words})
+    values = dialog.mainWidget().createProcessingParameters()
+    values["TO_CRS"] = values["TO_CRS"].authid() if values.get("TO_CRS") else ""
+    hidden = [
+        name
+        for name, each in wrappers.items()
+        if each.wrappedLabel() and each.wrappedLabel().isHidden()
+    ]
+    return {"preselected": preselected, "values": values, "hidden": hidden}
+
+
 def set_python(path):
     ProcessingConfig.setSettingValue("GEOKRIG_PYTHON", path)
     core.QgsSettings().sync()
@@ -132,7 +225,8 @@ def describe_algorithms():
     for algorithm in plugin.provider.algorithms():
         widgets = {each.name(): each.toVariantMap() for each in algorithm.parameterDefinitions()}
         entry = described[algorithm.name()] = {"help": algorithm.shortHelpString()}
-        entry["parameters"] = widgets
+        entry |= {"parameters": widgets, "manual": algorithm.helpUrl()}
+        entry["outputs"] = [each.name() for each in algorithm.outputDefinitions()]
         if tool := getattr(algorithm, "tool", None):
             entry |= {"command": tool.command, "flags": {e.name: e.flag for e in tool.options}}
     return described

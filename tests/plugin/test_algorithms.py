@@ -51,7 +51,7 @@ def test_kriging_loads_styled_layers_whatever_qgis_sets(qgis, cli, zinc, samples
         cells = raster.read(1, masked=True)
     assert layers["zinc mean"]["limits"] == pytest.approx([cells.min(), cells.max()])
     assert "Mapping" in answer["stages"]
-    assert set(folder.iterdir()) == {points, mean}
+    assert set(folder.iterdir()) == {points, mean, mean.with_suffix(".qml")}
 
 
 @pytest.mark.warns("negative-mean", "short-taper")

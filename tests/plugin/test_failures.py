@@ -32,7 +32,7 @@ def test_cancelling_leaves_no_process_and_no_file(qgis, zinc, tmp_path):
 def test_geokrigs_message_is_passed_on(qgis, zinc, refused, tmp_path):
     message = refused("map", zinc["POINTS"], "--value=zinc", "--resolution=wide", "--out=a.tif")
     error = qgis.attempt("kriging", zinc | {"RESOLUTION": "wide"})["error"]
-    assert message.removeprefix("Error: ") + '--resolution is "Cell size' in error
+    assert message.removeprefix("Error: ").replace("--resolution", '"Cell size"').strip() in error
     assert not list(tmp_path.iterdir())
 
 
@@ -102,9 +102,12 @@ def test_set_up_installs_the_zips_wheel_and_survives_a_failure(qgis, zinc, tmp_p
     assert "Check the network" in qgis.attempt("setup", base, variables=offline)["error"]
     # Only a geokrig that runs can give this message.
     assert "nowhere" in qgis.attempt("kriging", zinc | {"VALUE": "nowhere"})["error"]
+    (version,) = python.parents[1].glob("lib/*/site-packages/geokrig/version.py")
+    version.write_text('__version__ = "0.1.0"')
+    assert "set up as 0.1.0, so the set-up must run again" in qgis.attempt("kriging", zinc)["error"]
     python.parents[1].rename(tmp_path / "removed")
 
 
 def test_set_up_refuses_what_is_not_python(qgis):
     error = qgis.attempt("setup", {"BASE_PYTHON": "/bin/false"})["error"]
-    assert "/bin/false is not Python 3.11" in error
+    assert "/bin/false does not start as a Python of its own" in error

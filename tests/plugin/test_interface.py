@@ -1,5 +1,7 @@
 """The plugin's parameters against the command line's options, and the zip's contents."""
 
+from pathlib import Path
+from urllib.request import url2pathname
 from zipfile import ZipFile
 
 import pytest
@@ -8,12 +10,20 @@ from geokrig import option_sets, options
 from geokrig.cli.main import geokrig
 from geokrig.option_sets import OptionSet, describe
 from geokrig.version import __version__
+from qgis_plugin.choices import WORDS
 
 # QGIS has its own ways of doing these.
 UNNEEDED = {"--layer", "--encoding", "--overwrite", "--json", "--progress"}
 # Points come as layers with geometry, except where a table may be joined.
 TABLES_ONLY = {"predict": {"--x", "--y"}, "simulate": {"--x", "--y"}}
-SECOND_SPELLINGS = {"MODEL_OUT", "MASK_HULL", "KNOTS_LAYER", "DEPTH_BOTTOM"}
+SECOND_SPELLINGS = {
+    "MODEL_OUT",
+    "MASK_HULL",
+    "KNOTS_LAYER",
+    "DEPTH_BOTTOM",
+    "SECOND_POINTS",
+    "SECOND_VALUE",
+}
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +39,7 @@ def flags_of(*commands):
 def test_the_public_ids(algorithms):
     ids = """setup kriging taperedkriging kernelkriging metakriging soilprofiles predictraster
     predictpoints simulateraster simulatepoints variogram validate compare report
-    manymaps predictareas"""
+    manymaps predictareas areakriging countkriging stackkriging cokriging"""
     assert set(algorithms) == set(ids.split())
 
 
@@ -37,7 +47,8 @@ def test_the_public_ids(algorithms):
 def test_the_plugin_offers_each_option_and_no_other(algorithms, command):
     commands = ("map", "fit") if command in ("map", "fit") else (command,)
     tools = [each for each in algorithms.values() if each.get("command") in commands]
-    offered = {flag for tool in tools for flag in tool["flags"].values()}
+    offered = {flag for tool in tools for flag in tool["flags"].values()} - {"--page"}
+    offered -= {"--over"} if "map" in commands else set()  # There it runs `predict` as well.
     assert offered == flags_of(*commands) - TABLES_ONLY.get(command, set())
 
 
@@ -63,9 +74,16 @@ def test_names_defaults_choices_and_limits_are_the_command_lines(algorithms):
                     assert (widget["min"], widget["max"]) == (low, min(high, 2**31 - 1)), name
 
 
+def test_a_dialog_has_words_for_each_choice(algorithms):
+    for tool in algorithms.values():
+        for name, widget in tool["parameters"].items():
+            assert set(widget.get("options", ())) <= set(WORDS.get(name, ())), name
+
+
 def test_everything_has_help(algorithms):
     for tool in algorithms.values():
         assert tool["help"]
+        assert "<h1" in Path(url2pathname(tool["manual"].removeprefix("file://"))).read_text()
         assert all(widget["help"] for widget in tool["parameters"].values())
 
 

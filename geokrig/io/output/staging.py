@@ -1,8 +1,8 @@
 """Outputs appear whole or not at all, and never at the cost of an input."""
 
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
@@ -157,12 +157,19 @@ def _make_staging_folder(target: Path) -> Path:
             code="bad-output",
         )
     try:
-        return Path(tempfile.mkdtemp(prefix=".geokrig-", dir=target.parent))
+        return _new_folder(target.parent)
     except OSError as error:
         raise InputError(
             f"Cannot write in the folder {target.parent}: {error.strerror}. Choose another.",
             code="bad-output",
         ) from error
+
+
+def _new_folder(parent: Path) -> Path:
+    """Not by mkdtemp: on Windows a file made in one stays its owner's alone, even when moved."""
+    folder = parent / f".geokrig-{secrets.token_hex(6)}"
+    folder.mkdir()
+    return folder
 
 
 def _discard(folder: Path) -> None:
@@ -207,7 +214,7 @@ def _keep(target: Path, folder: Path) -> Path | None:
     """A second name for the earlier file, if there is one."""
     if not os.path.lexists(target):
         return None
-    kept = Path(tempfile.mkdtemp(dir=folder)) / target.name
+    kept = _new_folder(folder) / target.name
     try:
         kept.hardlink_to(target)
     except OSError:  # FAT and some shared drives have no links.

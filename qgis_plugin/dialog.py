@@ -1,0 +1,92 @@
+"""QGIS's own dialog, with choices in plain words, sensible first values, and no idle settings."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from processing.gui.AlgorithmDialog import AlgorithmDialog
+from qgis import core, gui
+from qgis.PyQt import sip
+from qgis.PyQt.QtWidgets import QComboBox
+
+from .choices import OWNERS, WORDS
+
+_NOT_A_VALUE = (
+    r"(?i)(|.*[_ ])(f?id|objectid|code|station|site|well|profile|year|x|y|z|lon\w*|lat\w*|"
+    r"easting|northing)"
+)
+_DEPTH_NAMES = {
+    "DEPTH": r"(?i)uhdicm|hzdept\w*|depth|(|.*[_ ])(top|upper|from)(|[_ ,].*)",
+    "DEPTH_BOTTOM": r"(?i)lhdicm|hzdepb\w*|(|.*[_ ])(bottom|bot|lower|to)(|[_ ,].*)",
+}
+
+
+class Dialog(AlgorithmDialog):
+    def __init__(self, algorithm: Any, parent: Any) -> None:
+        super().__init__(algorithm, parent=parent)
+        self._context = core.QgsProcessingContext()
+        self._context.setProject(core.QgsProject.instance())
+        self._wrappers = self.mainWidget().wrappers
+        self._has_models = algorithm.tool.subject.name != "MODEL" and "MODEL" in self._wrappers
+        self.boxes: dict[str, Any] = {}
+        for name in WORDS.keys() & self._wrappers.keys() - {algorithm.tool.subject.name}:
+            self._in_plain_words(name)
+        if self._has_models:
+            for name in ("MODEL", "SUBSET_MODEL"):
+                self._wrappers[name].widgetValueHasChanged.connect(self._show_own_settings)
+            self._show_own_settings()
+        if "POINTS" in self._wrappers:
+            self._wrappers["POINTS"].widgetValueHasChanged.connect(self._preselect)
+            self._preselect()
+
+    def _in_plain_words(self, name: str) -> None:
+        """A list stands in for QGIS's widget, which stays behind it and keeps the value."""
+        wrapper, box = self._wrappers[name], QComboBox()
+        for value, words in WORDS[name].items():
+            box.addItem(words, value)
+        widget = wrapper.wrappedWidget()
+        box.setToolTip(widget.toolTip())
+        widget.parentWidget().layout().replaceWidget(widget, box)
+        widget.hide()
+
+        def follow(*_: Any) -> None:
+            value = wrapper.parameterValue() or ""
+            if box.findData(value) < 0:  # As typed in an earlier run.
+                box.addItem(value, value)
+            box.setCurrentIndex(box.findData(value))
+
+        follow()
+        wrapper.widgetValueHasChanged.connect(follow)
+        box.activated.connect(lambda _: wrapper.setParameterValue(box.currentData(), self._context))
+        self.boxes[name] = box
+
+    def _show_own_settings(self, *_: Any) -> None:
+        models = {self._wrappers["MODEL"].parameterValue()}
+        if "meta" in models:
+            models.add(self._wrappers["SUBSET_MODEL"].parameterValue())
+        for name in OWNERS.keys() & self._wrappers.keys():
+            wrapper, shown = self._wrappers[name], OWNERS[name] in models
+            self.boxes.get(name, wrapper.wrappedWidget()).setVisible(shown)
+            wrapper.wrappedLabel().setVisible(shown)
+            if not shown:  # It would still choose its model.
+                wrapper.setParameterValue(
+                    wrapper.parameterDefinition().defaultValue(), self._context
+                )
+
+    def _preselect(self, *_: Any) -> None:
+        """QGIS would take the first field, which is usually an id."""
+        for name in {"VALUE", *_DEPTH_NAMES} & self._wrappers.keys():
+            widget = self._wrappers[name].wrappedWidget()
+            if not widget.inherits("QgsFieldComboBox"):  # Other versions may differ.
+                continue
+            box = sip.cast(widget, gui.QgsFieldComboBox)
+            numeric = [field.name() for field in box.fields() if field.isNumeric()]
+            if name == "VALUE":
+                others = "|".join(each[4:] for each in _DEPTH_NAMES.values())
+                found = [f for f in numeric if not re.fullmatch(f"{_NOT_A_VALUE}|{others}", f)]
+            else:
+                found = [f for f in numeric if re.fullmatch(_DEPTH_NAMES[name], f)]
+            box.setAllowEmptyFieldName(True)
+            wanted = name == "VALUE" or self.algorithm().tool.id == "soilprofiles"
+            box.setField(found[0] if wanted and len(found) == 1 else "")
