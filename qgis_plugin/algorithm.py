@@ -91,13 +91,10 @@ class Algorithm(core.QgsProcessingAlgorithm):
             for name in ("COVARIATE", "COVARIATES_FROM")
             for layer in self.parameterAsLayerList(parameters, name, context)
         ]
-        is_open = not self.parameterAsCrs(parameters, "TO_CRS", context).isValid()
-        if (
-            is_open
-            and rasters
-            and not rasters[0].crs().isGeographic()
-            and parameters.get("CRS") != "none"
-        ):
+        is_chosen = self.parameterAsCrs(parameters, "TO_CRS", context).isValid()
+        if is_chosen or parameters.get("CRS") == "none":
+            return parameters
+        if rasters and not rasters[0].crs().isGeographic():
             return {**parameters, "TO_CRS": rasters[0].crs()}
         return parameters
 

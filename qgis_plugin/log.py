@@ -8,8 +8,6 @@ from typing import Any, Callable
 
 from qgis.core import Qgis, QgsMessageLog
 
-from .page import figure
-
 _TOPICS = ("Data", "Groups", "Trend", "Model", "Reach", "Grid", "Predicted", "Held out", "Best")
 # The part of the bar that each stage fills. The others prepare the fit.
 _WHOLE_JOBS = ("Cross-validating", "Fitting groups", "Simulating")
@@ -47,12 +45,6 @@ class Log:
     def summarise(self, result: dict[str, Any]) -> None:
         lines, described = [result["verdict"]], result["description"]
         lines += [f"{topic}: {described[topic]}" for topic in _TOPICS if topic in described]
-        if "validation" in result:
-            scores = result["scores"]
-            lines.append(
-                f"RMSE {figure(scores['rmse'])}, mean error {figure(scores['mae'])}; the 95% "
-                f"interval held {scores['coverage']:.0%} of the time."
-            )
         for line in filter(None, [*lines, *(f"Note: {note}" for note in result["notes"])]):
             self._feedback.pushInfo(self._reword(line))
         self._feedback.setProgress(100)

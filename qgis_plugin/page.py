@@ -37,13 +37,11 @@ def as_page(title: str, result: dict[str, Any], picture: Path | None) -> str:
 
 def _table(rows: list[dict[str, Any]]) -> str:
     def line(cells: Any, tag: str) -> str:
-        return (
-            "<tr>" + "".join(f"<{tag}>{escape(figure(cell))}</{tag}>" for cell in cells) + "</tr>"
-        )
+        texts = "".join(f"<{tag}>{escape(figure(cell))}</{tag}>" for cell in cells)
+        return f"<tr>{texts}</tr>"
 
-    return (
-        f"<table>{line(rows[0], 'th')}{''.join(line(row.values(), 'td') for row in rows)}</table>"
-    )
+    body = "".join(line(row.values(), "td") for row in rows)
+    return f"<table>{line(rows[0], 'th')}{body}</table>"
 
 
 def figure(value: Any) -> str:

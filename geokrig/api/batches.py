@@ -126,10 +126,8 @@ class FittedModels(Mapping[str, FittedModel]):
         >>> fits.to_xarray(resolution="200m")["mean"].dims
         ('lime', 'y', 'x')
         """
-        settings, account = (
-            MapOptions.sharing(XarrayOptions.of(options)),
-            Account(self._account.groups),
-        )
+        settings = MapOptions.sharing(XarrayOptions.of(options))
+        account = Account(self._account.groups)
         with running(settings), plan_groups(self._datasets(), settings) as (plan, mapper):
             cells = room_for(plan, len(self))
             for own, (name, _, mapped) in zip(cells, self._maps(mapper), strict=True):

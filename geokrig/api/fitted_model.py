@@ -53,7 +53,7 @@ class FittedModel:
         lines += [f"Prior: {name} ~ {prior}" for name, prior in self.priors.items()]
         lines += [f"Note: {note}" for note in self.notes]
         lines += [f"Warning: {warning}" for warning in self.warnings]
-        return "\n".join([*lines, verdict(self._fit, self._fit.held_out)]).rstrip()
+        return "\n".join([verdict(self._fit, self._fit.held_out), *lines]).lstrip()
 
     @property
     def model(self) -> str:

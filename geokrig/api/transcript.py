@@ -16,6 +16,7 @@ import pandas as pd
 from geokrig.api.types import FilePath
 from geokrig.data.dataset import Dataset, describe_rows
 from geokrig.data.doubts import doubtful_rows
+from geokrig.evaluation.validation import Validation
 from geokrig.geo.crs import crs_text
 from geokrig.geo.lattice import Grid
 from geokrig.messages import Messages
@@ -56,6 +57,7 @@ class Transcript(Listener):
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # By heading.
     document: dict[str, Any] = field(default_factory=dict)  # For `--json`.
     verdict: str = ""
+    brief: bool = False  # Print only the verdict and the files.
 
     def hear(self, messages: Messages) -> None:
         self.messages.include(messages)
@@ -64,15 +66,38 @@ class Transcript(Listener):
         self.hear(fit.messages)
         self.lines |= summary.describe(fit)
         self.verdict = summary.verdict(fit, fit.held_out)
-        self.tables[""] = summary.summary_table(fit)
+        parameters = summary.summary_table(fit)
+        heading = f"Parameters ({self.lines.pop('Posterior')})"
+        self.tables[heading] = parameters.rename(index=summary.names_with_units(fit))
         if len(effects := effect_table(fit)):
             self.tables["Covariates that matter most"] = effects.head(summary.LEADING_EFFECTS)
         if len(subsets := fit.division.table()):
             self.tables["Subsets"] = subsets
-        self.document |= summary.as_json(fit, self.tables[""])
+        self.document |= summary.as_json(fit, parameters)
         doubted = {"suspect-rows", "stray-point"} & {each.code for each in fit.messages.warnings}
         self.document["suspects"] = doubtful_rows(fit.dataset) if doubted else []
         self.document["points_crs"] = crs_text(fit.dataset.schema.crs)
+
+    def validated(self, found: Validation) -> None:
+        """Its scores replace the fit's own verdict, and come before the fit's tables."""
+        words = summary.scores_in_words(self.document["value"], found.scores)
+        self.verdict = f"{words}, at the rows that were held out."
+        self.lines["Held out"] = f"{len(found.residuals):,} rows, by {found.method}"
+        scores = {"": found.scores}
+        if found.map_scores:
+            scores = {"in the folds": found.scores, "on the map": found.map_scores}
+        self.tables = {
+            "Scores": pd.DataFrame.from_dict(scores, "index"),
+            "Share of values inside intervals of each size": found.calibration.T,
+            **self.tables,
+        }
+        self.document |= {
+            "validation": found.method,
+            "rows_scored": len(found.residuals),
+            "scores": found.scores,
+            "map_scores": found.map_scores,
+            "calibration": found.calibration.reset_index().to_dict("records"),
+        }
 
     def fitted_each(self, table: pd.DataFrame) -> None:
         fitted = table[table["skipped"] == ""]

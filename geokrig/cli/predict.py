@@ -62,7 +62,8 @@ def command(
     write_points(predictions, out, overwrite)
     transcript.wrote(out)
     count = int(predictions.iloc[:, -1].notna().sum())
-    transcript.lines["Predicted"] = f"{count:,} of {len(predictions):,} rows"
+    noun = "polygons" if over else "rows"
+    transcript.lines["Predicted"] = f"{count:,} of {len(predictions):,} {noun}"
     transcript.document["rows_predicted"] = count
 
 

@@ -1,6 +1,9 @@
 """What a command prints: results on standard output, warnings on standard error."""
 
 import json
+import shutil
+import sys
+import textwrap
 from typing import TYPE_CHECKING
 
 import click
@@ -8,6 +11,8 @@ import click
 from geokrig.messages import figure
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from geokrig.api.transcript import Transcript
 
 
@@ -35,16 +40,27 @@ def _show_json(transcript: "Transcript") -> None:
 
 
 def _show_text(transcript: "Transcript") -> None:
-    notes = [("Note", note) for note in transcript.messages.note_texts]
-    for topic, text in [*transcript.lines.items(), *notes]:
-        click.echo(f"{topic:<10} {text}")
-    for heading, table in transcript.tables.items():
-        click.echo(f"\n{heading}" if heading else "")
-        shown = table.dropna(axis="columns", how="all").rename_axis([None] * table.index.nlevels)
-        click.echo(shown.to_string(float_format=figure, na_rep=""))
-    if transcript.outputs:
-        outputs = transcript.outputs
+    """The verdict, what was done, the tables, and the files."""
+    paragraphs = [_wrapped(transcript.verdict)]
+    if not transcript.brief:
+        notes = [("Note", note) for note in transcript.messages.note_texts]
+        lines = [*transcript.lines.items(), *notes]
+        paragraphs.append("\n".join(_wrapped(text, f"{topic:<10} ") for topic, text in lines))
+        paragraphs += [_table(heading, table) for heading, table in transcript.tables.items()]
+    if outputs := transcript.outputs:
         shown = outputs if len(outputs) <= 12 else [*outputs[:3], "...", *outputs[-2:]]
-        click.echo(f"\nWrote {', '.join(shown)}")
-    if transcript.verdict:
-        click.echo(f"\n{transcript.verdict}")
+        paragraphs.append(f"Wrote {', '.join(shown)}")
+    click.echo("\n\n".join(filter(None, paragraphs)))
+
+
+def _wrapped(text: str, label: str = "") -> str:
+    """Only for a terminal, so that a script finds each sentence on one line."""
+    if not sys.stdout.isatty():
+        return label + text
+    width = min(shutil.get_terminal_size().columns, 100)
+    return textwrap.fill(text, width, initial_indent=label, subsequent_indent=" " * len(label))
+
+
+def _table(heading: str, table: "pd.DataFrame") -> str:
+    shown = table.dropna(axis="columns", how="all").rename_axis([None] * table.index.nlevels)
+    return f"{heading}\n{shown.to_string(float_format=figure, na_rep='')}".lstrip("\n")

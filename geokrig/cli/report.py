@@ -25,4 +25,5 @@ def command(
       geokrig report zinc.gkm --out zinc.html
       geokrig report ozone.gkm --covariate elevation=terrain.tif --mask hull --out ozone.html
     """
+    transcript.brief = True  # The rest is on the page.
     geokrig.load(model).report(out, overwrite, **ReportOptions.pick(keywords))

@@ -39,8 +39,6 @@ def command(
       geokrig validate meuse.gpkg --value zinc --transform log --out residuals.gpkg
       geokrig validate training.csv --value ozone --test later.csv
     """
-    import pandas as pd
-
     from geokrig.api.jobs import check_outputs
     from geokrig.io.output.points import check_point_output, write_points
     from geokrig.io.output.staging import together
@@ -54,17 +52,4 @@ def command(
         found = geokrig.validate(points, plot=plot, report=report, overwrite=overwrite, **own)
         if out:
             write_points(found.residuals, out, overwrite)
-
-    transcript.lines["Held out"] = f"{len(found.residuals):,} rows, by {found.method}"
-    scores = {"": found.scores}
-    if found.map_scores:
-        scores = {"in the folds": found.scores, "on the map": found.map_scores}
-    transcript.tables["Scores"] = pd.DataFrame.from_dict(scores, "index")
-    transcript.tables["Share of values inside intervals of each size"] = found.calibration.T
-    transcript.document |= {
-        "validation": found.method,
-        "rows_scored": len(found.residuals),
-        "scores": found.scores,
-        "map_scores": found.map_scores,
-        "calibration": found.calibration.reset_index().to_dict("records"),
-    }
+    transcript.validated(found)

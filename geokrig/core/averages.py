@@ -141,10 +141,8 @@ def _draw(
             for draw in range(len(moves)):
                 positions[draw] = min(max(0.0, centre + scale * positions[draw]), last_step)
             for function in range(found.shape[1]):
-                table, total = (
-                    tables.values[tables.variants[block], function],
-                    found[block, function],
-                )
+                table = tables.values[tables.variants[block], function]
+                total = found[block, function]
                 for draw in range(len(moves)):
                     i = np.uint64(positions[draw])
                     below, above = table[i], table[i + np.uint64(1)]

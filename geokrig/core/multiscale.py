@@ -70,8 +70,8 @@ class MultiscaleNeighbours:
         neighbours, fading = np.full(shape, -1, np.int32), np.zeros(shape)
         everywhere, gaps = np.arange(len(queries)), np.flatnonzero(extras)
         if most:  # The wider search goes first: it holds the narrow one, less faded.
-            wider = nearest(finest[0], queries[gaps], finest[2] + most + 1)
-            _merge(gaps, *wider, finest[2], extras[gaps], finest[1], neighbours, fading)
+            wider = nearest(finest.tree, queries[gaps], finest.wanted + most + 1)
+            _merge(gaps, *wider, finest.wanted, extras[gaps], finest.members, neighbours, fading)
         for (_, members, count), found in zip(self._scales, results, strict=True):
             _merge(everywhere, *found, count, 0 * extras, members, neighbours, fading)
         return neighbours, fading
@@ -91,7 +91,7 @@ class MultiscaleNeighbours:
 
     def distances(self, queries: Floats, count: int) -> Floats:
         """To the nearest points."""
-        return nearest(self._scales[0][0], queries, count)[1]
+        return nearest(self._scales[0].tree, queries, count)[1]
 
 
 @inlined

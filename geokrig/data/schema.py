@@ -258,10 +258,8 @@ class Schema:
                 + ("." if table is None else ", or add a column of that name."),
                 code="missing-option",
             )
-        sources, crs = (
-            {name: known[name] for name in lacking},
-            options.raster_crs or self.raster_crs,
-        )
+        sources = {name: known[name] for name in lacking}
+        crs = options.raster_crs or self.raster_crs
         return open_rasters(sources, self.terms, self.find_codes, crs)
 
 

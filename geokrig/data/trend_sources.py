@@ -291,10 +291,8 @@ def _compare_with_raster(
     """A trend fitted to a column in feet and mapped from a raster in metres is quietly wrong."""
     if raster is None or not screening.usable.any():
         return
-    column, sampled = (
-        column[screening.usable],
-        raster.sample(located.xy[screening.usable], located.crs),
-    )
+    column = column[screening.usable]
+    sampled = raster.sample(located.xy[screening.usable], located.crs)
     _require_overlap(sampled, raster)
     if (gap := np.nanmedian(np.abs(sampled - column))) > column.std() / 2:
         messages.warn(

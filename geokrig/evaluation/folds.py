@@ -50,16 +50,14 @@ def score_folds(fit: Fit, folds: Integers) -> pd.DataFrame:
 
 def scorable(dataset: Dataset, folds: Integers | None) -> Booleans:
     """False for rows of a class that no other fold has. Without folds, each site is one."""
-    data, start = dataset.observations, 1
+    data, schema = dataset.observations, dataset.schema
     labels = pd.Series(site_numbers(data.places.coordinates) if folds is None else folds)
     found = np.ones(len(data), dtype=bool)
-    for term in dataset.schema.terms:
+    for term, start in zip(schema.terms, schema.starts, strict=True):
         if term.categorical and term.prior == "flat":
-            classes = data.design[:, start : start + len(term.names)] @ np.arange(
-                1, len(term.levels)
-            )
+            dummies = data.design[:, start : start + len(term.names)]
+            classes = dummies @ np.arange(1, len(term.levels))
             found &= labels.groupby(classes).transform("nunique").to_numpy() > 1
-        start += len(term.names)
     if not found.any():
         raise InputError(
             "No held-out row has a class that the other rows share, so none can be predicted. "

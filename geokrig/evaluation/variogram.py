@@ -83,16 +83,14 @@ def _residuals(dataset: Dataset, fit: Fit | None) -> Floats:
     """From least squares; and from the shrunk covariates too, where a fit gives their effects."""
     columns, shrunk = dataset.ols.columns(dataset.observations), list(dataset.schema.roles.shrunk)
     if fit and fit.dataset.schema.coefficient_names == dataset.schema.coefficient_names:
-        return columns[:, -1] - columns[:, shrunk] @ fit.posterior.coefficients[:, shrunk].mean(
-            axis=0
-        )
+        effects = fit.posterior.coefficients[:, shrunk].mean(axis=0)
+        return columns[:, -1] - columns[:, shrunk] @ effects
     return columns[:, -1]
 
 
 def _binnings(points: Floats, options: VariogramOptions, planar: bool) -> list[Binning]:
-    cutoff = 0.33333 * float(
-        np.linalg.norm(np.ptp(points[~strays(points)], axis=0))
-    )  # As in gstat.
+    diagonal = float(np.linalg.norm(np.ptp(points[~strays(points)], axis=0)))
+    cutoff = 0.33333 * diagonal  # As in gstat.
     if options.cutoff is not None:
         cutoff = parse_distance(options.cutoff, "`--cutoff`", planar)
     plain = Binning(cutoff / options.bins, options.bins, robust=options.estimator == "robust")

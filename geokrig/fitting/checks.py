@@ -109,9 +109,8 @@ def _check_sampling(posterior: Posterior) -> list[Message]:
 def with_causes(warnings: list[Message], result: Inference, dataset: Dataset) -> list[Message]:
     """Where certain rows are what hides the structure, name them and do not blame the survey."""
     causes = _conflicting_pair(result, dataset)
-    if causes or {"suspect-rows", "looks-like-angles"} & {
-        w.code for w in dataset.messages.warnings
-    }:
+    codes = {each.code for each in dataset.messages.warnings}
+    if causes or codes & {"suspect-rows", "looks-like-angles"}:
         return causes + [each for each in warnings if each.code != "no-structure"]
     return warnings
 

@@ -23,6 +23,9 @@ from geokrig.model.memory import check_fitting
 from geokrig.model.result import Fit
 from geokrig.options import FitOptions
 
+_ANISOTROPIC = "Values stay alike further in one direction: the data support anisotropy."
+_ISOTROPIC = "All directions are treated alike: the data do not support anisotropy."
+
 
 def fit_dataset(dataset: Dataset, options: FitOptions) -> Fit:
     with running(options):
@@ -61,7 +64,7 @@ def _choose_and_fit(dataset: Dataset, options: FitOptions, messages: Messages) -
         options = replace(options, covariance=choice.candidate.family)
     if choice.isotropic:
         options = replace(options, anisotropy="off")
-        messages.notes.append("The data do not support anisotropy.")
+        messages.notes.append(_ISOTROPIC)
     fit = _fit(choice.candidate.dataset, options, messages)
     return with_held_out(fit, trials, choice.candidate.gauge if choice.local else None)
 
@@ -90,6 +93,6 @@ def _fit_whole(dataset: Dataset, options: FitOptions) -> Fit:
     )
     if settings.anisotropy == "auto" and "range" not in settings.fixed:
         kept = "ratio" in result.posterior.parameters
-        messages.notes.append(f"The data {'support' if kept else 'do not support'} anisotropy.")
+        messages.notes.append(_ANISOTROPIC if kept else _ISOTROPIC)
     priors = {name: str(prior) for name, prior in result.priors.items()}
     return Fit(dataset, options, result.model, result.posterior, priors, messages)

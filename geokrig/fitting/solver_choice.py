@@ -107,10 +107,8 @@ def choose_spec(dataset: Dataset, options: FitOptions, data: Observations) -> So
         xy = located.xy[np.isfinite(located.xy[:, 0])]
         return schema.plane.project(xy, located.crs), xy
 
-    sites, all_sites = (
-        data.places.site_coordinates,
-        dataset.observations.places[~dataset.strays].site_coordinates,
-    )
+    sites = data.places.site_coordinates
+    all_sites = dataset.observations.places[~dataset.strays].site_coordinates
     return solver.choose(
         Request(options, vertical, sites, all_sites, schema.plane.planar, read_points)
     )

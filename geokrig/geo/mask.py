@@ -63,10 +63,8 @@ class Mask:
     def _whole_window(self, grid: Grid, window: Window) -> bool | None:
         """True or False for a window wholly in or out, as most are; None if the edge is near."""
         shares = np.linspace(0, 1, PROBES_A_SIDE)
-        columns, rows = (
-            window.col_off + shares * window.width,
-            window.row_off + shares * window.height,
-        )
+        columns = window.col_off + shares * window.width
+        rows = window.row_off + shares * window.height
         probes = self._to_own_crs(grid.locate(columns, rows), grid.crs)
         if np.isnan(probes).any():
             return None

@@ -80,11 +80,9 @@ class OlsFrame:
         flat, shrunk = roles.flat(columns), np.array(roles.shrunk, int)
         triangle: Any = np.linalg.qr(data.design[:, flat], mode="r")
         own = np.linalg.inv(triangle * np.sign(triangle.diagonal())[:, None]) * np.sqrt(rows)
-        whitened, whitening, coefficients = (
-            data.design[:, flat] @ own,
-            np.eye(columns),
-            np.zeros(columns),
-        )
+        whitened = data.design[:, flat] @ own
+        whitening = np.eye(columns)
+        coefficients = np.zeros(columns)
         whitening[np.ix_(flat, flat)] = own
         whitening[np.ix_(flat, shrunk)] = -own @ whitened.T @ data.design[:, shrunk] / rows
         coefficients[flat] = whitened.T @ data.values / rows

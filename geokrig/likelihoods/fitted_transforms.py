@@ -87,9 +87,8 @@ def normal_scores(values: Floats, sides: Integers | int = 0) -> Tabulated:
     knots = np.unique(np.quantile(values, [0, *ndtr(_KNOT_SCORES), 1], method="nearest"))
     ranks = [np.sum((values < knot) + (values == knot) * (1 - sides) / 2) for knot in knots]
     scores = ndtri(np.clip(ranks, 0.25, len(values) - 0.25) / len(values))
-    scores += 1e-6 * np.cumsum(
-        np.diff(scores, prepend=-np.inf) == 0
-    )  # Two limits may share a rank.
+    tied = np.diff(scores, prepend=-np.inf) == 0  # Two limits may share a rank.
+    scores += 1e-6 * np.cumsum(tied)
     margin = 4 * _SMOOTHING
     positions, step = np.linspace(scores[0] - margin, scores[-1] + margin, _STEPS, retstep=True)
     shifts = np.linspace(-3, 3, 25)

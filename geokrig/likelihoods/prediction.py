@@ -29,9 +29,6 @@ class Prediction:
     def sd(self) -> Floats:
         return self._moments[1]
 
-    def quantile(self, level: float) -> Floats:
-        return self.quantiles([level])[0]
-
     def quantiles(self, levels: Sequence[float] | Floats) -> Floats:
         """(levels, targets)"""
         return np.maximum(self.transform.inverse(self.mixture.quantiles(levels)), self.floor)

@@ -59,6 +59,15 @@ def summary_table(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("parameter")
 
 
+def names_with_units(fit: Fit) -> dict[str, str]:
+    """For the rows of the summary table that are distances or angles."""
+    names = {"azimuth": "azimuth (degrees)"}
+    if not fit.dataset.schema.plane.planar:
+        distances = [each.name for each in fit.model.parameters() if each.distance]
+        names |= {name: f"{name} (m)" for name in (*distances, "practical_range")}
+    return names
+
+
 def describe_model(fit: Fit) -> str:
     spec, planar = fit.model.spec, fit.dataset.schema.plane.planar
     settings = spec.describe(fit.posterior.medians(), planar)
@@ -109,11 +118,17 @@ def verdict(fit: Fit, held_out: dict[str, float] | None) -> str:
     distance = format_distance(
         float(f"{held_out['distance']:.2g}"), fit.dataset.schema.plane.planar
     )
-    mae, rmse = _rounded(held_out["mae"]), _rounded(held_out["rmse"])
     return (
-        f"Predictions of {fit.dataset.value} are off by {mae} on average (RMSE {rmse}), and the "
-        f"95% interval held {held_out['coverage']:.0%} of the time, at held-out sites as far from "
-        f"the data as the map's cells (about {distance})."
+        f"{scores_in_words(fit.dataset.value, held_out)}, at held-out sites as far from the data "
+        f"as the map's cells (about {distance})."
+    )
+
+
+def scores_in_words(value: str, scores: dict[str, float]) -> str:
+    return (
+        f"Predictions of {value} are off by {_rounded(scores['mae'])} on average (RMSE "
+        f"{_rounded(scores['rmse'])}), and the 95% interval held {scores['coverage']:.0%} of "
+        "the time"
     )
 
 

@@ -117,10 +117,8 @@ def _departures(mixture: Mixture, lift: Floats) -> Floats:
     if len(mixture.weights) == 1:
         return of_scale
     heaviest = np.argsort(-mixture.weights, kind="stable")[:_MOST_COMPONENTS]
-    weights, variances = (
-        mixture.weights[heaviest] / mixture.weights[heaviest].sum(),
-        mixture.variances,
-    )
+    weights = mixture.weights[heaviest] / mixture.weights[heaviest].sum()
+    variances = mixture.variances
     shares = variances[heaviest] / (mixture.weights @ variances + 1e-300) - 1
     moves = mixture.means[heaviest] - mixture.mean + lift * shares
     return np.vstack([of_scale, np.sqrt(weights)[:, None] * moves])

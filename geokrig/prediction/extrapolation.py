@@ -16,23 +16,20 @@ class Extrapolation:
     """Counts, batch by batch, where a term is far outside and moves the mean by over an SD."""
 
     def __init__(self, fit: Fit) -> None:
-        data, column = fit.dataset.observations, 1
+        data, schema = fit.dataset.observations, fit.dataset.schema
         self._terms, self._columns = [], []
-        for term in fit.dataset.schema.terms:
+        for term, start in zip(schema.terms, schema.starts, strict=True):
             if not term.categorical:
                 self._terms.append(term)
-                self._columns.append(column)
-            column += len(term.names)
+                self._columns.append(start)
         known = data.design[:, self._columns]
         self._known = np.array([known.min(axis=0), known.max(axis=0)])
         slopes = np.sqrt(np.mean(fit.posterior.coefficients[:, self._columns] ** 2, axis=0))
         self._an_sd = data.values.std() / (slopes + 1e-300)  # What moves the mean by one.
         self._slack = np.maximum(_FAR * np.ptp(known, axis=0), self._an_sd)
-        self._met, self._outside, self._total = (
-            self._known.copy(),
-            np.zeros(len(self._terms), int),
-            0,
-        )
+        self._met = self._known.copy()
+        self._outside = np.zeros(len(self._terms), int)
+        self._total = 0
 
     def add(self, design: Floats) -> None:
         """`design` is (places, layers, coefficients)."""

@@ -22,7 +22,7 @@ INVERSES = {
 def test_the_standard_lognormal():
     normal = Mixture(np.ones(1), np.zeros((1, 1)), np.ones((1, 1)), np.zeros(1))
     found = Prediction(normal, parse_transform("log"))
-    assert [*found.mean, *found.sd, *found.quantile(0.5)] == pytest.approx(
+    assert [*found.mean, *found.sd, *found.quantiles([0.5])[0]] == pytest.approx(
         [1.6487, 2.1612, 1], abs=1e-4
     )
     assert found.above(-1.0) == [1]
@@ -37,7 +37,7 @@ def test_each_transform_matches_monte_carlo(name):
     )
     draws = INVERSES[name](np.random.default_rng(0).normal(means, sds, (2, 10**6)))
     expected = draws.mean(), draws.std(), np.quantile(draws, 0.8), np.mean(draws > 2.5)
-    assert [*found.mean, *found.sd, *found.quantile(0.8), *found.above(2.5)] == pytest.approx(
+    assert [*found.mean, *found.sd, *found.quantiles([0.8])[0], *found.above(2.5)] == pytest.approx(
         expected, rel=0.005
     )
 

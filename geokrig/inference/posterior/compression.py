@@ -88,7 +88,5 @@ def _cancel(errors: Floats) -> tuple[list[int], Floats]:
         remaining = np.abs(weights @ errors[chosen])
         if remaining.max() < _TOLERANCE or len(chosen) == min(_MAX_COMPONENTS, len(errors)):
             break
-        emphasis *= (
-            1 + remaining / remaining.max()
-        )  # Least squares, leaning towards the worst probes.
+        emphasis *= 1 + remaining / remaining.max()  # Lean towards the worst probes.
     return chosen, weights

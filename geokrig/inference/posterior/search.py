@@ -43,10 +43,8 @@ def locate_mode(model: LinearModel, settings: Settings) -> tuple[Density, Mode, 
     model = _aligned(model, params_at(density, mode))
     if model is not density.model:
         narrowed = mode.axes * math.sqrt(len(density.model.data) / len(model.data))
-        mode, sampled = (
-            mode._replace(axes=narrowed),
-            model.spec.sampled(model.solver, _FINISHING_TERMS),
-        )
+        mode = mode._replace(axes=narrowed)
+        sampled = model.spec.sampled(model.solver, _FINISHING_TERMS)
         for each in [LinearModel(model.data, sampled, model.ols), model] if sampled else [model]:
             near = len(density.model.data) == len(each.data)
             density = Density(each, density.space, density.evaluations)

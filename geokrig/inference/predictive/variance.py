@@ -28,9 +28,7 @@ HEAVY_TAIL = 0.5  # About the kurtosis of Student's t with 11 degrees of freedom
 _NORMAL_ROUGHNESS = math.sqrt(2 / math.pi)  # The mean of |z| for a standard normal.
 _LEAST_ROUGHNESS = 0.05  # Keeps the log finite where neighbours agree exactly, as zeros do.
 _AVERAGED = 24  # Sites that have any weight. About ten have most of it.
-_ROUGHNESS_TOLERANCE = (
-    0.04  # It is smooth, so the error on a map is mostly under a quarter of this.
-)
+_ROUGHNESS_TOLERANCE = 0.04  # It is smooth, so a map's error is mostly under a quarter of this.
 _CORE = 3  # Within about the distance of these, weights level off: no site makes a bull's-eye.
 
 

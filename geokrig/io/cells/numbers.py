@@ -11,7 +11,7 @@ from geokrig.arrays import Booleans, Floats
 from geokrig.errors import InputError
 from geokrig.io.cells import notation
 from geokrig.io.no_data import DOUBTFUL_CODES, code_text, look_like_codes, stand_apart
-from geokrig.messages import Message
+from geokrig.messages import Message, counted
 
 _TRUTH = "(?i)^(true|false)$"
 _CENSORED = r"^[<>\x{2264}\x{2265}]=?\s*[-+]?[\d.,]|(?i)^(<.*|n\.?d\.?|bdl|b?lo[dq])$"
@@ -155,16 +155,16 @@ def _left_out_warnings(
         warnings.append(
             Message(
                 "no-data-code",
-                f"Left out {_rows(rows)} where {column!r} is a no-data code such as {code}. "
-                f'Confirm that with `--where "{column}!={code}"`, or give `--no-data none` if '
-                "it is a real value.",
+                f"Left out {counted(rows.sum(), 'row')} where {column!r} is a no-data code such "
+                f'as {code}. Confirm that with `--where "{column}!={code}"`, or give '
+                "`--no-data none` if it is a real value.",
             )
         )
     if (rows := unusable.get("censored")) is not None:
         warnings.append(
             Message(
                 "censored-values",
-                f"Left out {_rows(rows)} where {column!r} is only a limit, such as "
+                f"Left out {counted(rows.sum(), 'row')} where {column!r} is only a limit, such as "
                 f"{cells[rows].iloc[0]!r}, which biases the result. Put numbers in those cells, "
                 f'or confirm leaving them out with `--where "{column}>=0"`.',
             )
@@ -173,7 +173,7 @@ def _left_out_warnings(
         warnings.append(
             Message(
                 "not-a-number",
-                f"Left out {_rows(rows)} where {column!r} is not a number, such as "
+                f"Left out {counted(rows.sum(), 'row')} where {column!r} is not a number, such as "
                 f"{cells[rows].iloc[0]!r}. Write plain numbers in those cells to use them.",
             )
         )
@@ -188,14 +188,9 @@ def _doubtful_code_warnings(column: str, values: Floats) -> list[Message]:
     return [
         Message(
             "possible-no-data-code",
-            f"{column!r} is {code:g} in {_rows(values == code)}, far from its other values. "
-            f'If that means "no data", add `--where "{column}!={code:g}"`.',
+            f"{column!r} is {code:g} in {counted(np.sum(values == code), 'row')}, far from its "
+            f'other values. If that means "no data", add `--where "{column}!={code:g}"`.',
         )
         for code in DOUBTFUL_CODES
         if (not low <= code <= high or code < 0 <= others.min()) and (values == code).any()
     ]
-
-
-def _rows(rows: Booleans) -> str:
-    count = int(rows.sum())
-    return "1 row" if count == 1 else f"{count:,} rows"

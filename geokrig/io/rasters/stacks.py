@@ -8,7 +8,7 @@ from pathlib import Path
 from geokrig.errors import InputError
 from geokrig.io.rasters.sources import alpha_band, inner_names, open_raster
 
-_SUFFIXES = (
+_SUFFIXES = {
     ".tif",
     ".tiff",
     ".img",
@@ -20,7 +20,7 @@ _SUFFIXES = (
     ".vrt",
     ".nc",
     ".grd",
-)
+}
 
 
 def stack_files(texts: Iterable[str]) -> list[str]:

@@ -130,8 +130,7 @@ def to_wgs84(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str], list[Message
                 Message(
                     "datum-not-converted",
                     f"NAD27 could not be converted in {count:,} of the rows, which may lie 100 m "
-                    "or "
-                    f'more off. `--where "{columns[2]}!=NAD27"` leaves them out.',
+                    f'or more off. `--where "{columns[2]}!=NAD27"` leaves them out.',
                 )
             )
     return frame, notes, warnings

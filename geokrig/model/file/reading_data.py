@@ -33,10 +33,8 @@ from geokrig.records import DamagedFileError, Record, require
 def read_stored_dataset(
     file: Record, folder: Path, kriged: Mapping[str, PointCovariate]
 ) -> Dataset:
-    schema, about = (
-        replace(_schema(file.record("schema"), folder), kriged=kriged),
-        file.record("data"),
-    )
+    schema = replace(_schema(file.record("schema"), folder), kriged=kriged)
+    about = file.record("data")
     wanted = {term.variable for term in schema.terms if term.source == "points"}
     require(wanted == kriged.keys(), "a model of each covariate from points")
     data, pseudo = _observations(file, schema), None
@@ -79,10 +77,8 @@ def _observations(file: Record, schema: Schema) -> Observations:
     axes = 3 if schema.plane.chord else schema.dimensions
     places = Places(file.array("coordinates", "f", rows, axes))
     if file.record("schema").has("depth"):
-        intervals, profiles = (
-            file.array("intervals", "f", rows, 1, 2),
-            file.array("profiles", "i", rows),
-        )
+        intervals = file.array("intervals", "f", rows, 1, 2)
+        profiles = file.array("profiles", "i", rows)
         require(intervals.min() >= 0 and np.diff(intervals).min() >= 0, "tops above bottoms")
         require(profiles.min() >= 0, "no negative profile")
         places = Places(places.coordinates, intervals, profiles)
@@ -179,11 +175,9 @@ def _term(record: Record) -> Term:
 
 
 def _depth(record: Record) -> Depth:
-    columns, knots, degree = (
-        record.texts("columns"),
-        record.numbers("knots"),
-        record.integer("degree"),
-    )
+    columns = record.texts("columns")
+    knots = record.numbers("knots")
+    degree = record.integer("degree")
     require(len(columns) in (1, 2), "one or two depth columns")
     require(len(knots) != 1 and (np.diff(knots) > 0).all(), "the curve's knots in order")
     require(1 <= degree <= 3 if knots else degree == 0, "a degree that suits the knots")

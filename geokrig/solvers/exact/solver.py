@@ -55,10 +55,8 @@ class ExactSolver:
         gram_and_log_det, factor, whitened = self._factorise(params, noise, columns)
         inverse = lapack.invert_factor(factor)  # Multiplying is faster than solving.
         inverse[np.tri(len(inverse), k=-1, dtype=bool)] = 0
-        cov, rows = (
-            self.covariance.arguments(params),
-            self.covariance.rows(self.places, params)[:, 0],
-        )
+        cov = self.covariance.arguments(params)
+        rows = self.covariance.rows(self.places, params)[:, 0]
         far_field = FarField(cov, rows, inverse, inverse @ whitened.T)
 
         def krige(query: _Query) -> Kriged:

@@ -24,8 +24,8 @@ from geokrig.solvers.kernel.solver import KernelSolver
 from geokrig.solvers.protocol import Sampler
 from geokrig.solvers.spec import Request, SolverSpec, Trial, TryOut, UniformPriors
 
-# On a lattice the likelihood ripples with the radius, so the scan takes steps of about a fifth.
 _SILLS = ("partial_sill", "partial_sill_2")
+# On a lattice the likelihood ripples with the radius, so the scan takes steps of about a fifth.
 _RADIUS_SCAN = (0.6, 0.7, 0.85, 1.2, 1.45, 1.75, 2.1)
 _NARROWEST = 0.8  # Of a kernel's narrow radius. Below this the map shows a bump at every knot.
 

@@ -115,10 +115,8 @@ class NearestSolver:
         return self.gram(params, noise, columns), self.kriger(params, noise, columns)
 
     def kriger(self, params: Params, noise: Floats, columns: Floats) -> Kriger:
-        cov, rows = (
-            self.covariance.arguments(params),
-            self.covariance.rows(self.places, params)[:, 0],
-        )
+        cov = self.covariance.arguments(params)
+        rows = self.covariance.rows(self.places, params)[:, 0]
 
         def krige_part(part: _Part) -> Kriged:
             targets = self.covariance.rows(part.targets, params)

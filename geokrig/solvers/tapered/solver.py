@@ -52,10 +52,8 @@ class TaperedSolver:
         return sum(s**3 / 3 + s * b * (s + b) + 50 * s * (s + b) + 2e6 for s, b in sizes)
 
     def gram(self, params: Params, noise: Floats, columns: Floats) -> GramAndLogDet:
-        cov, rows = (
-            self.covariance.arguments(params),
-            self.covariance.rows(self.places, params)[:, 0],
-        )
+        cov = self.covariance.arguments(params)
+        rows = self.covariance.rows(self.places, params)[:, 0]
         return Factorisation(self._roots, cov, rows, noise, columns).gram()
 
     def prepare(self, targets: Places) -> _Query:
@@ -77,10 +75,8 @@ class TaperedSolver:
             exact = ExactSolver(self.places, self.covariance)
             gram_and_log_det, dense = exact.condition(params, noise, columns)
             return gram_and_log_det, lambda query: dense(exact.prepare(query.targets))
-        cov, rows = (
-            self.covariance.arguments(params),
-            self.covariance.rows(self.places, params)[:, 0],
-        )
+        cov = self.covariance.arguments(params)
+        rows = self.covariance.rows(self.places, params)[:, 0]
         probes, count = self._probes(params), columns.shape[1]
         extended = np.hstack([columns, covariance_matrix(cov, rows, probes)])
         factorisation = Factorisation(self._roots, cov, rows, noise, extended, keep=True)

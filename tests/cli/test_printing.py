@@ -1,0 +1,35 @@
+"""What a person reads in the terminal."""
+
+import re
+import sys
+
+
+def test_the_verdict_comes_first_and_distances_have_units(cli, samples):
+    words = "fit", samples / "meuse.gpkg", "--value", "zinc"
+    verdict, description, table = cli(*words).out.strip().split("\n\n")
+    assert verdict.startswith("Predictions of zinc are off by")
+    assert description.startswith("Data ")
+    printed = float(re.search(r"^range \(m\) +(\S+)", table, re.MULTILINE)[1])
+    assert abs(printed - cli(*words, "--json").json["parameters"]["range"]["mean"]) < 0.1
+    assert "practical_range (m)" in table
+    assert "(m)" not in cli(*words, "--crs", "none").out
+
+
+def test_validation_gives_its_own_scores_as_the_verdict(cli, samples):
+    words = "validate", samples / "meuse.gpkg", "--value", "zinc", "--folds", 2
+    result = cli(*words, "--json").json
+    assert f"(RMSE {result['scores']['rmse']:.0f})" in result["verdict"]
+
+
+def test_report_does_not_print_the_fit_again(cli, samples):
+    verdict = cli("fit", samples / "meuse.gpkg", "--value", "zinc", "--out", "zinc.gkm").out
+    words = "report", "zinc.gkm", "--out", "zinc.html", "--resolution", 200, "--overwrite"
+    assert cli(*words).out == f"{verdict.splitlines()[0]}\n\nWrote zinc.html\n"
+    assert "range" in cli(*words, "--json").json["parameters"]
+
+
+def test_sentences_are_wrapped_to_a_terminal(cli, samples, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    lines = cli("fit", samples / "meuse.gpkg", "--value", "zinc").out.splitlines()
+    assert max(map(len, lines)) <= 80
