@@ -148,7 +148,7 @@ TOOLS = (
         "",
         options.ANY_MODEL,
         _COUNTS,
-        "non-detects",
+        "counts",
     ),
     _kriging(
         "stackkriging",

@@ -120,9 +120,10 @@ def test_each_thread_limits_apples_blas(monkeypatch):
     assert set(asked) == {1}
 
 
-def test_the_publisher_adds_what_the_plugin_repository_asks_for(tmp_path):
+def test_the_publisher_adds_what_the_plugin_repository_asks_for(tmp_path, monkeypatch):
     from qgis_plugin.make_zip import make_zip
 
+    monkeypatch.setattr("qgis_plugin.make_zip._build_manual", lambda *_: None)
     archive = ZipFile(make_zip(tmp_path, email="maps@example.org", tracker=None))
     metadata = archive.read("geokrig_qgis/metadata.txt").decode()
     assert ("email=maps@example.org\n" in metadata, "tracker" in metadata) == (True, False)
