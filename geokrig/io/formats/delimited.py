@@ -57,8 +57,13 @@ def read_delimited(path: Path, encoding: str | None = None) -> pd.DataFrame:
 def _doubt_points(file: str, names: list[str], columns: list[pa.Array]) -> dict[str, str]:
     """Where semicolons separate cells, 180.580 is often a whole number, unless others deny it."""
     tidy = [notation.tidy(cells) for cells in columns]
-    doubtful = [n for n, c in zip(names, tidy, strict=True) if notation.matches(c, _GROUPED).any()]
-    if not doubtful or any("." in notation.proven_marks(cells) for cells in tidy):
+    marks = [notation.proven_marks(cells) for cells in tidy]
+    doubtful = [
+        name
+        for name, cells, proven in zip(names, tidy, marks, strict=True)
+        if not proven and notation.matches(cells, _GROUPED).any()
+    ]
+    if not doubtful or set().union(*marks) == {"."}:
         return {}
     return {
         DECIMAL_POINTS: f"In {file}, the points in {list_names(doubtful)} were read as "
