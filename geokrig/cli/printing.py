@@ -55,7 +55,7 @@ def _show_text(transcript: "Transcript") -> None:
 
 def _wrapped(text: str, label: str = "") -> str:
     """Only for a terminal, so that a script finds each sentence on one line."""
-    if not sys.stdout.isatty():
+    if sys.stdout is None or not sys.stdout.isatty():  # A windowed program has no console.
         return label + text
     width = min(shutil.get_terminal_size().columns, 100)
     return textwrap.fill(text, width, initial_indent=label, subsequent_indent=" " * len(label))

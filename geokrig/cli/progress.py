@@ -13,7 +13,7 @@ from geokrig.progress import Listener, listening
 
 @contextmanager
 def showing_progress(style: str) -> Iterator[None]:
-    if style == "auto" and sys.stderr.isatty():
+    if style == "auto" and sys.stderr is not None and sys.stderr.isatty():
         with _bar() as listener, listening(listener):
             yield
     else:

@@ -69,7 +69,9 @@ def read_groups(
         named = zip(labels.index, parts, strict=True)
         for name, (rows, own) in progress.tracked(named, "Reading groups", len(labels)):
             try:
-                dataset = from_rows(settle_monitors(rows, must_be_pure=True), points, own, krige)
+                pure = settle_monitors(rows, must_be_pure=True)
+                with progress.listening(None):
+                    dataset = from_rows(pure, points, own, krige)
                 groups.usable.append(Group(name, own, dataset))
             except InputError as error:
                 if not is_own_fault(error):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geokrig import progress
 from geokrig.data.dataset import Dataset
 from geokrig.data.depth import read_depths
 from geokrig.data.doubts import find_doubts
@@ -60,6 +61,7 @@ def choose_rows(table: pd.DataFrame, where: Sequence[str], options: DataOptions)
 def from_rows(chosen: Selection, points: Any, options: DataOptions, krige: KrigePoints) -> Dataset:
     """`points` is what they were read from."""
     source = os.fspath(points) if isinstance(points, str | os.PathLike) else None
+    progress.report("Reading", 0, 2)
     located = locate(chosen.frame, options.x, options.y, options.crs)
     table, messages = located.frame, Messages(chosen.notes + located.notes, list(chosen.warnings))
     screening = Screening(located, chosen, find_codes=options.no_data == "auto")
@@ -79,6 +81,7 @@ def from_rows(chosen: Selection, points: Any, options: DataOptions, krige: Krige
     places = replace(places, coordinates=schema.plane.project(located.xy, located.crs))
     rows = np.flatnonzero(screening.usable)
     data = readings.observations(rows, places[rows], depth.design(places, design)[rows, 0])
+    progress.report("Reading", 1, 2)
     order = data.canonical_order()
     rows = rows[order]
     dataset = Dataset(
@@ -92,6 +95,7 @@ def from_rows(chosen: Selection, points: Any, options: DataOptions, krige: Krige
         messages,
     )
     _check_variation(dataset)
+    progress.report("Reading", 2, 2)
     messages.warnings += find_doubts(dataset, table.iloc[rows])
     return dataset.on_scale(stated_likelihood(options, dataset.observations, messages))
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geokrig import progress
 from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.core.tree import build_tree, nearest
 from geokrig.covariances.places import Places, site_numbers, site_starts
@@ -82,11 +83,9 @@ def _robust_sd(sizes: Floats) -> float:
 def _neighbouring_rows(places: Places) -> Integers:
     """For each row, one at each of the nearest other sites: at its depth, or else of its rank."""
     points, sites = places.site_coordinates, site_numbers(places.coordinates)
-    tree = build_tree(points)
-    parts = parallel_map(
-        lambda part: nearest(tree, points[part], _NEIGHBOURS + 1)[0], chunks(len(points), 8192)
-    )
-    others = np.vstack(list(parts))[:, 1:]
+    tree, parts = build_tree(points), chunks(len(points), 8192)
+    found = parallel_map(lambda part: nearest(tree, points[part], _NEIGHBOURS + 1)[0], parts)
+    others = np.vstack(list(progress.tracked(found, "Checking rows", len(parts))))[:, 1:]
     if len(points) == len(places):
         return others
     starts = site_starts(places.coordinates)

@@ -72,7 +72,8 @@ def test_predict_at_points(cli, meuse, suffix):
 
 def test_progress_lines_are_json(cli, meuse):
     run = cli("map", *meuse, "--out", "a.tif", "--progress", "json")
-    last = [json.loads(line) for line in run.err.splitlines() if line.startswith("{")][-1]
+    first, *_, last = (json.loads(line) for line in run.err.splitlines() if line.startswith("{"))
+    assert (first["stage"], first["done"]) == ("Reading", 0)
     assert (last["stage"], last["done"]) == ("Mapping", last["total"])
 
 

@@ -2,6 +2,7 @@
 
 import re
 import sys
+from pathlib import Path
 
 
 def test_the_verdict_comes_first_and_distances_have_units(cli, samples):
@@ -33,3 +34,12 @@ def test_sentences_are_wrapped_to_a_terminal(cli, samples, monkeypatch):
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     lines = cli("fit", samples / "meuse.gpkg", "--value", "zinc").out.splitlines()
     assert max(map(len, lines)) <= 80
+
+
+def test_a_program_without_a_console_gets_its_map(cli, samples, monkeypatch):
+    with monkeypatch.context() as patch:  # As under pythonw.
+        patch.setattr(sys, "stdout", None)
+        patch.setattr(sys, "stderr", None)
+        words = "--value", "zinc", "--resolution", 200, "--out", "zinc.tif"
+        assert cli("map", samples / "meuse.gpkg", *words).status == 0
+    assert Path("zinc.tif").exists()
