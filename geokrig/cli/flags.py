@@ -23,7 +23,7 @@ class _SectionedCommand(click.Command):
         """Each flag with its help, by heading. The manual lists them too."""
         sections: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
-            if record := parameter.get_help_record(ctx):
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
                 sections.setdefault(getattr(parameter, "section", "Options"), []).append(record)
         return sections
 

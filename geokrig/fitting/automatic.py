@@ -40,6 +40,7 @@ _TO_LEAVE_PLAIN = 2.0
 _TO_RESHAPE = 1.0  # For a smoother or a stretched covariance, either of which can overshoot.
 _WORTHWHILE = 0.01  # With many data, a smaller gain is certain but of no use.
 _WORTHWHILE_FOR_LAYERS = 0.05  # On another scale, thin layers no longer average to a thick one.
+_MAP_SHARE = 0.9  # The weight of the map's distances in the gain of a smoother covariance.
 _NEAR_ZERO = 2.0  # The least value, in SDs of the values.
 _MANY_ZEROS = 0.1  # Their share of the values.
 _MAX_NEGATIVE = 0.01  # The share of intervals that may reach below 0, if no value does.
@@ -192,9 +193,9 @@ class Chooser:
     def _best_smoothness(self, best: Candidate) -> Candidate:
         for family in _SMOOTHER:
             candidate = self._try(best.dataset, family, best)
-            # A smoother field often fits short lags better and gaps worse, so it must help there.
-            helps_the_map = candidate.best.gain_on_the_map(best.best) > _WORTHWHILE
-            if not (helps_the_map and candidate.best.beats(best.best, _TO_RESHAPE)):
+            # A smoother field often fits short lags better and gaps worse, so the gaps count most.
+            worthwhile = candidate.best.crps_gain(best.best, _MAP_SHARE) > _WORTHWHILE
+            if not (worthwhile and candidate.best.beats(best.best, _TO_RESHAPE)):
                 break
             best = candidate
         return best

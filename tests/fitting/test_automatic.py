@@ -83,6 +83,14 @@ def test_what_is_chosen_is_stated_and_predicts_new_data_better(kind, words):
     assert errors[0] < 1.1 * errors[1]
 
 
+@pytest.mark.parametrize("seed", [2, 4, 6])
+def test_a_smooth_field_is_found_on_lines_too_far_apart_for_it_to_matter_between_them(seed):
+    random = np.random.default_rng(seed)
+    xy = np.column_stack([0.3 * random.random(600), random.integers(0, 3, 600) / 5])
+    table = oracles.simulate(600, seed, "matern52", xy=xy, range=0.0015, nugget=1e-3)
+    assert "a smoother covariance" in " ".join(geokrig.fit(table, "value", crs="none").notes)
+
+
 def test_intervals_hold_in_the_calm_part_and_in_the_rough_part():
     default, plain = predicted("patchy"), predicted("patchy", **PLAIN)
     calm, rough = default["x"] < 0.25, default["x"] > 0.75

@@ -29,10 +29,11 @@ class Scored:
     holdouts: Holdouts
     calibration: Calibration | None = None  # Without one, the variance is constant.
 
-    def _relative(self, losses: Floats) -> Floats:
-        """Weights under which these losses average 1, half near the samples and half on the map."""
+    def _relative(self, losses: Floats, map_share: float = 0.5) -> Floats:
+        """Weights under which these losses average 1, part on the map and part near the samples."""
         near, on_map = self.holdouts.near_weights, self.holdouts.map_weights
-        return (near / (near @ losses + 1e-300) + on_map / (on_map @ losses + 1e-300)) / 2
+        near, on_map = near / (near @ losses + 1e-300), on_map / (on_map @ losses + 1e-300)
+        return (1 - map_share) * near + map_share * on_map
 
     def gain_over(self, rival: "Scored") -> tuple[float, float]:
         """The relative fall in the loss, and its standard error."""
@@ -49,15 +50,10 @@ class Scored:
         gain, error = self.gain_over(rival)
         return gain > max(standard_errors * error, margin)
 
-    def crps_gain(self, rival: "Scored") -> float:
+    def crps_gain(self, rival: "Scored", map_share: float = 0.5) -> float:
         """The share by which the CRPS is smaller."""
         theirs = rival.rows["crps"].to_numpy()
-        return float(1 - self._relative(theirs) @ self.rows["crps"].to_numpy())
-
-    def gain_on_the_map(self, rival: "Scored") -> float:
-        """The same, at the map's distances alone."""
-        weights = self.holdouts.map_weights
-        return float(1 - (weights @ self.rows["crps"]) / (weights @ rival.rows["crps"] + 1e-300))
+        return float(1 - self._relative(theirs, map_share) @ self.rows["crps"].to_numpy())
 
     def share_negative(self) -> float:
         """Of the 95% intervals, those that reach below 0."""
