@@ -22,6 +22,7 @@ napoleon_use_ivar = True
 
 html_theme = "furo"
 html_title = f"geokrig {release}"
+html_static_path, html_css_files = ["manual.css"], ["manual.css"]
 html_math_renderer = "mathml"
 html_copy_source = html_show_copyright = html_use_index = html_domain_indices = False
 
