@@ -8,7 +8,15 @@ import numpy as np
 import pandas as pd
 import rasterio
 
-from tests.benchmarks.harness import fitted_scores, isolated, normal, quantile_scores, show, timed
+from tests.benchmarks.harness import (
+    fitted_scores,
+    isolated,
+    normal,
+    quantile_scores,
+    rscript,
+    show,
+    timed,
+)
 from tests.benchmarks.outcomes import quietly
 from tests.benchmarks.soil import hold_out
 from tests.oracles import covariance, simulate, universal_kriging, wave_field
@@ -59,9 +67,8 @@ def edgeroi_stack(data):
 
 def jura(data):
     """Cadmium at 259 sites, with nickel and zinc at those and at the 100 that are scored."""
-    table = pd.read_csv(data / "observations/jura.csv.gz").rename(
-        columns={"Xloc": "x", "Yloc": "y"}
-    )
+    path = data / "observations/jura.csv.gz"
+    table = pd.read_csv(path).rename(columns={"Xloc": "x", "Yloc": "y"})
     train, test = (
         table.loc[table["split"] == part, ["x", "y", "Cd"]] for part in ("prediction", "validation")
     )
@@ -72,6 +79,9 @@ def jura(data):
         fitted = quietly(train, "Cd", **options)
         mae = (fitted.predict(test)["mean"] - test["Cd"]).abs().mean()
         show(name, mae=mae, **fitted_scores(fitted, test, "Cd"))
+    one_range, two_ranges = rscript("co_kriging.R", path)
+    show("gstat's co-kriging, a fitted range", mae=one_range)
+    show("gstat's co-kriging, two given ranges", mae=two_ranges)
 
 
 def co_kriging(data):
