@@ -4,6 +4,7 @@ import os
 import stat
 import sys
 import tempfile
+import time
 from pathlib import Path
 from types import SimpleNamespace
 from zipfile import ZipFile
@@ -19,6 +20,13 @@ from tests.oracles import simulate
 
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def is_running(pid):
+    try:
+        return Path("/proc", pid, "stat").read_text().split()[2] != "Z"
+    except (FileNotFoundError, ProcessLookupError):
+        return False
 
 
 def test_a_loaded_map_is_replaced_though_windows_locks_it(qgis, zinc, tmp_path):
@@ -55,8 +63,11 @@ def test_cancel_on_windows_ends_the_childs_children(qgis, tmp_path):
         "import subprocess, sys; child = subprocess.Popen(['sleep', '20']); "
         "print(child.pid, file=sys.stderr, flush=True); child.wait()"
     )
-    state = Path("/proc", qgis.call("imitating", "cancel_on_windows", tmp_path, program), "stat")
-    assert not state.exists() or state.read_text().split()[2] == "Z"
+    pid = qgis.call("imitating", "cancel_on_windows", tmp_path, program)
+    deadline = time.monotonic() + 10  # A killed process takes a moment to end.
+    while is_running(pid) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    assert not is_running(pid)
 
 
 @pytest.mark.parametrize(
