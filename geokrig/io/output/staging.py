@@ -188,26 +188,40 @@ def _flush(folder: Path, target: Path) -> None:
 
 def _publish(drafts: list[_Draft]) -> None:
     """The last rename commits. If anything fails before it, the earlier files are put back."""
-    moves = []
+    moves: list[tuple[Path | None, Path, Path]] = []  # Without a draft, the target is removed.
     for folder, target, overwrite in drafts:
         _check_free(target, overwrite)  # Another run may have finished in the meantime.
-        written = {file.name for file in folder.iterdir()}
-        stale = {part.name for part in _footprint(target) if os.path.lexists(part)}
-        names = [*sorted(stale - written), *sorted(written - {target.name}), target.name]
-        moves += [(folder / name, target.with_name(name)) for name in names]
+        names = [*sorted({file.name for file in folder.iterdir()} - {target.name}), target.name]
+        moves += [(None, part, folder) for part in _stale(target, names)]
+        moves += [(folder / name, target.with_name(name), folder) for name in names]
+    last = moves[-1][0] if moves else None
     with ExitStack() as undo:
         try:
-            for draft, target in moves:
+            for draft, target, folder in moves:
                 with _writing(target):
-                    if draft != moves[-1][0]:
-                        undo.callback(_restore, _keep(target, draft.parent), target)
-                    if draft.exists():
+                    if draft != last:
+                        undo.callback(_restore, _keep(target, folder), target)
+                    if draft:
                         draft.replace(target)
                     else:
                         target.unlink(missing_ok=True)
         finally:
-            if moves and not moves[-1][0].exists():
+            if last and not last.exists():
                 undo.pop_all()
+
+
+def _stale(target: Path, written: list[str]) -> list[Path]:
+    """The earlier output's files that no new one replaces.
+
+    Where letter case is ignored, as on Windows and macOS, a.DBF is only another name for a.dbf.
+    """
+    replaced = {name.casefold(): target.with_name(name) for name in written}
+
+    def is_replaced(part: Path) -> bool:
+        twin = replaced.get(part.name.casefold())
+        return twin is not None and twin.exists() and part.exists() and twin.samefile(part)
+
+    return [part for part in _footprint(target) if os.path.lexists(part) and not is_replaced(part)]
 
 
 def _keep(target: Path, folder: Path) -> Path | None:

@@ -87,3 +87,15 @@ def test_refusals(tmp_path):
     (tmp_path / "a.csv").write_text("kept")
     with pytest.raises(InputError, match="--overwrite"):
         write_points(points({}), tmp_path / "a.csv", overwrite=False)
+
+
+@pytest.mark.parametrize("spell", [str.lower, str.upper])
+def test_a_shapefile_that_is_written_again_keeps_all_its_parts(tmp_path, spell):
+    """Where letter case is ignored, p.DBF is the new p.dbf and no stale part. See .ci/windows."""
+    write_points(points({"mean": [1.0, 2.0]}), tmp_path / "p.shp", overwrite=False)
+    for part in set(tmp_path.iterdir()) - {tmp_path / "p.shp"}:
+        part.rename(part.with_suffix(spell(part.suffix)))
+    write_points(points({"mean": [3.0, 4.0]}), tmp_path / "p.shp", overwrite=True)
+    endings = sorted(part.suffix.lower() for part in tmp_path.iterdir())
+    assert endings == [".cpg", ".dbf", ".prj", ".shp", ".shx"]
+    assert gpd.read_file(tmp_path / "p.shp")["mean"].tolist() == [3, 4]
