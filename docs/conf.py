@@ -1,4 +1,4 @@
-"""Sphinx's settings for the manual. docs/contributing.md says how to build it."""
+"""Sphinx's settings for the manual. docs/reference/contributing.md says how to build it."""
 
 import html
 
@@ -52,7 +52,7 @@ def _command_page(command):
 
 
 def _add_commands(app, page, source):
-    if page == "commands":
+    if page == "reference/commands":
         source[0] += "\n\n".join(["", *map(_command_page, commands.commands.values())])
 
 

@@ -37,7 +37,7 @@ class SetUp(QgsProcessingAlgorithm):
         return _HELP
 
     def helpUrl(self) -> str:
-        return environment.manual_url("qgis")
+        return environment.manual_url("start/qgis")
 
     def createInstance(self) -> SetUp:
         return SetUp()

@@ -24,7 +24,7 @@ class Tool:
     first_screen: str  # Names, in order. The other inputs are advanced.
     model: str = ""  # A fixed --model.
     hidden: str = ""  # Parameters for scripts alone, since another dialog is made for them.
-    page: str = "qgis"  # Of the manual.
+    page: str = "start/qgis"  # Of the manual.
 
     @property
     def shown(self) -> list[Parameter]:
@@ -95,7 +95,7 @@ def _kriging(
     model: str,
     own: tuple[Parameter, ...],
     shown: str,
-    page: str = "models",
+    page: str = "methods/models",
 ) -> Tool:
     parameters = (*options.DATA, *own, *_FLAT_MAPPING, *_SAVING)
     first = f"VALUE {shown} COVARIATE RESOLUTION MASK"
@@ -137,7 +137,7 @@ TOOLS = (
         "",
         options.ANY_MODEL,
         "",
-        "qgis",
+        "start/qgis",
     ),
     _kriging(
         "countkriging",
@@ -148,7 +148,7 @@ TOOLS = (
         "",
         options.ANY_MODEL,
         _COUNTS,
-        "counts",
+        "guides/counts",
     ),
     _kriging(
         "stackkriging",
@@ -158,7 +158,7 @@ TOOLS = (
         "",
         options.ANY_MODEL,
         _STACK,
-        "stacks",
+        "guides/stacks",
     ),
     _kriging(
         "cokriging",
@@ -168,7 +168,7 @@ TOOLS = (
         "",
         options.ANY_MODEL,
         _SECOND,
-        "second-variable",
+        "guides/second-variable",
     ),
     Tool(
         "areakriging",
@@ -180,7 +180,7 @@ TOOLS = (
         (*options.DATA, *options.ANY_MODEL, _POLYGONS, *options.BANDS, _AVERAGES, *_SAVING),
         "VALUE OVER EXCEED COVARIATE",
         hidden="RASTER_CRS",
-        page="areas",
+        page="guides/areas",
     ),
     _kriging(
         "taperedkriging",
@@ -224,7 +224,7 @@ TOOLS = (
             *_SAVING,
         ),
         "VALUE DEPTH DEPTH_BOTTOM JOIN DEPTHS COVARIATE RESOLUTION MASK",
-        page="soil",
+        page="guides/soil",
     ),
     Tool(
         "manymaps",
@@ -244,7 +244,7 @@ TOOLS = (
             PAGE,
         ),
         "VALUE BY VALUES COVARIATE RESOLUTION MASK",
-        page="batches",
+        page="guides/batches",
     ),
     Tool(
         "predictraster",
@@ -291,7 +291,7 @@ TOOLS = (
             _AVERAGES,
         ),
         "OVER EXCEED",
-        page="areas",
+        page="guides/areas",
     ),
     Tool(
         "simulateraster",
@@ -344,7 +344,7 @@ TOOLS = (
             PAGE,
         ),
         "VALUE DIRECTIONS FITTED",
-        page="checking",
+        page="guides/checking",
     ),
     Tool(
         "validate",
@@ -368,7 +368,7 @@ TOOLS = (
             _REPORT,
         ),
         "VALUE COVARIATE SCHEME TEST",
-        page="checking",
+        page="guides/checking",
     ),
     Tool(
         "compare",
@@ -380,7 +380,7 @@ TOOLS = (
         ModelFiles("MODELS", "Fitted models", "Two or more .gkm files.", required=True),
         (*options.RUNNING, PAGE),
         "",
-        page="checking",
+        page="guides/checking",
     ),
     Tool(
         "report",

@@ -1,4 +1,4 @@
-"""The Californian ozone study of docs/ozone-study.md, from EPA's raw files."""
+"""The Californian ozone study of docs/guides/ozone-study.md, from EPA's raw files."""
 
 import pandas as pd
 

@@ -11,13 +11,14 @@ from geokrig.cli.main import main
 
 ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
-_NEED_OTHER_FILES = ("ozone-study",)
+_NEED_OTHER_FILES = ("guides/ozone-study",)
 
 
 def guides():
     """The README, and each page of the manual up to the methods, that has code."""
-    contents = (DOCS / "index.md").read_text(encoding="utf-8").partition("\nequations\n")[0]
-    names = re.findall(r"^[a-z-]+$", contents, re.MULTILINE)
+    index = (DOCS / "index.md").read_text(encoding="utf-8")
+    contents = index.partition("\nmethods/equations\n")[0]
+    names = re.findall(r"^[a-z]+/[a-z-]+$", contents, re.MULTILINE)
     pages = [DOCS / f"{name}.md" for name in names if name not in _NEED_OTHER_FILES]
     return [page for page in [ROOT / "README.md", *pages] if blocks(page)]
 

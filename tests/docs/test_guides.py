@@ -41,7 +41,7 @@ def test_no_two_guides_write_one_file():
 
 @pytest.mark.warns("suspect-rows")
 def test_the_warning_that_is_shown_is_the_one_that_is_given():
-    page = examples.DOCS / "warnings.md"
+    page = examples.DOCS / "guides/warnings.md"
     with warnings.catch_warnings(record=True, action="always") as caught:
         examples.run(page)
     shown = " ".join(page.read_text(encoding="utf-8").split())
@@ -50,7 +50,7 @@ def test_the_warning_that_is_shown_is_the_one_that_is_given():
 
 @pytest.mark.warns("extrapolation")
 def test_the_claims_of_the_tutorial_hold():
-    path = examples.DOCS / "tutorial.md"
+    path = examples.DOCS / "methods/tutorial.md"
     made, page = examples.run(path), path.read_text(encoding="utf-8")
     curves = made["curves"].filter(like="sim_").to_numpy()
     assert curves.var() == pytest.approx(1, abs=0.15)

@@ -142,7 +142,7 @@ def test_cut_changed_and_foreign_files_are_refused(refused, samples):
 
 
 def test_whatever_is_stored_is_documented(tmp_path):
-    page = (MODELS.parents[2] / "docs" / "model-file.md").read_text()
+    page = (MODELS.parents[2] / "docs/reference/model-file.md").read_text()
     for path in MODELS.rglob("*.gkm"):
         stored = unpack(geokrig.load(path).save(tmp_path / path.name, overwrite=True))
         parts = [stored[name] for name in ("data", "schema", "solver", "posterior")]

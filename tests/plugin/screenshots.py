@@ -1,4 +1,4 @@
-"""Use the plugin in a real QGIS window, and save pictures of it: see docs/qgis.md.
+"""Use the plugin in a real QGIS window, and save pictures of it: see docs/start/qgis.md.
 
 It runs in an empty profile that holds the plugin. The variables GEOKRIG_PYTHON, SAMPLES, JOBS (a
 JSON file) and PICTURES name the Python, the data, the jobs and the folder to write to.
