@@ -158,7 +158,7 @@ TOOLS = (
         "",
         options.ANY_MODEL,
         _STACK,
-        "guides/stacks",
+        "guides/covariates",
     ),
     _kriging(
         "cokriging",
@@ -168,7 +168,7 @@ TOOLS = (
         "",
         options.ANY_MODEL,
         _SECOND,
-        "guides/second-variable",
+        "guides/covariates",
     ),
     Tool(
         "areakriging",
