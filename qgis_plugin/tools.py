@@ -148,7 +148,7 @@ TOOLS = (
         "",
         options.ANY_MODEL,
         _COUNTS,
-        "guides/counts",
+        "guides/skewed-data",
     ),
     _kriging(
         "stackkriging",
