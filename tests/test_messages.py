@@ -28,8 +28,7 @@ WARNINGS = [call for call in CALLS if ast.unparse(call.func) in ("Message", "mes
 def test_every_error_and_warning_has_a_documented_code():
     assert [ast.unparse(call) for call in ERRORS if not call.keywords] == []
     codes = [call.keywords[0].value for call in ERRORS] + [call.args[0] for call in WARNINGS]
-    names = "reference/errors.md", "guides/warnings.md"
-    page = "".join((ROOT / "docs" / name).read_text() for name in names)
+    page = (ROOT / "docs/guides/warnings.md").read_text()
     documented = set(re.findall(r"^\| `([a-z-]+)` \|", page, re.MULTILINE))
     assert {code.value for code in codes if isinstance(code, ast.Constant)} == documented
 
