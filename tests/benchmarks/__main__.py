@@ -1,4 +1,4 @@
-"""python -m tests.benchmarks DATA [NAME ...]; docs/methods/performance.md describes DATA."""
+"""python -m tests.benchmarks DATA [NAME ...]; docs/reference/contributing.md describes DATA."""
 
 import argparse
 from pathlib import Path
