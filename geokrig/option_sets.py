@@ -4,6 +4,7 @@ import difflib
 import math
 import os
 import re
+import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import Field, dataclass, field, fields
 from typing import Any, NamedTuple, Self
@@ -221,3 +222,21 @@ def split_list(text: str) -> list[str]:
                 items.append(text[start:position])
                 start = position + 1
     return [item.strip() for item in [*items, text[start:]] if item.strip()]
+
+
+def command_line(words: Iterable[str]) -> str:
+    """For a shell. Double quotes mean the same to sh and to cmd.exe, so they come first.
+
+    >>> print(command_line(["--where", "day=1|2", "--out", "a.tif"]))
+    --where "day=1|2" --out a.tif
+    """
+
+    def as_typed(word: str) -> str:
+        if re.fullmatch(r"[\w@+=:,./-]+", word):
+            return word
+        if os.name == "nt":
+            return '"' + re.sub(r'(\\*)("|$)', r"\1\1\2\2", word) + '"'
+        is_plain = not re.search(r'["$`]|!(?!=)|\\(?![\w .])', word)
+        return f'"{word}"' if is_plain else shlex.quote(word)
+
+    return " ".join(map(as_typed, words))

@@ -161,7 +161,7 @@ class ModelOptions(OptionSet):
         "auto keeps it where the data support it.", choices=("auto", "on", "off")
     )
     fix: tuple[str, ...] = option(
-        "Hold parameters, as in range=300,nugget=0.05.",
+        "Fix parameters, as in range=300,nugget=0.05.",
         "NAME=VALUE,...",
         repeatable=True,
         accepts="Pairs",

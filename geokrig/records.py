@@ -28,7 +28,7 @@ class Record:
     """One JSON object of a model file, beside the file's arrays."""
 
     fields: dict[str, Any]
-    arrays: Arrays
+    arrays: dict[str, NDArray[Any]]
 
     def has(self, name: str) -> bool:
         return self.fields.get(name) is not None

@@ -14,9 +14,9 @@ COVARIANCES = {
     "spherical": "geokrig.covariances.families:SPHERICAL",
 }
 SOLVERS = {
-    "exact": "geokrig.solvers.exact.spec:Exact",
+    "exact": "geokrig.solvers.exact.solver:Exact",
     "nearest": "geokrig.solvers.nearest.spec:Nearest",
-    "tapered": "geokrig.solvers.tapered.spec:Tapered",
+    "tapered": "geokrig.solvers.tapered.solver:Tapered",
     "kernel": "geokrig.solvers.kernel.spec:Convolution",
 }
 

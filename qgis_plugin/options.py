@@ -43,7 +43,7 @@ VARIANCE = choice(
     "Whether the SD follows how rough the data are nearby, or only where they are.",
     "auto constant local",
 )
-FIX = Text("FIX", "Parameters to hold", "As in range=300,partial_sill=0.6,nugget=0.05.")
+FIX = Text("FIX", "Parameters to fix", "As in range=300,partial_sill=0.6,nugget=0.05.")
 
 DATA = (
     Field("VALUE", "Field to predict", "The measured quantity.", required=True),

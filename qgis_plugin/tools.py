@@ -84,7 +84,7 @@ _MAP_HELP = (
 )
 _SIMULATION_HELP = (
     "Draws equally likely surfaces that honour a fitted model's data and vary as much as the real "
-    "one does. Without a model, give the covariance and the parameters to hold."
+    "one does. Without a model, give the covariance and the parameters to fix."
 )
 
 

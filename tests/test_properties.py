@@ -17,13 +17,15 @@ from geokrig.data.layers import parse_layers
 from geokrig.data.trend_terms import parse_trend
 from geokrig.distances import parse_distance
 from geokrig.errors import InputError
-from geokrig.fitting.stated_parameters import held_values
+from geokrig.fitting.stated_parameters import fixed_values
 from geokrig.geo.extent import parse_bounds
 from geokrig.inference.parameters.priors import parse_priors
 from geokrig.io.selection.rows import select_rows
 from geokrig.likelihoods.transforms import parse_transform
 from geokrig.prediction import map_plan
 from tests.pitfalls.support import SIDE, every_model, field, held, kriged, places
+
+pytestmark = pytest.mark.slow
 
 few = settings(max_examples=8, derandomize=True, deadline=None, database=None)
 many = settings(few, max_examples=100)
@@ -154,7 +156,7 @@ def test_any_prior(text):
 @given(texts("range={}km", "nugget={}", "ratio={},azimuth={}"))
 def test_any_held_values(text):
     with suppress(InputError):
-        values = held_values([text], PARAMETERS, anisotropic=True, planar=False)
+        values = fixed_values([text], PARAMETERS, anisotropic=True, planar=False)
         assert all(0 <= value < np.inf for value in values.values())
 
 
@@ -196,7 +198,7 @@ def test_well_formed_text_is_accepted_with_its_numbers(a, b):
     """The tests above would pass if everything were refused."""
     low, high = a / 8, a / 8 + b
     assert parse_distance(f"{low}km", "--taper") == 1000 * low
-    assert held_values([f"range={low}km,nugget={b}"], PARAMETERS, False, planar=False) == {
+    assert fixed_values([f"range={low}km,nugget={b}"], PARAMETERS, False, planar=False) == {
         "range": 1000 * low,
         "nugget": b,
     }

@@ -7,37 +7,36 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from geokrig import progress
 from geokrig.api.documentation import with_options
 from geokrig.api.fitted_model import FittedModel
-from geokrig.api.group_files import GroupFiles
 from geokrig.api.keywords import FitKeywords, MapKeywords, XarrayKeywords
-from geokrig.api.transcript import listener
+from geokrig.api.run import write_files
+from geokrig.api.sinks import EACH, MapFiles, Memory, deliver
+from geokrig.api.tags import MapRequest
+from geokrig.api.transcript import audience
 from geokrig.api.types import FilePath, Points
 from geokrig.data.dataset import Dataset
-from geokrig.data.groups import read_groups
-from geokrig.executor import distribute, running
-from geokrig.fitting.groups import Account, fit_groups
-from geokrig.fitting.point_covariates import PointCovariates
+from geokrig.fitting.groups import GroupLog, fit_groups
+from geokrig.fitting.reading import read_groups
 from geokrig.io.output.points import write_points
 from geokrig.io.output.staging import check_output, together
-from geokrig.model.inputs import named_files
-from geokrig.model.result import Fit
+from geokrig.messages import Messages
+from geokrig.model.result import Fit, named_files
 from geokrig.options import FitOptions, GroupOptions, MapOptions, XarrayOptions
-from geokrig.prediction.geotiff import map_tags
-from geokrig.prediction.group_maps import GroupMap, Mapper, plan_groups
-from geokrig.prediction.to_xarray import labelled, room_for
+from geokrig.prediction.maps import Mapper, TiledMap, plan_maps
+from geokrig.running import progress
+from geokrig.running.executor import distribute, running
 
 
 class FittedModels(Mapping[str, FittedModel]):
     """What `fit_each` returns: each group's `FittedModel`, by name and in order."""
 
     def __init__(
-        self, fits: dict[str, Fit], account: Account, options: FitOptions, grouping: GroupOptions
+        self, fits: dict[str, Fit], log: GroupLog, options: FitOptions, grouping: GroupOptions
     ) -> None:
-        self._fits, self._account = fits, account
+        self._fits, self._log = fits, log
         self._options, self._grouping = options, grouping
-        self._labels = account.groups.labels.loc[list(fits)]
+        self._labels = log.groups.labels.loc[list(fits)]
 
     def __getitem__(self, name: str) -> FittedModel:
         """A number or a date finds its group too."""
@@ -69,7 +68,7 @@ class FittedModels(Mapping[str, FittedModel]):
         >>> fits.summary()["rows"].to_dict()
         {'0': 111, '1': 44}
         """
-        return self._account.table()
+        return self._log.table()
 
     @with_options
     def to_geotiff(
@@ -97,13 +96,13 @@ class FittedModels(Mapping[str, FittedModel]):
         ['metal_lead.tif', 'metal_zinc.tif']
         """
         settings, first = MapOptions.of(options), next(iter(self._fits.values()))
-        files = GroupFiles(os.fspath(path), settings, self._labels, overwrite)
+        request = MapRequest(
+            first.dataset.source, self._options, settings, os.fspath(path), self._grouping
+        )
+        files = MapFiles(request, overwrite, self._labels)
         files.check([*first.inputs, *named_files(settings)])
-        tags = map_tags(first.dataset, self._options, settings, path, self._grouping)
-        account = Account(self._account.groups)
-        with running(settings), plan_groups(self._datasets(), settings) as (plan, mapper):
-            files.write(plan, self._maps(mapper), tags, account)
-            listener().hear(account.warnings() + plan.messages())
+        with running(settings), plan_maps(self._datasets(), settings, batch=True) as mapper:
+            self._warn(write_files(files, mapper.plan, self._maps(mapper)), mapper)
         return [Path(each) for each in files.paths(self._fits)]
 
     @with_options
@@ -127,20 +126,21 @@ class FittedModels(Mapping[str, FittedModel]):
         ('lime', 'y', 'x')
         """
         settings = MapOptions.sharing(XarrayOptions.of(options))
-        account = Account(self._account.groups)
-        with running(settings), plan_groups(self._datasets(), settings) as (plan, mapper):
-            cells = room_for(plan, len(self))
-            for own, (name, _, mapped) in zip(cells, self._maps(mapper), strict=True):
-                for window, bands in mapped.tiles:
-                    own[:, *window.toslices()] = bands
-                account.hear(name, mapped.messages)
-            listener().hear(account.warnings() + plan.messages())
-        return labelled(cells, plan, self._labels)
+        memory = Memory(self._labels)
+        with running(settings), plan_maps(self._datasets(), settings, batch=True) as mapper:
+            self._warn(deliver(mapper.plan, self._maps(mapper), [memory], batch=True), mapper)
+        return memory.as_xarray()
+
+    def _warn(self, said: dict[str, Messages], mapper: Mapper) -> None:
+        log = GroupLog(self._log.groups)
+        for name, messages in said.items():
+            log.hear(name, messages)
+        audience().hear(log.warnings() + mapper.plan.messages())
 
     def _datasets(self) -> list[Dataset]:
         return [fit.dataset for fit in self._fits.values()]
 
-    def _maps(self, mapper: Mapper) -> Iterator[tuple[str, Fit, GroupMap]]:
+    def _maps(self, mapper: Mapper) -> Iterator[tuple[str, Fit, TiledMap]]:
         fits = list(self._fits.values())
         maps = (
             distribute(Mapper.__call__, mapper, fits) if mapper.is_portable else map(mapper, fits)
@@ -192,31 +192,35 @@ def fit_each(
     grouping = GroupOptions.of({"by": by, "values": values})
     settings = FitOptions.of({**options, "value": value})
     with running(settings):
-        account = Account(
-            read_groups(points, settings, grouping, PointCovariates(points, settings))
-        )
-        fits = {name: fit for name, fit, _ in fit_groups(account)}
-    listener().hear(account.messages())
-    return FittedModels(fits, account, settings, grouping)
+        log = GroupLog(read_groups(points, settings, grouping))
+        fits = {name: fit for name, fit, _ in fit_groups(log)}
+    audience().hear(log.messages())
+    return FittedModels(fits, log, settings, grouping)
 
 
 def fit_and_map_each(points: Points, path: str, overwrite: bool, keywords: dict[str, Any]) -> None:
     """`fit_each` and then `to_geotiff`, for the command. No fit is kept once it is mapped."""
     fitting, mapping = FitOptions.among(keywords), MapOptions.among(keywords)
-    grouping = GroupOptions.among(keywords)
-    groups = read_groups(points, fitting, grouping, PointCovariates(points, fitting))
-    account = Account(groups)
-    names, _, datasets = zip(*groups.usable, strict=True)
-    files = GroupFiles(path, mapping, groups.labels.loc[list(names)], overwrite)
-    inputs = [points, *named_files(fitting), *named_files(mapping)]
-    files.check(inputs)
-    check_output(files.table_path, overwrite, inputs)
-    tags = map_tags(datasets[0], fitting, mapping, path, grouping)
-    with running(mapping), plan_groups(list(datasets), mapping) as (plan, mapper), together():
-        fitted = fit_groups(account, mapper if mapper.is_portable else None)
-        maps = ((name, fit, mapped or mapper(fit)) for name, fit, mapped in fitted)
-        files.write(plan, maps, tags, account)
-        write_points(account.table().reset_index(), files.table_path, overwrite)
-        listener().hear(account.messages() + plan.messages())
-    listener().wrote(files.table_path)
-    listener().fitted_each(account.table())
+    grouping, table_path = GroupOptions.among(keywords), _table_path(Path(path))
+    with running(mapping), together():
+        log = GroupLog(read_groups(points, fitting, grouping))
+        names, _, datasets = zip(*log.groups.usable, strict=True)
+        request = MapRequest(datasets[0].source, fitting, mapping, path, grouping)
+        files = MapFiles(request, overwrite, log.groups.labels.loc[list(names)])
+        inputs = [points, *named_files(fitting), *named_files(mapping)]
+        files.check(inputs)
+        check_output(table_path, overwrite, inputs)
+        with plan_maps(datasets, mapping, batch=True) as mapper:
+            fitted = fit_groups(log, mapper if mapper.is_portable else None)
+            maps = ((name, fit, mapped or mapper(fit)) for name, fit, mapped in fitted)
+            for name, messages in write_files(files, mapper.plan, maps).items():
+                log.hear(name, messages)
+            audience().hear(log.messages() + mapper.plan.messages())
+        write_points(log.table().reset_index(), table_path, overwrite)
+    audience().wrote(table_path)
+    audience().fitted_each(log.table())
+
+
+def _table_path(path: Path) -> Path:
+    stem = path.stem.replace(EACH, "groups") if EACH in path.stem else f"{path.stem}_groups"
+    return path.with_name(f"{stem}.csv")

@@ -16,27 +16,31 @@ from geokrig.api.keywords import (
     SimulationKeywords,
     XarrayKeywords,
 )
-from geokrig.api.steps import write_output, write_realisations
-from geokrig.api.transcript import listener
+from geokrig.api.run import map_or_series, write_map, write_realisations
+from geokrig.api.sinks import Memory, deliver
+from geokrig.api.transcript import audience
 from geokrig.api.types import FilePath, Points, Polygons
 from geokrig.errors import InputError
-from geokrig.executor import running
 from geokrig.io.output.staging import check_output, check_suffix
-from geokrig.model.draws import draw_table, draws_for_arviz
-from geokrig.model.effects import effect_table
 from geokrig.model.file.writing import save_fit
 from geokrig.model.result import Fit
-from geokrig.model.summary import describe, summary_table, verdict
+from geokrig.model.summary import (
+    describe,
+    draw_table,
+    draws_for_arviz,
+    effect_table,
+    subset_table,
+    summary_table,
+    verdict,
+)
 from geokrig.options import AreaOptions, MapOptions, PointOptions, SimulationOptions
 from geokrig.plots.style import check_figure_output
 from geokrig.prediction.areas import predict_areas
-from geokrig.prediction.geotiff import planned_map
-from geokrig.prediction.map_plan import plan_map
+from geokrig.prediction.maps import plan_maps
 from geokrig.prediction.points import predict_points
-from geokrig.prediction.series import planned_series
 from geokrig.prediction.simulation import Conditional, simulate_at
-from geokrig.prediction.to_xarray import as_xarray
 from geokrig.report.page import check_report, write_report
+from geokrig.running.executor import running
 
 
 class FittedModel:
@@ -98,7 +102,7 @@ class FittedModel:
     @property
     def subsets(self) -> pd.DataFrame:
         """The rows and weight of each subset of a meta model. Empty for other models."""
-        return self._fit.division.table()
+        return subset_table(self._fit)
 
     @property
     def effects(self) -> pd.DataFrame:
@@ -185,7 +189,7 @@ class FittedModel:
         settings = PointOptions.of(options)
         with running(settings):
             predictions, messages = predict_points(self._fit, points, settings)
-        listener().hear(messages)
+        audience().hear(messages)
         return predictions
 
     @with_options
@@ -215,7 +219,7 @@ class FittedModel:
         settings = AreaOptions.of(options)
         with running(settings):
             predictions, messages = predict_areas(self._fit, polygons, settings)
-        listener().hear(messages)
+        audience().hear(messages)
         return predictions
 
     @with_options
@@ -227,7 +231,7 @@ class FittedModel:
         Parameters
         ----------
         path : path
-            The GeoTIFF, ending in .tif.
+            The GeoTIFF, ending in .tif. A name that ends in .nc gives NetCDF.
         overwrite : bool, default False
             Replace existing outputs.
         **options
@@ -243,7 +247,7 @@ class FittedModel:
         >>> fitted.to_geotiff("zinc.tif", resolution="50m", mask="sample_data/meuse_area.shp").name
         'zinc.tif'
         """
-        return write_output(self._fit, planned_map, path, MapOptions.of(options), overwrite)
+        return write_map(self._fit, path, MapOptions.of(options), overwrite)
 
     @with_options
     def to_xarray(self, **options: Unpack[XarrayKeywords]) -> Any:
@@ -272,10 +276,10 @@ class FittedModel:
                 "to_geotiff.",
                 code="conflicting-options",
             )
-        with running(settings), plan_map(dataset.schema, dataset.mapped_xy, settings) as plan:
-            mapped, messages = as_xarray(self._fit, plan)
-        listener().hear(messages)
-        return mapped
+        with running(settings), plan_maps([dataset], settings, batch=False) as mapper:
+            memory, maps = Memory(None), [("", self._fit, mapper(self._fit))]
+            audience().hear(deliver(mapper.plan, maps, [memory], batch=False)[""])
+        return memory.as_xarray().assign_attrs(value=dataset.value, model=self.model)
 
     @with_options
     def simulate(self, points: Points, **options: Unpack[SimulationKeywords]) -> gpd.GeoDataFrame:
@@ -303,7 +307,7 @@ class FittedModel:
         settings = SimulationOptions.of(options)
         with running(settings):
             drawn, messages = simulate_at(Conditional(self._fit), points, settings)
-        listener().hear(messages)
+        audience().hear(messages)
         return drawn
 
     @with_options
@@ -370,7 +374,7 @@ class FittedModel:
                 code="conflicting-options",
             )
         check_figure_output(Path(path))
-        return write_output(self._fit, planned_series, path, settings, overwrite)
+        return map_or_series(self._fit, path, settings, overwrite)
 
     @with_options
     def report(
@@ -400,8 +404,8 @@ class FittedModel:
         settings = MapOptions.of(options)
         with running(settings):
             check_report(path, overwrite, [self._fit.path, *self._fit.inputs], settings)
-            listener().hear(write_report(self._fit, path, settings, overwrite))
-        listener().wrote(path)
+            audience().hear(write_report(self._fit, path, settings, overwrite))
+        audience().wrote(path)
         return Path(path)
 
     def save(self, path: FilePath, *, overwrite: bool = False) -> Path:
@@ -428,5 +432,5 @@ class FittedModel:
         check_suffix("`--out`", path, "a model file", ".gkm")
         check_output(path, overwrite, self._fit.inputs)
         save_fit(self._fit, path, overwrite)
-        listener().wrote(path)
+        audience().wrote(path)
         return Path(path)

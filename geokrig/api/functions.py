@@ -17,19 +17,17 @@ from geokrig.api.keywords import (
     RunKeywords,
     UnconditionalKeywords,
 )
-from geokrig.api.steps import fit_and_tell, report_and_tell
-from geokrig.api.transcript import listener
+from geokrig.api.run import fit_and_record, report_and_record
+from geokrig.api.transcript import audience
 from geokrig.api.types import FilePath, Points
 from geokrig.evaluation.comparison import Comparison, compare_fits
 from geokrig.evaluation.validation import Validation, validate_dataset
 from geokrig.evaluation.variogram import compute_variogram
-from geokrig.executor import running
-from geokrig.fitting.point_covariates import read_with_covariates
+from geokrig.fitting.reading import read_dataset
 from geokrig.io.output.staging import check_output, staged, together
-from geokrig.likelihoods.fitted_transforms import Tabulated
+from geokrig.likelihoods.transforms import Tabulated
 from geokrig.model.file.reading import load_fit
-from geokrig.model.inputs import named_files
-from geokrig.model.result import Fit
+from geokrig.model.result import Fit, named_files
 from geokrig.options import (
     DataOptions,
     DataVariogramOptions,
@@ -42,11 +40,11 @@ from geokrig.options import (
     ValidationOptions,
     VariogramOptions,
 )
+from geokrig.plots.charts import draw_validation
 from geokrig.plots.style import check_figure_output, save_figure
-from geokrig.plots.validation import draw_validation
-from geokrig.prediction.simulation import simulate_at
-from geokrig.prediction.unconditional import field_at
+from geokrig.prediction.simulation import field_at, simulate_at
 from geokrig.report.page import check_report
+from geokrig.running.executor import running
 
 Model: TypeAlias = FittedModel | FilePath
 
@@ -97,8 +95,8 @@ def fit(
     if report:
         check_report(report, overwrite, [points, *named_files(settings)])
     with running(settings):
-        result = fit_and_tell(read_with_covariates(points, settings), settings)
-        report_and_tell(result, report, overwrite)
+        result = fit_and_record(read_dataset(points, settings), settings)
+        report_and_record(result, report, overwrite)
     return FittedModel(result)
 
 
@@ -122,7 +120,7 @@ def load(path: FilePath) -> FittedModel:
     155
     """
     loaded = load_fit(path)
-    listener().loaded(loaded)
+    audience().loaded(loaded)
     return FittedModel(loaded)
 
 
@@ -168,16 +166,17 @@ def variogram(
     model = None if fitted is None else _fit_of(fitted)
     inputs = [points, fitted, *named_files(reading), *(model.inputs if model else [])]
     plots = _checked_plots(plot, overwrite, inputs)
-    dataset = read_with_covariates(points, reading)
+    with running(settings):
+        dataset = read_dataset(points, reading)
     if model and reading.transform == "auto":
-        likelihood = model.dataset.schema.likelihood
-        if isinstance(likelihood.transform, Tabulated):
-            dataset = dataset.on_scale(likelihood)
+        scale = model.dataset.schema.scale
+        if isinstance(scale.transform, Tabulated):
+            dataset = dataset.on_scale(scale)
     with running(settings):
         found = compute_variogram(dataset, settings, model)
     _save_plots(found.figure, plots, overwrite)
-    listener().read(dataset)
-    listener().hear(found.messages)
+    audience().read(dataset)
+    audience().hear(found.messages)
     return found.table
 
 
@@ -225,14 +224,12 @@ def validate(
     if report:
         check_report(report, overwrite, inputs)
     with running(settings), together():
-        whole, found, messages = validate_dataset(
-            read_with_covariates(points, fitting), fitting, settings
-        )
-        listener().fitted(whole)
-        listener().hear(messages)
+        whole, found, messages = validate_dataset(read_dataset(points, fitting), fitting, settings)
+        audience().fitted(whole)
+        audience().hear(messages)
         title = f"{whole.dataset.value}, {found.method}"
         _save_plots(lambda: draw_validation(found.residuals, title), plots, overwrite)
-        report_and_tell(whole, report, overwrite, found)
+        report_and_record(whole, report, overwrite, found)
     return found
 
 
@@ -293,7 +290,7 @@ def simulate(points: Points, **options: Unpack[UnconditionalKeywords]) -> gpd.Ge
     field, settings = FieldOptions.sharing(both), SimulationOptions.sharing(both)
     with running(settings):
         drawn, messages = simulate_at(field_at(points, field, settings), points, settings)
-    listener().hear(messages)
+    audience().hear(messages)
     return drawn
 
 
@@ -318,4 +315,4 @@ def _save_plots(draw: Callable[[], Any], paths: list[FilePath], overwrite: bool)
         for path in paths:
             with staged(path, overwrite) as draft:
                 save_figure(draw(), draft)
-    listener().wrote(*paths)
+    audience().wrote(*paths)

@@ -21,13 +21,13 @@ from geokrig.geo.crs import crs_text
 from geokrig.geo.lattice import Grid
 from geokrig.messages import Messages
 from geokrig.model import summary
-from geokrig.model.effects import effect_table
 from geokrig.model.result import Fit
+from geokrig.model.summary import effect_table, subset_table
 
 _LISTED_GROUPS = 31
 
 
-class Listener:
+class Audience:
     """For a Python user, who gets the rest from the objects returned."""
 
     def hear(self, messages: Messages) -> None:
@@ -50,7 +50,7 @@ class Listener:
 
 
 @dataclass
-class Transcript(Listener):
+class Transcript(Audience):
     messages: Messages = field(default_factory=Messages)
     outputs: list[str] = field(default_factory=list)
     lines: dict[str, str] = field(default_factory=dict)  # By topic.
@@ -71,7 +71,7 @@ class Transcript(Listener):
         self.tables[heading] = parameters.rename(index=summary.names_with_units(fit))
         if len(effects := effect_table(fit)):
             self.tables["Covariates that matter most"] = effects.head(summary.LEADING_EFFECTS)
-        if len(subsets := fit.division.table()):
+        if len(subsets := subset_table(fit)):
             self.tables["Subsets"] = subsets
         self.document |= summary.as_json(fit, parameters)
         doubted = {"suspect-rows", "stray-point"} & {each.code for each in fit.messages.warnings}
@@ -132,8 +132,8 @@ class Transcript(Listener):
 _recording: ContextVar[Transcript | None] = ContextVar("recording", default=None)
 
 
-def listener() -> Listener:
-    return _recording.get() or Listener()
+def audience() -> Audience:
+    return _recording.get() or Audience()
 
 
 @contextmanager

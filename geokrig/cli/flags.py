@@ -5,8 +5,7 @@ from typing import Any
 
 import click
 
-from geokrig.cli.printing import show
-from geokrig.cli.progress import showing_progress
+from geokrig.cli.printing import show, showing_progress
 from geokrig.option_sets import OptionSet, describe, members
 
 _COMMON = "Running"

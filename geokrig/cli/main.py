@@ -12,7 +12,7 @@ from contextlib import suppress
 
 import click
 
-from geokrig.cli import compare, fit, map, predict, report, simulate, validate, variogram
+from geokrig.cli import checking, mapping
 from geokrig.errors import GeokrigError, InputError
 from geokrig.io.output.staging import discard_drafts
 from geokrig.messages import Spelling, as_flag, as_label, spell, spelled
@@ -32,8 +32,8 @@ def geokrig() -> None:
     """
 
 
-for module in (map, fit, predict, variogram, validate, compare, simulate, report):
-    geokrig.add_command(module.command)
+for command in (*mapping.COMMANDS, *checking.COMMANDS):
+    geokrig.add_command(command)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

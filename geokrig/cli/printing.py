@@ -1,14 +1,18 @@
-"""What a command prints: results on standard output, warnings on standard error."""
+"""What a command prints: results on standard output; warnings and progress on standard error."""
 
 import json
 import shutil
 import sys
 import textwrap
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import click
 
 from geokrig.messages import figure
+from geokrig.running.progress import ProgressListener, listening
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,3 +68,42 @@ def _wrapped(text: str, label: str = "") -> str:
 def _table(heading: str, table: "pd.DataFrame") -> str:
     shown = table.dropna(axis="columns", how="all").rename_axis([None] * table.index.nlevels)
     return f"{heading}\n{shown.to_string(float_format=figure, na_rep='')}".lstrip("\n")
+
+
+@contextmanager
+def showing_progress(style: str) -> Iterator[None]:
+    if style == "auto" and sys.stderr is not None and sys.stderr.isatty():
+        with _bar() as listener, listening(listener):
+            yield
+    else:
+        with listening(_json_lines() if style == "json" else None):
+            yield
+
+
+@contextmanager
+def _bar() -> Iterator[ProgressListener]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Reading", total=None)
+
+        def show(stage: str, done: int, total: int) -> None:
+            (bar.update if done else bar.reset)(
+                task, description=stage, completed=done, total=total
+            )
+
+        yield show
+
+
+def _json_lines() -> ProgressListener:
+    shown, when = None, 0.0
+
+    def show(stage: str, done: int, total: int) -> None:
+        nonlocal shown, when
+        now = stage, 100 * done // max(total, 1)
+        if now != shown or time.monotonic() > when + 1:  # A line a percent, or a second.
+            shown, when = now, time.monotonic()
+            click.echo(json.dumps({"stage": stage, "done": done, "total": total}), err=True)
+
+    return show

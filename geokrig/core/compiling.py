@@ -1,18 +1,32 @@
 """How every kernel is compiled: cached on disk, and free of the GIL."""
 
 import hashlib
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without numba's runtime a kernel cannot allocate, so callers pass in its workspace. In return
 # it counts no references, which would otherwise take most of the time in the inner loops.
 _SETTINGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+
+class _ForgivingCache(FunctionCache):
+    """A power cut can leave its files empty or cut short. The kernel is then compiled again."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except (EOFError, pickle.UnpicklingError):
+            self.flush()
+            return None
 
 
 @cache
@@ -23,14 +37,14 @@ def _core_digest() -> str:
 
 
 def compiled(function: Function) -> Function:
-    """Compile a kernel that Python calls. Threads come from `geokrig.parallel`, not numba."""
+    """Compile a kernel that Python calls. Threads come from `geokrig.running`, not numba."""
     # numba watches only the file that defines a kernel, not those that it inlines from. It names
     # the cached code after the function, so a new name is what keeps old formulas from running.
     function.__qualname__ += f"_{_core_digest()}"
-    try:
-        return numba.njit(cache=True, **_SETTINGS)(function)
-    except RuntimeError:  # No folder is writable, so compile anew in each process.
-        return numba.njit(**_SETTINGS)(function)
+    kernel = numba.njit(**_SETTINGS)(function)
+    with suppress(RuntimeError):  # If no folder is writable, each process compiles anew.
+        kernel._cache = _ForgivingCache(function)
+    return kernel
 
 
 def inlined(function: Function) -> Function:

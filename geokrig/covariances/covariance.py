@@ -9,14 +9,14 @@ axis has been stretched by 1 / ratio. The second term and the taper are optional
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from geokrig.arrays import Floats
 from geokrig.core.covariance import PROFILE, CovarianceArgs, along_x, covariance_matrix, variances
-from geokrig.covariances.families import PRACTICAL_CORRELATION, Family, family_named
+from geokrig.covariances.families import PRACTICAL_CORRELATION, CorrelationFamily, family_named
 from geokrig.covariances.parameters import Parameter, Params
 from geokrig.covariances.places import Places, extent
 from geokrig.covariances.vertical import Vertical
@@ -30,8 +30,8 @@ _SPREAD = 1.3
 _RANGE_SCAN = (0.04, 0.2, 3)  # Steps of about 5, from the spacing of dense data to the region.
 
 
-class _Term(NamedTuple):
-    family: Family
+class _CovarianceTerm(NamedTuple):
+    family: CorrelationFamily
     sill: str  # The names of its parameters.
     range: str
 
@@ -61,18 +61,35 @@ class Covariance:
     family: str = "exponential"  # Or a sum of two, as in "matern32+exponential".
     taper: float | None = None
     vertical: Vertical = field(default_factory=Vertical)
+    metric: tuple[float, float] = (0.0, 1.0)  # The azimuth and ratio by which nearness is judged.
 
     @property
-    def _terms(self) -> list[_Term]:
+    def _terms(self) -> list[_CovarianceTerm]:
         pairs = zip(self.family.split("+"), ("", "_2"), strict=False)
         return [
-            _Term(family_named(name), f"partial_sill{end}", f"range{end}") for name, end in pairs
+            _CovarianceTerm(family_named(name), f"partial_sill{end}", f"range{end}")
+            for name, end in pairs
         ]
 
     @property
     def smooth(self) -> bool:
         """Whether it has no kink away from a distance of 0."""
         return not self.taper and all(term.family.smooth for term in self._terms)
+
+    def aligned(self, params: Params) -> Self:
+        """With a metric that follows the anisotropy in `params`."""
+        if "azimuth" in params and "ratio" in params:
+            return replace(self, metric=(params["azimuth"], params["ratio"]))
+        return self
+
+    def search_coordinates(self, coordinates: Floats) -> Floats:
+        """Those in which the nearest places are the most correlated. Every search uses them."""
+        azimuth, ratio = self.metric
+        if ratio == 1:
+            return coordinates
+        east, north = math.sin(math.radians(azimuth)), math.cos(math.radians(azimuth))
+        x, y = coordinates.T
+        return np.column_stack([x * east + y * north, (y * east - x * north) / ratio])
 
     def parameters(self, places: Places, variance: float) -> list[Parameter]:
         """With priors that suit this layout, and the variance that the trend leaves."""
@@ -110,6 +127,13 @@ class Covariance:
     def rows(self, places: Places, params: Params) -> Floats:
         """(places, layers, row length), as `geokrig.core.covariance` describes."""
         return self.vertical.rows(places, params)
+
+    def between(self, params: Params, a: Places, b: Places) -> Floats:
+        """The matrix, with a row or a column for each layer that the field tells apart."""
+        ours, theirs = (self.rows(each, params) for each in (a, b))
+        width = ours.shape[2]
+        cov = self.arguments(params)
+        return covariance_matrix(cov, ours.reshape(-1, width), theirs.reshape(-1, width))
 
     def semivariances(self, params: Params, origin: Places, offsets: Floats) -> Floats:
         """C(0) - C(h), from the origin to another site at each offset, at the same depth."""

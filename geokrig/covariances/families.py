@@ -14,7 +14,7 @@ PRACTICAL_CORRELATION = 0.05  # The usual meaning of "practical range".
 
 
 @dataclass(frozen=True)
-class Family:
+class CorrelationFamily:
     """A correlation function that is 1 at h = 0 and positive definite in three dimensions."""
 
     correlation: Callable[[Floats], Floats]
@@ -40,14 +40,14 @@ class Family:
         return float(np.interp(-PRACTICAL_CORRELATION, -correlations, lags))
 
 
-EXPONENTIAL = Family(lambda h: np.exp(-h), formula=core.EXPONENTIAL)
-MATERN32 = Family(lambda h: (1 + h) * np.exp(-h), formula=core.MATERN32)
-MATERN52 = Family(lambda h: (1 + h + h**2 / 3) * np.exp(-h), formula=core.MATERN52)
-GAUSSIAN = Family(lambda h: np.exp(-(h**2)), formula=core.GAUSSIAN)
-SPHERICAL = Family(
+EXPONENTIAL = CorrelationFamily(lambda h: np.exp(-h), formula=core.EXPONENTIAL)
+MATERN32 = CorrelationFamily(lambda h: (1 + h) * np.exp(-h), formula=core.MATERN32)
+MATERN52 = CorrelationFamily(lambda h: (1 + h + h**2 / 3) * np.exp(-h), formula=core.MATERN52)
+GAUSSIAN = CorrelationFamily(lambda h: np.exp(-(h**2)), formula=core.GAUSSIAN)
+SPHERICAL = CorrelationFamily(
     lambda h: np.where(h < 1, 1 - 1.5 * h + 0.5 * h**3, 0), smooth=False, formula=core.SPHERICAL
 )
 
 
-def family_named(name: str) -> Family:
+def family_named(name: str) -> CorrelationFamily:
     return registered(COVARIANCES[name])

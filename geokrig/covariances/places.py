@@ -1,6 +1,5 @@
 """Where the data are, or where to predict."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,8 +7,11 @@ from typing import Any
 import numpy as np
 
 from geokrig.arrays import Floats, Integers
+from geokrig.core.tree import Tree, build_tree, nearest
 from geokrig.covariances.cells import Cells
 from geokrig.covariances.depth import DepthGrid
+
+_SPACING_SAMPLE = 2000  # Sites.
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,15 @@ class Places:
     profiles: Integers | None = None  # Targets belong to no profile.
     cells: Cells | None = None  # Where the places are those of a map. A part of them has none.
     are_probes: bool = False  # Only to compare parameter values, so a quicker answer will do.
+
+    def at(self, coordinates: Floats) -> "Places":
+        """Other places, with the layers of the first of these."""
+        return Places.layered(coordinates, None if self.intervals is None else self.intervals[0])
+
+    def in_layer(self, layer: int) -> "Places":
+        return Places(
+            self.coordinates, None if self.intervals is None else self.intervals[:, [layer]]
+        )
 
     @classmethod
     def layered(cls, coordinates: Floats, intervals: Floats | None) -> "Places":
@@ -45,6 +56,21 @@ class Places:
     def site_coordinates(self) -> Floats:
         """One row for each run of rows at one place."""
         return self.coordinates[site_starts(self.coordinates)]
+
+    @cached_property
+    def site_tree(self) -> Tree:
+        return build_tree(self.site_coordinates)
+
+    def nearest_other_sites(self, step: int = 1) -> tuple[Integers, Floats]:
+        """For every `step`th site, the nearest other one and its distance."""
+        sites, distances = nearest(self.site_tree, self.site_coordinates[::step], 2)
+        return sites[:, 1], distances[:, 1]
+
+    @cached_property
+    def spacing(self) -> float:
+        """The median distance from a site to the nearest other."""
+        step = 1 + self.site_tree.size // _SPACING_SAMPLE
+        return float(np.median(self.nearest_other_sites(step)[1]))
 
     @property
     def have_the_same_layers(self) -> bool:
@@ -89,12 +115,3 @@ def extent(coordinates: Floats) -> float:
     radii = np.linalg.norm(coordinates - np.median(coordinates, axis=0), axis=1)
     # Three quarters of a square's points lie within about a third of its diagonal of the middle.
     return 3 * float(np.quantile(radii[radii > 0], 0.75)) if radii.any() else 1.0
-
-
-def stretched(coordinates: Floats, azimuth: float, ratio: float) -> Floats:
-    """Coordinates in which the anisotropic distance is the plain one."""
-    if ratio == 1:
-        return coordinates
-    east, north = math.sin(math.radians(azimuth)), math.cos(math.radians(azimuth))
-    x, y = coordinates.T
-    return np.column_stack([x * east + y * north, (y * east - x * north) / ratio])

@@ -11,8 +11,8 @@ from geokrig.core.tree import in_three_dimensions
 from geokrig.covariances.depth import SOIL_GRID, DepthGrid
 from geokrig.covariances.parameters import Parameter, Params
 from geokrig.covariances.places import Places, site_starts
-from geokrig.parallel import chunks
 from geokrig.records import Record, require
+from geokrig.running.parallel import chunks
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,12 @@ from geokrig.io.cells.columns import find_column, match_column
 from geokrig.io.cells.numbers import parse_numbers, read_numbers
 from geokrig.io.cells.qualifiers import flagged_side, split_qualifiers
 from geokrig.io.selection.filters import cell_texts
-from geokrig.likelihoods.limits import BELOW
+from geokrig.likelihoods.censored import BELOW
 from geokrig.messages import Messages, counted
 from geokrig.options import DataOptions
+
+_ON_REQUEST = "is only a limit", "Leave out `--non-detects drop` to use them"
+_NO_LIMIT = "is below a limit that is not given", "Give it with `--detection-limit NUMBER|COLUMN`"
 
 
 def read_results(
@@ -42,10 +45,6 @@ def read_results(
     else:
         _leave_out(lacking & np.isnan(values), table[value], screening, messages, _NO_LIMIT)
     return values, sides
-
-
-_ON_REQUEST = "is only a limit", "Leave out `--non-detects drop` to use them"
-_NO_LIMIT = "is below a limit that is not given", "Give it with `--detection-limit NUMBER|COLUMN`"
 
 
 def _leave_out(

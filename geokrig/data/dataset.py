@@ -8,12 +8,12 @@ from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.covariances.places import site_starts
 from geokrig.data.schema import Schema
 from geokrig.data.screening import listed
-from geokrig.data.trend_terms import Term
+from geokrig.data.trend_terms import TrendTerm
 from geokrig.errors import InputError
-from geokrig.geo.strays import strays
+from geokrig.geo.checks import strays
 from geokrig.inference.trend import OlsFrame
-from geokrig.likelihoods.likelihood import Likelihood
 from geokrig.likelihoods.observations import Observations
+from geokrig.likelihoods.scale import ValueScale
 from geokrig.messages import Messages, counted
 
 
@@ -30,34 +30,27 @@ class Dataset:
     dropped: dict[str, int]
     messages: Messages
     whole: "Dataset | None" = None  # Of which this is the training part.
-    pseudo: Observations | None = None  # With pseudo-values, once a fit has some.
-
-    @property
-    def as_fitted(self) -> Observations:
-        """What the engine is given."""
-        return self.observations if self.pseudo is None else self.pseudo
 
     @cached_property
     def ols(self) -> OlsFrame:
         """A training part borrows it, since it may lack some class of the trend."""
-        return self.whole.ols if self.whole else OlsFrame.of(self.observations, self.schema.roles)
+        return self.whole.ols if self.whole else OlsFrame.of(self.observations, self.schema.priors)
 
     @property
     def measured(self) -> Floats:
         """The values before any transform."""
         return self.observations.measured
 
-    def on_scale(self, likelihood: Likelihood) -> "Dataset":
+    def on_scale(self, scale: ValueScale) -> "Dataset":
         """Of a dataset that is still on the scale of the measurements."""
         return replace(
             self,
-            schema=replace(self.schema, likelihood=likelihood),
-            observations=likelihood.observe(self.observations),
-            whole=self.whole and self.whole.on_scale(likelihood),
-            pseudo=None,
+            schema=replace(self.schema, scale=scale),
+            observations=scale.observe(self.observations),
+            whole=self.whole and self.whole.on_scale(scale),
         )
 
-    def with_terms(self, terms: Iterable[Term]) -> "Dataset":
+    def with_terms(self, terms: Iterable[TrendTerm]) -> "Dataset":
         """With the same columns under other priors."""
         terms = tuple(terms)
         whole = self.whole and self.whole.with_terms(terms)
@@ -72,7 +65,7 @@ class Dataset:
                 code="too-few-rows",
             )
         xy, numbers = self.xy[rows], self.rows[rows]
-        return replace(self, xy=xy, rows=numbers, observations=part, whole=self, pseudo=None)
+        return replace(self, xy=xy, rows=numbers, observations=part, whole=self)
 
     @cached_property
     def strays(self) -> Booleans:

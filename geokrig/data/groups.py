@@ -2,21 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from geokrig import progress
 from geokrig.data.dataset import Dataset
-from geokrig.data.reading import from_rows, read_whole
-from geokrig.data.trend_sources import KrigePoints
 from geokrig.errors import InputError
 from geokrig.io.cells.columns import find_column
-from geokrig.io.cells.guesses import mentioning_code_page
 from geokrig.io.selection.filters import where_text
 from geokrig.io.selection.groups import group_cells
-from geokrig.io.selection.rows import Selection, filter_rows, narrowed, settle_monitors
+from geokrig.io.selection.rows import Selection, filter_rows, narrowed
 from geokrig.messages import Messages, counted
 from geokrig.option_sets import split_list, unquoted
 from geokrig.options import FitOptions, GroupOptions
@@ -24,6 +20,7 @@ from geokrig.options import FitOptions, GroupOptions
 MAX_GROUPS = 20_000
 # What may be wrong with one group alone. Any other fault is of the call.
 _OWN_FAULTS = ("too-few-rows", "bad-values", "bad-trend", "no-overlap", "singular")
+_Parts = Iterator[tuple[Selection, FitOptions]]
 
 
 class Group(NamedTuple):
@@ -44,42 +41,22 @@ def is_own_fault(error: InputError) -> bool:
     return error.code in _OWN_FAULTS
 
 
-def read_groups(
-    points: Any, options: FitOptions, grouping: GroupOptions, krige: KrigePoints
-) -> Groups:
-    columns = [unquoted(each) for each in split_list(grouping.values or "")]
-    _check(options, grouping, columns)
-    options = replace(options, scheduler=None)
-    first = replace(options, value=options.value or columns[0])
-    table, messages = read_whole(points, first), Messages()
-    with mentioning_code_page(table):
-        chosen = filter_rows(
-            table,
-            where=options.where,
-            join=options.join,
-            on=options.on,
-            value=first.value,
-            encoding=options.encoding,
-        )
-        if grouping.by:
-            labels, parts = _by_column(chosen, options, grouping.by, messages)
-        else:
-            labels, parts = _by_value(chosen, options, columns)
-        groups = Groups([], {}, labels, messages)
-        named = zip(labels.index, parts, strict=True)
-        for name, (rows, own) in progress.tracked(named, "Reading groups", len(labels)):
-            try:
-                pure = settle_monitors(rows, must_be_pure=True)
-                with progress.listening(None):
-                    dataset = from_rows(pure, points, own, krige)
-                groups.usable.append(Group(name, own, dataset))
-            except InputError as error:
-                if not is_own_fault(error):
-                    raise
-                groups.skipped[name] = error.with_traceback(None)
-    if not groups.usable:
-        raise none_usable(groups.skipped)
-    return groups
+def split_groups(
+    table: pd.DataFrame, options: FitOptions, grouping: GroupOptions, messages: Messages
+) -> tuple[pd.Series, "_Parts"]:
+    """The groups' labels; and for each its rows, and the options of its own run."""
+    columns = value_columns(options, grouping)
+    chosen = filter_rows(
+        table,
+        where=options.where,
+        join=options.join,
+        on=options.on,
+        value=columns[0],
+        encoding=options.encoding,
+    )
+    if grouping.by:
+        return _by_column(chosen, options, grouping.by, messages)
+    return _by_value(chosen, options, columns)
 
 
 def none_usable(skipped: dict[str, InputError]) -> InputError:
@@ -87,7 +64,8 @@ def none_usable(skipped: dict[str, InputError]) -> InputError:
     return InputError(f"No group can be fitted. In {name!r}: {error.template}", code=error.code)
 
 
-def _check(options: FitOptions, grouping: GroupOptions, columns: list[str]) -> None:
+def value_columns(options: FitOptions, grouping: GroupOptions) -> list[str]:
+    columns = [unquoted(each) for each in split_list(grouping.values or "")]
     if columns and (grouping.by or options.value):
         rival = "--by" if grouping.by else "--value"
         raise InputError(
@@ -99,9 +77,7 @@ def _check(options: FitOptions, grouping: GroupOptions, columns: list[str]) -> N
             "Give `--value COLUMN` with `--by COLUMN`, or several columns as `--values A,B`.",
             code="missing-option",
         )
-
-
-_Parts = Iterator[tuple[Selection, FitOptions]]
+    return columns or [str(options.value)]
 
 
 def _by_column(

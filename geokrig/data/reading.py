@@ -1,39 +1,33 @@
 """From a table of points and the data options to observations that the engine can fit."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geokrig import progress
 from geokrig.data.dataset import Dataset
 from geokrig.data.depth import read_depths
 from geokrig.data.doubts import find_doubts
+from geokrig.data.schema import PointCovariate
 from geokrig.data.screening import Screening
-from geokrig.data.trend_sources import KrigePoints, read_trend
+from geokrig.data.trend_sources import read_trend
 from geokrig.data.trend_terms import check_design, parse_trend
-from geokrig.data.values import read_values, stated_likelihood
+from geokrig.data.values import read_values, stated_scale
 from geokrig.errors import InputError
 from geokrig.geo.checks import check_coordinates
 from geokrig.io.cells.coordinates import locate
-from geokrig.io.cells.guesses import mentioning_code_page
 from geokrig.io.cells.shapes import with_z_and_m
 from geokrig.io.formats.tables import read_table
 from geokrig.io.selection.filters import first_word
 from geokrig.io.selection.rows import Selection, select_rows
-from geokrig.likelihoods.limits import Limits
+from geokrig.likelihoods.censored import Censored
 from geokrig.messages import Messages
 from geokrig.option_sets import split_list
 from geokrig.options import DataOptions
-
-
-def read_dataset(points: Any, options: DataOptions, krige: KrigePoints) -> Dataset:
-    table = read_whole(points, options)
-    with mentioning_code_page(table):
-        return from_rows(choose_rows(table, options.where, options), points, options, krige)
+from geokrig.running import progress
 
 
 def read_whole(points: Any, options: DataOptions) -> pd.DataFrame:
@@ -58,7 +52,9 @@ def choose_rows(table: pd.DataFrame, where: Sequence[str], options: DataOptions)
     )
 
 
-def from_rows(chosen: Selection, points: Any, options: DataOptions, krige: KrigePoints) -> Dataset:
+def from_rows(
+    chosen: Selection, points: Any, options: DataOptions, kriged: Mapping[str, PointCovariate]
+) -> Dataset:
     """`points` is what they were read from."""
     source = os.fspath(points) if isinstance(points, str | os.PathLike) else None
     progress.report("Reading", 0, 2)
@@ -72,15 +68,16 @@ def from_rows(chosen: Selection, points: Any, options: DataOptions, krige: Krige
     screening.drop(check_coordinates(usable_xy, located.crs, screening.find_codes))
     depth, places = read_depths(located, chosen.key, options, screening, messages)
 
-    schema, design = read_trend(located, options, screening, messages, krige)
+    schema, targets = read_trend(located, options, screening, messages, kriged)
     used = located.xy[screening.usable]
     extent = tuple(np.concatenate([used.min(axis=0), used.max(axis=0)]).tolist())
     depth = depth.shaped_by(places[screening.usable])
     schema = replace(schema, depth=depth, extent=extent)
-    screening.require(len(schema.roles.flat(len(schema.coefficient_names))))
-    places = replace(places, coordinates=schema.plane.project(located.xy, located.crs))
+    screening.require(len(schema.priors.flat(len(schema.coefficient_names))))
     rows = np.flatnonzero(screening.usable)
-    data = readings.observations(rows, places[rows], depth.design(places, design)[rows, 0])
+    targets = schema.in_layers(targets, places.intervals)
+    targets = replace(targets, places=replace(targets.places, profiles=places.profiles))
+    data = readings.observations(rows, targets[rows])
     progress.report("Reading", 1, 2)
     order = data.canonical_order()
     rows = rows[order]
@@ -97,12 +94,12 @@ def from_rows(chosen: Selection, points: Any, options: DataOptions, krige: Krige
     _check_variation(dataset)
     progress.report("Reading", 2, 2)
     messages.warnings += find_doubts(dataset, table.iloc[rows])
-    return dataset.on_scale(stated_likelihood(options, dataset.observations, messages))
+    return dataset.on_scale(stated_scale(options, dataset.observations, messages))
 
 
 def _check_variation(dataset: Dataset) -> None:
     data = dataset.observations
-    if isinstance(data.outcomes, Limits) and data.outcomes.inexact.all():
+    if isinstance(data.outcomes, Censored) and data.outcomes.inexact.all():
         raise InputError(
             f"All {len(data):,} usable rows of {dataset.value!r} are censored, and limits alone "
             "cannot give the size of the values. Add rows that were measured, or map a column of 0 "
@@ -122,5 +119,5 @@ def _check_variation(dataset: Dataset) -> None:
             code="too-few-rows",
         )
     names = dataset.schema.coefficient_names
-    flat = dataset.schema.roles.flat(len(names))
+    flat = dataset.schema.priors.flat(len(names))
     check_design(data.design[:, flat], [names[column] for column in flat])

@@ -10,27 +10,28 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from geokrig.arrays import Booleans, Floats
+from geokrig.arrays import Floats
 from geokrig.covariances.places import Places
 from geokrig.data.depth import NoDepth
-from geokrig.data.trend_terms import Term, labels
+from geokrig.data.trend_terms import TrendTerm, labels
 from geokrig.errors import InputError
 from geokrig.geo.checks import check_coordinates
 from geokrig.geo.crs import full_turn, parse_crs, transform_xy, wrap_longitudes
 from geokrig.geo.plane import Plane
-from geokrig.inference.trend import KrigedColumns, Roles
+from geokrig.inference.predictive.predictor import Predictor
+from geokrig.inference.trend import ColumnPriors, KrigedColumns
 from geokrig.io.cells.columns import match_column, match_name
 from geokrig.io.cells.coordinate_names import are_geographic
 from geokrig.io.cells.coordinates import Located, locate
 from geokrig.io.cells.numbers import read_numbers
 from geokrig.io.cells.shapes import has_geometry, with_z_and_m
 from geokrig.io.cells.summaries import summary_rows
-from geokrig.io.point_sources import holds_points
+from geokrig.io.points import holds_points
 from geokrig.io.rasters.files import RasterFile
 from geokrig.io.rasters.sampling import Raster
-from geokrig.io.rasters.sources import holds_its_own_data, parse_covariate
-from geokrig.io.rasters.stacks import stack_bands
-from geokrig.likelihoods.likelihood import Likelihood
+from geokrig.io.rasters.sources import holds_its_own_data, parse_covariate, stack_bands
+from geokrig.likelihoods.observations import Targets
+from geokrig.likelihoods.scale import ValueScale
 from geokrig.messages import Messages
 from geokrig.options import PlaceOptions, TargetOptions
 
@@ -42,8 +43,8 @@ class Covariate(Protocol):
     def classes(self) -> Mapping[int, str]:
         """The labels of its codes, if it has any."""
 
-    def sample(self, xy: Floats, crs: CRS | None) -> Floats:
-        """NaN where it has no value."""
+    def sample(self, xy: Floats, crs: CRS | None) -> Any:
+        """Its values, with NaN where it has none. One from points gives a `CovariateSample`."""
 
 
 class PointCovariate(Covariate, Protocol):
@@ -52,22 +53,14 @@ class PointCovariate(Covariate, Protocol):
     @property
     def messages(self) -> Messages: ...
 
+    @property
+    def predictor(self) -> Predictor: ...
+
+    def project(self, xy: Floats, crs: CRS | None) -> Floats:
+        """To the plane of its own model."""
+
     def measured_at(self, xy: Floats, crs: CRS | None) -> Floats:
         """Its measurement at each very place, or NaN."""
-
-
-@dataclass(frozen=True)
-class Batch:
-    """Targets, as the predictor takes them."""
-
-    places: Places
-    design: Floats  # (places, layers, trend coefficients)
-
-    def __len__(self) -> int:
-        return len(self.places)
-
-    def __getitem__(self, index: Any) -> "Batch":
-        return Batch(self.places[index], self.design[index])
 
 
 @dataclass(frozen=True)
@@ -79,10 +72,10 @@ class Schema:
     x: str | None
     y: str | None
     west: float  # Longitudes in the trend run east from here, so they do not jump among the data.
-    terms: tuple[Term, ...]
+    terms: tuple[TrendTerm, ...]
     covariates: Mapping[str, str]  # The rasters named in the fit.
     depth: NoDepth = field(default_factory=NoDepth)
-    likelihood: Likelihood = field(default_factory=Likelihood)
+    scale: ValueScale = field(default_factory=ValueScale)
     extent: tuple[float, ...] = ()  # The least, then the greatest, of each coordinate as read.
     find_codes: bool = True  # Whether a number such as -9999 in a covariate is no-data.
     raster_crs: str | None = None  # For rasters that have none.
@@ -104,7 +97,7 @@ class Schema:
         return np.cumsum([1, *(len(term.names) for term in self.terms)])[:-1].tolist()
 
     @cached_property
-    def roles(self) -> Roles:
+    def priors(self) -> ColumnPriors:
         shrunk: list[int] = []
         kriged = []
         for term, start in zip(self.terms, self.starts, strict=True):
@@ -112,28 +105,28 @@ class Schema:
                 shrunk += range(start, start + len(term.names))
             if term.source == "points":
                 kriged.append(KrigedColumns(start, term.paired))
-        return Roles(tuple(shrunk), tuple(kriged))
+        return ColumnPriors(tuple(shrunk), tuple(kriged))
 
-    def filled(self, design: Floats) -> dict[str, Booleans]:
-        """For each standardised term, the rows in which its mean stands in for a missing value."""
-        pairs = zip(self.terms, self.starts, strict=True)
-        return {term.text: design[:, start] == 0 for term, start in pairs if term.centres}
+    @property
+    def standardised(self) -> list[str]:
+        """The terms whose mean may stand in for a missing value."""
+        return [term.text for term in self.terms if term.centres]
 
-    def batch(self, coordinates: Floats, design: Floats, intervals: Floats | None) -> Batch:
-        """`intervals` is (layers, 2) for all places alike, or (places, layers, 2)."""
-        places = Places.layered(coordinates, intervals)
-        return Batch(places, self.depth.design(places, design))
+    @property
+    def point_covariates(self) -> list[PointCovariate]:
+        """That of each term which has one."""
+        return [self.kriged[term.variable] for term in self.terms if term.source == "points"]
+
+    def in_layers(self, targets: Targets, intervals: Floats | None) -> Targets:
+        """With their depth. `intervals` is (layers, 2) for all alike, or (places, layers, 2)."""
+        places = Places.layered(targets.places.coordinates, intervals)
+        design = self.depth.design(places, targets.design[:, 0])
+        return replace(targets, places=places, design=design)
 
     def locate(self, table: pd.DataFrame, options: PlaceOptions) -> Located:
         """Other points: by the options given, else under the names and the CRS of the fit."""
         table = with_z_and_m(table, [*self.variables, *self.depth.columns])
-        located = _without_summaries(self._locate(table, options.x, options.y, options.crs))
-        if (located.crs is None) != (self.crs is None) or located.xy.shape[1] != self.dimensions:
-            fitted = "in a CRS" if self.crs else f"on {self.dimensions}-D plain coordinates"
-            raise InputError(
-                f"The model is fitted {fitted}, unlike these points. Check `--crs` and `--y`.",
-                code="crs",
-            )
+        located = locate_like(self, table, options)
         if not self._has_any_among_the_data(located):
             check_coordinates(located.xy, located.crs)
         return located
@@ -145,53 +138,44 @@ class Schema:
         low, high = np.reshape(self.extent, (2, -1))
         return bool((np.abs(located.xy - (low + high) / 2) <= high - low).all(axis=1).any())
 
-    def _locate(
-        self, table: pd.DataFrame, x: str | None, y: str | None, crs: str | None
-    ) -> Located:
-        names = [name for name in (self.x, self.y) if name]
-        as_fitted = not (x or y) and names and all(match_column(table, name) for name in names)
-        if as_fitted and not (has_geometry(table) and self.y):
-            x, y = self.x, self.y
-        if crs is not None or (self.crs and has_geometry(table) and table.crs):
-            return locate(table, x, y, crs)
-        located = locate(table, x, y, self.crs or "none")
-        in_degrees = located.x and located.y and are_geographic(located.x, located.y)
-        if in_degrees and not as_fitted and self.crs and not self.crs.is_geographic:
-            return locate(table, located.x, located.y)
-        return located
-
-    def design(
+    def targets(
         self,
         xy: Floats,
         crs: CRS | None,
         rasters: Mapping[str, Covariate],
         table: pd.DataFrame | None = None,
-    ) -> Floats:
-        """Without the depth curve. NaN in the rows where a term is missing or undefined.
+    ) -> Targets:
+        """As yet without depth. The design is NaN where a term is missing or undefined.
 
         Standardised terms take their mean instead, unless most of them are missing.
         """
-        columns = [
-            term.columns(self.variable(term, xy, crs, rasters, table)) for term in self.terms
-        ]
+        columns, errors = [], []
+        for term in self.terms:
+            if term.source == "points":
+                covariate = rasters.get(term.variable) or self.kriged[term.variable]
+                own, error = term.kriged_columns(covariate.sample(xy, crs))
+                errors.append(error)
+            else:
+                own = term.columns(self.variable(term, xy, crs, rasters, table))
+            columns.append(own)
+        filled = None
         if stack := [each for each, term in zip(columns, self.terms, strict=True) if term.centres]:
-            few = 2 * sum(np.isnan(each[:, 0]) for each in stack) <= len(stack)
-            for each in stack:
-                each[each == 0] = 1e-100  # Only what was filled is 0.
-                each[few & np.isnan(each[:, 0])] = 0
-        return np.hstack([np.ones((len(xy), 1)), *columns])
+            missing = np.column_stack([np.isnan(each[:, 0]) for each in stack])
+            filled = missing & (2 * missing.sum(axis=1, keepdims=True) <= len(stack))
+            for each, rows in zip(stack, filled.T, strict=True):
+                each[rows] = 0
+        design = np.hstack([np.ones((len(xy), 1)), *columns])
+        return Targets(Places(self.plane.project(xy, crs)), design[:, None], tuple(errors), filled)
 
     def variable(
         self,
-        term: Term,
+        term: TrendTerm,
         xy: Floats,
         crs: CRS | None,
         rasters: Mapping[str, Covariate],
         table: pd.DataFrame | None,
     ) -> Floats:
         """From the coordinates, else the table's column, else the raster."""
-        if term.source == "points":
-            return (rasters.get(term.variable) or self.kriged[term.variable]).sample(xy, crs)
         if term.source != "column":
             return self._coordinate(term.source, xy, crs)
         column = None if table is None else match_column(table, term.variable)
@@ -263,6 +247,29 @@ class Schema:
         return open_rasters(sources, self.terms, self.find_codes, crs)
 
 
+def locate_like(data: Schema | Located, table: pd.DataFrame, options: PlaceOptions) -> Located:
+    """By the options given, else under the names and the CRS of the data."""
+    x, y, names = options.x, options.y, [name for name in (data.x, data.y) if name]
+    as_fitted = not (x or y) and names and all(match_column(table, name) for name in names)
+    if as_fitted and not (has_geometry(table) and data.y):
+        x, y = data.x, data.y
+    if options.crs is not None or (data.crs and has_geometry(table) and table.crs):
+        located = locate(table, x, y, options.crs)
+    else:
+        located = locate(table, x, y, data.crs or "none")
+        in_degrees = located.x and located.y and are_geographic(located.x, located.y)
+        if in_degrees and not as_fitted and data.crs and not data.crs.is_geographic:
+            located = locate(table, located.x, located.y)
+    dimensions = len(names) or 2
+    if (located.crs is None) != (data.crs is None) or located.xy.shape[1] != dimensions:
+        fitted = "in a CRS" if data.crs else f"on {dimensions}-D plain coordinates"
+        raise InputError(
+            f"The model is fitted {fitted}, unlike these points. Check `--crs` and `--y`.",
+            code="crs",
+        )
+    return _without_summaries(located)
+
+
 def _without_summaries(located: Located) -> Located:
     if not (rows := summary_rows(located.frame)).any():
         return located
@@ -277,7 +284,7 @@ def class_labels(raster: Covariate, codes: Floats) -> pd.Series:
 
 @contextmanager
 def open_rasters(
-    sources: Mapping[str, str], terms: Iterable[Term], find_codes: bool, crs: str | None
+    sources: Mapping[str, str], terms: Iterable[TrendTerm], find_codes: bool, crs: str | None
 ) -> Iterator[dict[str, Raster]]:
     """`crs` is for those that have none."""
     categorical = {term.variable for term in terms if term.categorical}

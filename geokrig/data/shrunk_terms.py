@@ -2,14 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from geokrig.arrays import Booleans, Floats
-from geokrig.data.trend_terms import Term, labels, parse_trend
+from geokrig.data.trend_terms import TrendTerm, labels, parse_trend
 from geokrig.errors import InputError
 from geokrig.io.cells.columns import find_column, list_names, match_column, match_name
 from geokrig.io.cells.numbers import parse_numbers
@@ -27,7 +27,7 @@ def named_in(
     rasters: Collection[str],
     taken: Collection[str],
     messages: Messages,
-) -> list[Term]:
+) -> list[TrendTerm]:
     """The terms of `--shrink`. A wildcard passes over the `taken` names, which have other jobs."""
     columns = [name for name, cells in table.items() if cells.dtype.name != "geometry"]
     terms, unfit = [], []
@@ -65,7 +65,7 @@ def named_in(
     return terms
 
 
-def _typed(term: Term, table: pd.DataFrame) -> Term:
+def _typed(term: TrendTerm, table: pd.DataFrame) -> TrendTerm:
     """A column of text holds classes."""
     if term.function != "power" or term.variable not in table:
         return term
@@ -87,7 +87,7 @@ def _are_like_ids(cells: pd.Series) -> bool:
     return labels(cells).nunique() > min(_MOST_CLASSES, len(cells) / 3)
 
 
-def standardised(term: Term, values: Floats) -> Term | None:
+def standardised(term: TrendTerm, values: Floats) -> TrendTerm | None:
     """Each column to a mean of 0 and an SD of 1. None if it does not vary."""
     columns = term.columns(values)
     columns = columns[~np.isnan(columns).any(axis=1)]
@@ -97,7 +97,7 @@ def standardised(term: Term, values: Floats) -> Term | None:
     return replace(term, centres=tuple(centres), spreads=tuple(spreads))
 
 
-def check_count(terms: Collection[Term]) -> None:
+def check_count(terms: Collection[TrendTerm]) -> None:
     if (count := sum(len(term.names) for term in terms)) > MAX_SHRUNK:
         raise InputError(
             f"The shrunk covariates and their classes make {count:,} columns, and the limit is "
@@ -113,9 +113,10 @@ class Filled:
     rows: int = 0
     by_term: Counter[str] = field(default_factory=Counter)
 
-    def add(self, filled: Mapping[str, Booleans]) -> "Filled":
-        self.rows += int(np.any(list(filled.values()), axis=0).sum())
-        self.by_term += Counter({name: int(rows.sum()) for name, rows in filled.items()})
+    def add(self, terms: Sequence[str], filled: Booleans | None) -> "Filled":
+        if filled is not None:
+            self.rows += int(filled.any(axis=1).sum())
+            self.by_term += Counter(dict(zip(terms, filled.sum(axis=0).tolist(), strict=True)))
         return self
 
     def notes(self, noun: str) -> list[str]:

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrig import progress
 from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.core.tree import build_tree, nearest
 from geokrig.covariances.places import Places, site_numbers, site_starts
 from geokrig.likelihoods.observations import Observations
-from geokrig.parallel import chunks, parallel_map
+from geokrig.running import progress
+from geokrig.running.parallel import chunks, parallel_map
 
 _NEIGHBOURS = 8
 _MIN_SITES = 12

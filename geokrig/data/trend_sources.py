@@ -1,7 +1,7 @@
 """Tie the terms of a trend to the coordinates, columns and rasters that supply them."""
 
 import shlex
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,18 +13,17 @@ from geokrig.arrays import Booleans, Floats
 from geokrig.data.schema import PointCovariate, Schema, class_labels, open_rasters
 from geokrig.data.screening import Screening
 from geokrig.data.shrunk_terms import Filled, check_count, named_in, standardised
-from geokrig.data.trend_terms import GRAMMAR, MAX_COEFFICIENTS, Term, labels, parse_trend
+from geokrig.data.trend_terms import GRAMMAR, MAX_COEFFICIENTS, TrendTerm, labels, parse_trend
 from geokrig.errors import InputError
+from geokrig.geo.checks import strays_as_read
 from geokrig.geo.crs import full_turn, unwrap_longitudes
 from geokrig.geo.plane import choose_plane
-from geokrig.geo.strays import strays_as_read
 from geokrig.io.cells.columns import find_column, list_names, match_column, match_name
 from geokrig.io.cells.coordinates import Located
 from geokrig.io.cells.numbers import parse_numbers
-from geokrig.io.point_sources import holds_points
 from geokrig.io.rasters.sampling import Raster, what_was_assumed
-from geokrig.io.rasters.sources import parse_covariate, split_source
-from geokrig.io.rasters.stacks import stack_bands
+from geokrig.io.rasters.sources import parse_covariate, split_source, stack_bands
+from geokrig.likelihoods.observations import Targets
 from geokrig.messages import Messages
 from geokrig.option_sets import quoted, split_list, unquoted
 from geokrig.options import DataOptions
@@ -33,24 +32,20 @@ _FEW_CODES = 20
 _PAIRED = 10  # Different measurements, at the sites themselves.
 
 
-# Given a name, its source and the schema so far, the covariate kriged from those points.
-KrigePoints = Callable[[str, str, Schema], PointCovariate]
-
-
 def read_trend(
     located: Located,
     options: DataOptions,
     screening: Screening,
     messages: Messages,
-    krige: KrigePoints,
-) -> tuple[Schema, Floats]:
+    kriged: Mapping[str, PointCovariate],
+) -> tuple[Schema, Targets]:
+    """`kriged` has a model of each covariate that is given as points."""
     xy, crs, table = located.xy, located.crs, located.frame
-    given = _named_sources(options.covariates)
-    points = {name: source for name, source in given.items() if holds_points(name, source)}
-    named = {name: _whole_path(source) for name, source in given.items() if name not in points}
+    given = named_sources(options.covariates)
+    named = {name: _whole_path(source) for name, source in given.items() if name not in kriged}
     stack = _stack(options, given, table)
     sources = named | stack
-    terms, shrunk = _resolve_terms(options, sources, stack, points, located, messages)
+    terms, shrunk = _resolve_terms(options, sources, stack, kriged, located, messages)
     bulk = xy[screening.usable]
     bulk = bulk[~strays_as_read(bulk, crs)]
     plane = choose_plane(bulk, crs)
@@ -65,10 +60,9 @@ def read_trend(
         sources,
         find_codes=screening.find_codes,
         raster_crs=options.raster_crs,
+        kriged=kriged,
     )
-    schema = replace(
-        schema, kriged={name: krige(name, each, schema) for name, each in points.items()}
-    )
+
     with open_rasters(sources, terms + shrunk, schema.find_codes, options.raster_crs) as rasters:
         numeric = (term for term in terms if not term.categorical and term.source != "points")
         for variable in dict.fromkeys(term.variable for term in numeric):
@@ -90,18 +84,19 @@ def read_trend(
         _check_classes(replace(schema, terms=tuple(terms)))
         shrunk = _standardised(shrunk, schema, located, rasters, screening.usable, messages)
         schema = replace(schema, terms=(*terms, *shrunk))
-        design = schema.design(xy, crs, rasters, table)
-        screening.drop({"missing most covariates": np.isnan(design[:, -1]) & bool(shrunk)})
-        screening.drop({"with a trend term undefined": np.isnan(design.sum(axis=1))})
-        messages.notes += Filled().add(schema.filled(design[screening.usable])).notes("row")
+        rows = schema.targets(xy, crs, rasters, table)
+        screening.drop({"missing most covariates": np.isnan(rows.design[:, 0, -1]) & bool(shrunk)})
+        screening.drop({"with a trend term undefined": ~rows.have_a_trend})
+        filled = Filled().add(schema.standardised, rows[screening.usable].filled)
+        messages.notes += filled.notes("row")
         for term in terms:
             messages.notes += _codes_taken_as_numbers(term, located, rasters, screening.usable)
         messages.include(what_was_assumed(rasters))
-        return schema, design
+        return schema, rows
 
 
 def _codes_taken_as_numbers(
-    term: Term, located: Located, rasters: Mapping[str, Raster], usable: Booleans
+    term: TrendTerm, located: Located, rasters: Mapping[str, Raster], usable: Booleans
 ) -> list[str]:
     if term.source != "column" or term.function != "power":
         return []
@@ -118,7 +113,7 @@ def _codes_taken_as_numbers(
     ]
 
 
-def _named_sources(texts: Iterable[str]) -> dict[str, str]:
+def named_sources(texts: Iterable[str]) -> dict[str, str]:
     sources: dict[str, str] = {}
     for name, source in map(parse_covariate, texts):
         if name in sources:
@@ -155,7 +150,7 @@ def _resolve_terms(
     points: Collection[str],
     located: Located,
     messages: Messages,
-) -> tuple[list[Term], list[Term]]:
+) -> tuple[list[TrendTerm], list[TrendTerm]]:
     """The flat terms and the shrunk ones.
 
     A covariate that no term mentions enters linearly, or by class if its band lists classes.
@@ -175,12 +170,12 @@ def _resolve_terms(
         for name, raster in rasters.items():
             term = _by_default(raster, messages)
             (shrunk if name in stack or name in plain else flat).append(term)
-    flat += [Term(quoted(name), name) for name in points if name not in mentioned]
+    flat += [TrendTerm(quoted(name), name) for name in points if name not in mentioned]
     flat = [replace(term, source="points") if term.variable in points else term for term in flat]
     return flat, list({term.text: replace(term, prior="shrunk") for term in shrunk}.values())
 
 
-def _by_default(raster: Raster, messages: Messages) -> Term:
+def _by_default(raster: Raster, messages: Messages) -> TrendTerm:
     name, classes = quoted(raster.name), bool(raster.classes)
     if not classes and raster.has_colour_classes:
         classes = True
@@ -189,21 +184,25 @@ def _by_default(raster: Raster, messages: Messages) -> Term:
             f"For one slope, give `--trend {shlex.quote(name)}`."
         )
     return (
-        Term(f"category({name})", raster.name, "category") if classes else Term(name, raster.name)
+        TrendTerm(f"category({name})", raster.name, "category")
+        if classes
+        else TrendTerm(name, raster.name)
     )
 
 
 def _standardised(
-    terms: list[Term],
+    terms: list[TrendTerm],
     schema: Schema,
     located: Located,
     rasters: Mapping[str, Raster],
     usable: Booleans,
     messages: Messages,
-) -> list[Term]:
+) -> list[TrendTerm]:
     """Those that vary among the rows."""
     kept, constant, overlapping = [], [], False
-    for term in (_with_levels(term, located, rasters, usable) for term in terms):
+    terms = [_with_levels(term, located, rasters, usable) for term in terms]
+    check_count([term for term in terms if len(term.levels) > 1])  # Before their columns are made.
+    for term in terms:
         values = schema.variable(term, located.xy, located.crs, rasters, located.frame)[usable]
         overlapping |= not np.isnan(values).all()
         if found := standardised(term, values):
@@ -221,8 +220,8 @@ def _standardised(
 
 
 def _paired(
-    term: Term, schema: Schema, located: Located, screening: Screening, messages: Messages
-) -> Term:
+    term: TrendTerm, schema: Schema, located: Located, screening: Screening, messages: Messages
+) -> TrendTerm:
     """A covariate from points, with a second slope if many sites have a measurement of it."""
     if term.source != "points":
         return term
@@ -238,7 +237,7 @@ def _paired(
     return replace(term, paired=len(np.unique(measured[np.isfinite(measured)])) >= _PAIRED)
 
 
-def _with_source(term: Term, covariates: list[str], located: Located) -> Term:
+def _with_source(term: TrendTerm, covariates: list[str], located: Located) -> TrendTerm:
     if name := match_name(covariates, term.variable):
         return replace(term, variable=name)
     column = match_column(located.frame, term.variable)
@@ -258,8 +257,8 @@ def _with_source(term: Term, covariates: list[str], located: Located) -> Term:
 
 
 def _with_levels(
-    term: Term, located: Located, rasters: Mapping[str, Raster], usable: Booleans
-) -> Term:
+    term: TrendTerm, located: Located, rasters: Mapping[str, Raster], usable: Booleans
+) -> TrendTerm:
     """A category with the classes that occur in the usable rows."""
     if not term.categorical:
         return term

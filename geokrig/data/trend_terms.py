@@ -2,23 +2,38 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from geokrig.arrays import Floats
 from geokrig.errors import InputError
+from geokrig.likelihoods.observations import CovariateError
 from geokrig.option_sets import split_list, unquoted
 
 GRAMMAR = "A term is name, log(name), sqrt(name), name^2 or category(name)."
 MAX_COEFFICIENTS = 300
 _HIGHEST_POWER = 5
-_KRIGED_PARTS = ("at the site", "measured", "surface variance", "noise variance")
+
+
+class CovariateMoments(NamedTuple):
+    mean: Floats
+    surface_variance: Floats
+    noise_variance: Floats
+
+
+class CovariateSample(NamedTuple):
+    """A covariate that is kriged from points of its own, at some places."""
+
+    coordinates: Floats  # In the plane of its own model.
+    measured: Floats  # NaN where it was not measured at that very place.
+    from_all: CovariateMoments
+    without_own: CovariateMoments  # From all but that measurement.
 
 
 @dataclass(frozen=True)
-class Term:
+class TrendTerm:
     text: str
     variable: str
     function: str = "power"  # or log, sqrt, category
@@ -38,14 +53,10 @@ class Term:
     def names(self) -> list[str]:
         if self.categorical:
             return [f"{self.text}[{level}]" for level in self.levels[self.prior == "flat" :]]
-        if self.source == "points":
-            return [self.text, *(f"{self.text} ({part})" for part in _KRIGED_PARTS)]
-        return [self.text]
+        return [self.text, f"{self.text} (at the site)"] if self.paired else [self.text]
 
     def columns(self, values: Floats) -> Floats:
         """NaN where the term is undefined. A category's values are positions in `levels`."""
-        if self.source == "points":
-            return self._kriged(*values.T)
         if self.categorical:
             dummies = values[:, None] == np.arange(int(self.prior == "flat"), len(self.levels))
             found = np.where(np.isnan(values)[:, None], np.nan, dummies)
@@ -59,16 +70,19 @@ class Term:
             result = function(values) if function else values**self.power
         return np.where(np.isfinite(result), result, np.nan)
 
-    def _kriged(self, measured: Floats, *predictions: Floats) -> Floats:
-        """From what `KrigedCovariate.sample` gives, to `KrigedColumns`."""
-        mean, surface, noise = predictions[3:] if self.paired else predictions[:3]
-        value = self._of(mean)
-        own = (self._of(measured) - value) * self.paired
-        step = 1e-6 * np.abs(mean) + 1e-100
+    def kriged_columns(self, sample: CovariateSample) -> tuple[Floats, CovariateError]:
+        """As `KrigedColumns` describes them, and their error to first order."""
+        mean, surface, noise = sample.without_own if self.paired else sample.from_all
+        value, step = self._of(mean), 1e-6 * np.abs(mean) + 1e-100
         squared_slope = ((self._of(mean + step) - value) / step) ** 2
-        is_measured = np.isfinite(own) & self.paired
-        variances = squared_slope * surface, squared_slope * noise * self.paired
-        return np.column_stack([value, np.nan_to_num(own), is_measured, *variances])
+        own = self._of(sample.measured) - value
+        error = CovariateError(
+            sample.coordinates,
+            squared_slope * surface,
+            squared_slope * noise * self.paired,
+            np.isfinite(own) & self.paired,
+        )
+        return np.column_stack([value, np.nan_to_num(own)])[:, : len(self.names)], error
 
     def readable(self, column: Floats) -> tuple[str, Floats]:
         """A name and values for a message: the variable's own, where the column tells them."""
@@ -80,7 +94,7 @@ class Term:
         return self.variable, inverse(column) if inverse else column
 
 
-def parse_trend(text: str | None) -> list[Term]:
+def parse_trend(text: str | None) -> list[TrendTerm]:
     """
     >>> [(term.variable, term.function, term.power) for term in parse_trend("log(a), day^2")]
     [('a', 'log', 1), ('day', 'power', 2)]
@@ -88,13 +102,13 @@ def parse_trend(text: str | None) -> list[Term]:
     return [_parse_term(part) for part in split_list(text or "") if part != "1"]
 
 
-def _parse_term(text: str) -> Term:
+def _parse_term(text: str) -> TrendTerm:
     if match := re.fullmatch(r"(log|sqrt|category)\s*\((.*)\)", text, re.IGNORECASE | re.DOTALL):
-        term = Term(text, unquoted(match[2]), match[1].lower())
+        term = TrendTerm(text, unquoted(match[2]), match[1].lower())
     elif match := re.fullmatch(r"(.*)\^\s*([0-9]{1,9})", text, re.DOTALL):
-        term = Term(text, unquoted(match[1]), power=int(match[2]))
+        term = TrendTerm(text, unquoted(match[1]), power=int(match[2]))
     else:
-        term = Term(text, unquoted(text))
+        term = TrendTerm(text, unquoted(text))
     if not term.variable:
         raise InputError(
             f"The `--trend` term {text!r} names no column. {GRAMMAR}", code="bad-option"

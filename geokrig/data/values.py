@@ -1,4 +1,4 @@
-"""What was observed in each row, and the scale on which it is fitted."""
+"""What was observed in each row, as a value or a count, and the scale on which it is fitted."""
 
 from typing import NamedTuple
 
@@ -6,23 +6,24 @@ import numpy as np
 import pandas as pd
 
 from geokrig.arrays import Floats, Integers
-from geokrig.covariances.places import Places
 from geokrig.data.censoring import read_results
-from geokrig.data.counts import kind_of_counts, read_counts
 from geokrig.data.screening import Screening
 from geokrig.errors import InputError
 from geokrig.io.cells.columns import find_column
-from geokrig.likelihoods.counts import Counts
-from geokrig.likelihoods.fitted_transforms import FITTED_TRANSFORMS
-from geokrig.likelihoods.likelihood import Likelihood, fitted_likelihood
-from geokrig.likelihoods.limits import Limits
-from geokrig.likelihoods.observations import Observations
-from geokrig.likelihoods.transforms import Transform, parse_transform
+from geokrig.likelihoods.censored import Censored
+from geokrig.likelihoods.counts import COUNTS, Binomial, Counts, Poisson
+from geokrig.likelihoods.observations import Observations, Targets
+from geokrig.likelihoods.scale import ValueScale, fitted_scale
+from geokrig.likelihoods.transforms import FITTED_TRANSFORMS, Transform, parse_transform
 from geokrig.messages import Messages, counted
+from geokrig.option_sets import flag_of
 from geokrig.options import DataOptions
 
 _SMALLEST, _LARGEST = 1e-35, 1e35  # Single precision, with room for the predictions' tails.
 _FINEST_SPREAD = 1e-5  # About 100 steps of single precision.
+_SIZES = {"poisson": "exposure", "binomial": "trials"}
+_FOR_MEASUREMENTS = ("error", "censored", "detection_limit", "floor")
+_MOST_COUNTED = 2.0**53
 
 
 class Readings(NamedTuple):
@@ -34,14 +35,21 @@ class Readings(NamedTuple):
     sides: Integers | None = None
     counts: Counts | None = None
 
-    def observations(self, rows: Integers, places: Places, design: Floats) -> Observations:
-        """`places` and `design` are those of these rows."""
+    def observations(self, rows: Integers, targets: Targets) -> Observations:
+        """`targets` are those of these rows."""
         values, errors = self.values[rows], self.error_variances
-        outcomes: Counts | Limits | None = self.counts and self.counts[rows]
+        outcomes: Counts | Censored | None = self.counts and self.counts[rows]
         if self.sides is not None and self.sides[rows].any():
-            outcomes = Limits.of(self.sides[rows], values)
+            outcomes = Censored.of(self.sides[rows], values)
         errors = None if errors is None else errors[rows]
-        return Observations(places, values, design, errors, outcomes=outcomes)
+        return Observations(
+            targets.places,
+            values,
+            targets.design[:, 0],
+            errors,
+            outcomes=outcomes,
+            covariate_errors=targets.covariate_errors,
+        )
 
 
 def read_values(
@@ -98,17 +106,17 @@ def _error_variances(
     return (abs(options.scale) * errors) ** 2
 
 
-def stated_likelihood(options: DataOptions, data: Observations, messages: Messages) -> Likelihood:
+def stated_scale(options: DataOptions, data: Observations, messages: Messages) -> ValueScale:
     """With no transform, where that is yet to be chosen."""
     if isinstance(data.outcomes, Counts):
-        return Likelihood(parse_transform(data.outcomes.link))
+        return ValueScale(parse_transform(data.outcomes.link))
     if (name := _transform_name(options)) not in FITTED_TRANSFORMS:
         if options.floor is None:
-            return Likelihood(_stated_transform(options))
-        return Likelihood(_stated_transform(options), options.floor, censors=True)
+            return ValueScale(_stated_transform(options))
+        return ValueScale(_stated_transform(options), options.floor, censors=True)
     if name != options.transform.strip().lower():
         messages.notes.append("A floor of 0 has no log, so `--transform safe-log` is used.")
-    return fitted_likelihood(name, data, options.floor)
+    return fitted_scale(name, data, options.floor)
 
 
 def _transform_name(options: DataOptions) -> str:
@@ -140,3 +148,69 @@ def _check_magnitude(column: str, values: Floats, scale: float, messages: Messag
             f"{column!r} varies by only {np.ptp(values):.3g} around {peak:.7g}, and a GeoTIFF "
             "keeps 7 digits, so its mean will show steps. Subtract a constant from the column.",
         )
+
+
+def kind_of_counts(options: DataOptions) -> type[Counts] | None:
+    """`--exposure` or `--trials` alone chooses its likelihood."""
+    given, name = options.given(), options.likelihood
+    for owner, size in _SIZES.items():
+        if size in given and name == "normal" and "likelihood" not in options.typed:
+            name = owner
+        if size in given and name != owner:
+            raise _conflict(size, f"is for `--likelihood {owner}`, not {name}")
+    kind = COUNTS.get(name)
+    if kind is None:
+        return None
+    for option in _FOR_MEASUREMENTS:
+        if option in given:
+            raise _conflict(option, f"is for measurements, not for `--likelihood {name}`")
+    if options.transform.strip().lower() not in ("auto", kind.link):
+        raise _conflict("transform", f"is always {kind.link} under `--likelihood {name}`")
+    if options.scale < 0 or (kind is Binomial and options.scale != 1):
+        raise _conflict("scale", f"would leave no counts for `--likelihood {name}`")
+    return kind
+
+
+def _conflict(option: str, fault: str) -> InputError:
+    return InputError(f"`{flag_of(option)}` {fault}. Leave it out.", code="conflicting-options")
+
+
+def read_counts(
+    table: pd.DataFrame,
+    value: str,
+    kind: type[Counts],
+    options: DataOptions,
+    screening: Screening,
+    messages: Messages,
+) -> Counts:
+    counts, role = screening.read(table, value, "value", messages), _SIZES[kind.name]
+    fault = f"`--likelihood {kind.name}` needs counts, but {value!r} is"
+    remedy = "Correct those cells, or drop them with `--where`"
+    screening.refuse(counts < 0, counts, f"{fault} negative", remedy)
+    screening.refuse(
+        (counts != counts.round()) | (counts > _MOST_COUNTED),
+        counts,
+        f"{fault} not a whole number",
+        f"Give the count itself as `--value`, and what it was divided by as `--{role}`",
+    )
+    if (name := options.exposure or options.trials) is None:
+        if kind is Binomial:
+            fault = f"Without `--trials`, {value!r} must be 0 or 1, but it is more"
+            screening.refuse(counts > 1, counts, fault, "Give `--trials COLUMN`")
+        return kind(counts, np.ones(len(counts)) / options.scale)
+
+    column = find_column(table, name, f"`--{role}`")
+    sizes = screening.read(table, column, role, messages)
+    screening.drop({f"with no {role}": (sizes == 0) & (counts == 0)})
+    if kind is Poisson:
+        screening.refuse(sizes <= 0, sizes, f"`--exposure` {column!r} is not above 0", remedy)
+        return kind(counts, sizes / options.scale)
+    improper = (sizes < 0) | (sizes != sizes.round()) | (sizes > _MOST_COUNTED)
+    screening.refuse(improper, sizes, f"`--trials` {column!r} is not a count", remedy)
+    screening.refuse(
+        counts > sizes,
+        counts,
+        f"{value!r} has more successes than {column!r} has trials",
+        "Correct those cells, or check that `--value` and `--trials` are not swapped",
+    )
+    return kind(counts, sizes)

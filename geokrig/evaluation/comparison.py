@@ -10,17 +10,17 @@ import pandas as pd
 from geokrig.arrays import Floats, Integers
 from geokrig.covariances.places import site_numbers
 from geokrig.errors import InputError
-from geokrig.evaluation.folds import (
+from geokrig.geo.crs import transform_xy
+from geokrig.model.result import Fit
+from geokrig.model.summary import named_draws
+from geokrig.selection.folds import partition
+from geokrig.selection.held_out import (
     can_leave_one_out,
     scorable,
     score_folds,
     score_leaving_one_out,
 )
-from geokrig.geo.crs import transform_xy
-from geokrig.inference.meta.partition import partition
-from geokrig.inference.predictive.scoring import total_scores
-from geokrig.model.result import Fit
-from geokrig.model.summary import named_draws
+from geokrig.selection.scores import total_scores
 
 _FOLDS = 10
 _DRAWS = 4000

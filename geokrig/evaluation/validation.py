@@ -18,18 +18,7 @@ from geokrig.data.suspects import are_suspect
 from geokrig.data.values import read_values
 from geokrig.distances import format_distance
 from geokrig.errors import InputError
-from geokrig.evaluation.folds import (
-    MAX_LEAVE_ONE_OUT,
-    across_folds,
-    can_leave_one_out,
-    scorable,
-    score_folds,
-    score_leaving_one_out,
-)
-from geokrig.fitting.held_out import held_out_scores
 from geokrig.fitting.pipeline import fit_dataset
-from geokrig.inference.meta.partition import partition
-from geokrig.inference.predictive.scoring import calibration, score_predictions, total_scores
 from geokrig.io.cells.shapes import with_z_and_m
 from geokrig.io.formats.tables import read_table
 from geokrig.io.points import as_shapes
@@ -37,8 +26,19 @@ from geokrig.likelihoods.observations import Observations
 from geokrig.messages import Messages, counted, figure
 from geokrig.model.result import Fit
 from geokrig.options import FitOptions, PointOptions, ValidationOptions
-from geokrig.prediction.extrapolation import Extrapolation
+from geokrig.prediction.checks import Extrapolation
 from geokrig.prediction.points import read_targets
+from geokrig.selection.folds import partition
+from geokrig.selection.held_out import (
+    MAX_LEAVE_ONE_OUT,
+    across_folds,
+    can_leave_one_out,
+    scorable,
+    score_folds,
+    score_leaving_one_out,
+)
+from geokrig.selection.scores import calibration, score_predictions, total_scores
+from geokrig.selection.verdict import held_out_scores
 
 _MAX_SITE_FOLDS = 1000  # Leave-one-out without a closed form.
 _UNLIKE = 1.5  # The ratio of median distances. Randomly placed samples give about 1.
@@ -89,7 +89,7 @@ def validate_dataset(
     if options.test is not None:
         data, xy, crs, rows = test
         extrapolation = Extrapolation(fit)
-        extrapolation.add(data.design[:, None])
+        extrapolation.add(data.targets.design)
         messages.warnings += extrapolation.warnings("test row")
         scored = _score(fit, data, dataset).assign(suspect=are_suspect(data, dataset.observations))
         if scored["suspect"].any():
@@ -119,7 +119,7 @@ def validate_dataset(
         refit = replace(refit, covariance=fit.model.spec.settings()["covariance"])
 
     def score(held: Booleans) -> pd.DataFrame:
-        unseen = dataset.schema.roles.unseen(dataset.observations[held])
+        unseen = dataset.schema.priors.unseen(dataset.observations[held])
         return _score(fit_dataset(dataset.subset(~held), refit), unseen, dataset)
 
     return _completed(
@@ -129,9 +129,9 @@ def validate_dataset(
 
 def _score(fit: Fit, data: Observations, as_read: Dataset) -> pd.DataFrame:
     """The fit may have chosen another scale than the one on which the data were read."""
-    likelihood = fit.dataset.schema.likelihood
-    if likelihood is not as_read.schema.likelihood:
-        data = likelihood.observe(data)
+    scale = fit.dataset.schema.scale
+    if scale is not as_read.schema.scale:
+        data = scale.observe(data)
     return score_predictions(fit.predictor(), data)
 
 
@@ -174,21 +174,21 @@ def _read_test(
     table = with_z_and_m(table, "zm")
     chosen = choose_rows(table, options.test_where, fitting)
     schema.depth.require_columns(chosen.frame, "The `--test` file")
-    targets = read_targets(schema, chosen.frame, PointOptions())
-    located, screening = targets.located, Screening(targets.located, chosen, schema.find_codes)
+    given = read_targets(schema, chosen.frame, PointOptions())
+    located, screening = given.located, Screening(given.located, chosen, schema.find_codes)
     readings = read_values(located.frame, fitting, screening, messages)
-    usable = screening.usable[targets.rows]
-    rows, batch = targets.rows[usable], targets.batch[usable]
+    usable = screening.usable[given.rows]
+    rows = given.rows[usable]
     if not len(rows):
         raise InputError(
             "No row of the `--test` file has both a place and a value. Check the file.",
             code="too-few-rows",
         )
-    messages.warnings += chosen.warnings + targets.messages.warnings
+    messages.warnings += chosen.warnings + given.messages.warnings
     if screening.dropped:
         messages.notes.append(f"Not scored in the `--test` file: {listed(screening.dropped)}.")
-    data = readings.observations(rows, batch.places, batch.design[:, 0])
-    return schema.likelihood.observe(data), located.xy[rows], located.crs, screening.origins[rows]
+    data = readings.observations(rows, given.targets[usable])
+    return schema.scale.observe(data), located.xy[rows], located.crs, screening.origins[rows]
 
 
 def _of_dataset(method: str, dataset: Dataset, scored: pd.DataFrame) -> Validation:
@@ -225,10 +225,9 @@ def _completed(
 
 def _median_distance(places: Places, folds: Integers | None) -> float:
     """From a site to the nearest in another fold. Without folds, each site is one."""
-    points = places.site_coordinates
     if folds is None:
-        return float(np.median(nearest(build_tree(points), points, 2)[1][:, 1]))
-    folds = folds[site_starts(places.coordinates)]
+        return places.spacing
+    points, folds = places.site_coordinates, folds[site_starts(places.coordinates)]
     distances = [
         nearest(build_tree(points[folds != fold]), points[folds == fold], 1)[1]
         for fold in np.unique(folds)[:_MEASURED_FOLDS]

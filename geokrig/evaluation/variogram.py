@@ -1,27 +1,46 @@
-"""The variogram of a dataset's residuals, with a fitted model's curve."""
+"""The variogram of a dataset's residuals, with a fitted model's curve.
 
+A bin's semivariance is half the mean squared difference of its pairs.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from geokrig.arrays import Floats, Integers
+from geokrig.core.pairs import bin_pairs
+from geokrig.core.tree import in_three_dimensions
+from geokrig.covariances.parameters import Params
 from geokrig.covariances.places import Places
 from geokrig.data.dataset import Dataset
 from geokrig.distances import parse_distance
 from geokrig.errors import InputError
-from geokrig.evaluation import semivariance
-from geokrig.evaluation.semivariance import Binning
-from geokrig.geo.strays import strays
+from geokrig.geo.checks import strays
+from geokrig.inference.linear import LinearModel
+from geokrig.likelihoods.observations import NUGGET
 from geokrig.messages import Messages
 from geokrig.model.result import Fit
 from geokrig.options import VariogramOptions
-from geokrig.plots.variogram import draw_variogram
+from geokrig.plots.charts import draw_variogram
 from geokrig.prediction.statistics import parse_numbers_option
+from geokrig.running import progress
+from geokrig.running.parallel import chunks, parallel_map
 
 _CURVE_DRAWS = 100
 _MAX_DIRECTIONS = 12
+MAX_POINTS_PAIRED = 30_000  # Beyond this, about as many pairs are sampled as these would give.
+MAX_POINTS_IN_CLOUD = 700
+
+
+class Binning(NamedTuple):
+    width: float
+    bins: int
+    direction: float | None = None  # Degrees clockwise from north.
+    tolerance: float = 90.0
+    robust: bool = False
 
 
 @dataclass(frozen=True)
@@ -43,7 +62,7 @@ def compute_variogram(
     rows, origin = dataset.schema.depth.rows_to_pair(dataset.observations.places, messages)
     points = dataset.observations.places.coordinates[rows]
     residuals = _residuals(dataset, fit)[rows]
-    most = semivariance.MAX_POINTS_IN_CLOUD if options.cloud else semivariance.MAX_POINTS_PAIRED
+    most = MAX_POINTS_IN_CLOUD if options.cloud else MAX_POINTS_PAIRED
     if len(rows) > most:
         messages.notes.append(f"With over {most:,} points, pairs are sampled; `--seed` sets which.")
     if dataset.observations.outcomes:
@@ -71,7 +90,7 @@ def compute_variogram(
             "No two points are within the cutoff. Give a longer `--cutoff`.", code="bad-option"
         )
     schema = dataset.schema
-    transform = schema.likelihood.transform
+    transform = schema.scale.transform
     title = dataset.value if transform.is_identity else f"{transform.name} of {dataset.value}"
     if len(schema.coefficient_names) > 1:
         title += ", less its trend"
@@ -81,7 +100,7 @@ def compute_variogram(
 
 def _residuals(dataset: Dataset, fit: Fit | None) -> Floats:
     """From least squares; and from the shrunk covariates too, where a fit gives their effects."""
-    columns, shrunk = dataset.ols.columns(dataset.observations), list(dataset.schema.roles.shrunk)
+    columns, shrunk = dataset.ols.columns(dataset.observations), list(dataset.schema.priors.shrunk)
     if fit and fit.dataset.schema.coefficient_names == dataset.schema.coefficient_names:
         effects = fit.posterior.coefficients[:, shrunk].mean(axis=0)
         return columns[:, -1] - columns[:, shrunk] @ effects
@@ -110,7 +129,7 @@ def _binnings(points: Floats, options: VariogramOptions, planar: bool) -> list[B
 
 
 def _binned(points: Floats, residuals: Floats, binning: Binning, seed: int) -> pd.DataFrame:
-    pairs, distance, gamma = semivariance.binned(points, residuals, binning, seed).T
+    pairs, distance, gamma = binned(points, residuals, binning, seed).T
     edges = binning.width * np.arange(binning.bins + 1)
     columns = {"from": edges[:-1], "to": edges[1:], "pairs": pairs.astype(np.int64)}
     return pd.DataFrame(columns | {"distance": distance, "semivariance": gamma})[pairs > 0].copy()
@@ -119,7 +138,7 @@ def _binned(points: Floats, residuals: Floats, binning: Binning, seed: int) -> p
 def _cloud(
     points: Floats, residuals: Floats, rows: Integers, binning: Binning, seed: int
 ) -> pd.DataFrame:
-    first, second, distance = semivariance.cloud(points, binning, seed)
+    first, second, distance = cloud(points, binning, seed)
     gamma = (residuals[first] - residuals[second]) ** 2 / 2
     return pd.DataFrame(
         {"row_1": rows[first], "row_2": rows[second], "distance": distance, "semivariance": gamma}
@@ -135,7 +154,7 @@ def _with_direction(table: pd.DataFrame, binning: Binning) -> pd.DataFrame:
 def _curve(fit: Fit, binning: Binning, origin: Places) -> pd.DataFrame:
     lags = binning.width * binning.bins * np.linspace(1e-3, 1, 60) ** 1.5
     draws = map(fit.posterior.draw_at, (np.arange(_CURVE_DRAWS) + 0.5) / _CURVE_DRAWS)
-    curves = [semivariance.modelled(fit.model, each, lags, binning, origin) for each in draws]
+    curves = [modelled(fit.model, each, lags, binning, origin) for each in draws]
     low, median, high = np.quantile(curves, [0.025, 0.5, 0.975], axis=0)
     return pd.DataFrame({"distance": lags, "model": median, "model_q2.5": low, "model_q97.5": high})
 
@@ -143,12 +162,68 @@ def _curve(fit: Fit, binning: Binning, origin: Places) -> pd.DataFrame:
 def _check_same_scale(dataset: Dataset, fit: Fit) -> None:
     def scale(of: Dataset) -> tuple[object, ...]:
         schema, dimensions = of.schema, of.observations.places.coordinates.shape[1]
-        return schema.likelihood.transform.name, schema.plane.planar, type(schema.depth), dimensions
+        return schema.scale.transform.name, schema.plane.planar, type(schema.depth), dimensions
 
     if scale(dataset) != scale(fit.dataset):
         raise InputError(
             "The `--fitted` model has "
-            f"`--transform {fit.dataset.schema.likelihood.transform.name}`, and its curve needs "
+            f"`--transform {fit.dataset.schema.scale.transform.name}`, and its curve needs "
             "the same `--transform`, `--depth` and kind of `--crs` here. Repeat them.",
             code="conflicting-options",
         )
+
+
+def binned(points: Floats, values: Floats, binning: Binning, seed: int) -> Floats:
+    """(bins, 3): pairs, mean distance and semivariance. The last two are NaN in an empty bin."""
+    angle = np.radians(binning.direction or 0.0)
+    # The slack keeps a pair that is exactly on the edge, as on a lattice, whatever the rounding.
+    cone = np.array([np.sin(angle), np.cos(angle), np.cos(np.radians(binning.tolerance)) - 1e-12])
+
+    def sum_pairs(task: tuple[Floats, Floats, range]) -> Floats:
+        return bin_pairs(*task, binning.width, binning.bins, cone, binning.robust)
+
+    tasks = list(_tasks(points, values, seed))
+    results = progress.tracked(parallel_map(sum_pairs, tasks), "Pairing", len(tasks))
+    pairs, distances, differences = np.sum(list(results), axis=0).T
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = differences / pairs
+        # The estimator of Cressie and Hawkins (1980), with gstat's correction for bias.
+        twice = mean**4 / (0.457 + 0.494 / pairs) if binning.robust else mean
+        return np.column_stack([pairs, distances / pairs, twice / 2])
+
+
+def _tasks(points: Floats, values: Floats, seed: int) -> Iterator[tuple[Floats, Floats, range]]:
+    """Pairs are sampled by dealing the points into groups and pairing only within each."""
+    groups = int(np.ceil((len(points) / MAX_POINTS_PAIRED) ** 2))
+    shuffled = np.random.default_rng(seed).permutation(len(points))
+    for members in np.array_split(shuffled, min(groups, len(points) // 2)):
+        members = np.sort(members)
+        members = members[np.argsort(points[members, 0], kind="stable")]
+        axes, own = in_three_dimensions(points[members]).T.copy(), values[members]
+        for chunk in chunks(len(members), 1000):
+            yield axes, own, range(chunk.start, chunk.stop)
+
+
+def cloud(points: Floats, binning: Binning, seed: int) -> tuple[Integers, Integers, Floats]:
+    """Each pair within the cutoff and the direction, with its distance."""
+    sample = np.sort(np.random.default_rng(seed).permutation(len(points))[:MAX_POINTS_IN_CLOUD])
+    first, second = sample[np.array(np.triu_indices(len(sample), 1))]
+    offsets = points[first] - points[second]
+    distances = np.linalg.norm(offsets, axis=1)
+    kept = distances <= binning.width * binning.bins
+    if binning.direction is not None:
+        turn = (np.degrees(np.arctan2(*offsets.T)) - binning.direction + 90) % 180 - 90
+        kept &= np.abs(turn) <= binning.tolerance + 1e-9
+    return first[kept], second[kept], distances[kept]
+
+
+def modelled(
+    model: LinearModel, params: Params, lags: Floats, binning: Binning, origin: Places
+) -> Floats:
+    """The model's semivariance between different sites, averaged over the directions binned."""
+    dimensions, shares = model.sites.coordinates.shape[1], (np.arange(24) + 0.5) / 12 - 1
+    angles = np.radians((binning.direction or 0.0) + binning.tolerance * shares)
+    units = np.column_stack([np.sin(angles), np.cos(angles), 0 * angles])[:, :dimensions]
+    offsets = lags[:, None, None] * (units if dimensions > 1 else np.sign(units))
+    field = model.spec.semivariances(model.sites, params, origin, offsets)
+    return params[NUGGET] + field.reshape(len(lags), -1).mean(axis=1)

@@ -1,75 +1,29 @@
 """Reasons to doubt a fit, each with the better choice."""
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 
-from geokrig.core.tree import build_tree, nearest
-from geokrig.covariances.parameters import Params
 from geokrig.covariances.places import site_starts
 from geokrig.data.dataset import Dataset
 from geokrig.distances import format_distance
-from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior.diagnostics import diagnose
-from geokrig.inference.posterior.draws import Component, Posterior
+from geokrig.inference.posterior.draws import Posterior
 from geokrig.inference.posterior.engine import Inference
-from geokrig.inference.predictive.predictor import Predictor, SubModel
-from geokrig.inference.trend import EFFECT_VARIANCE
-from geokrig.likelihoods.noise import NUGGET, row_noise
+from geokrig.likelihoods.observations import NUGGET, row_noise
 from geokrig.messages import Message, Messages
+from geokrig.selection.rough_fit import ModeFit
 
-_STRUCTURE_LOG_LIKELIHOOD = 2.0  # A field has two more parameters than noise, and must earn them.
 _MIN_EFFECTIVE_DRAWS = 100  # A posterior mean is then right to a tenth of its SD.
 _STRAINED = 300  # Such a pair alone would rule the likelihood of a few hundred sites.
 _MAX_R_HAT = 1.05
-_RESIDUAL_CORRELATION = 0.2  # Less than this would explain under 4% of the residuals' variance.
-
-
-@dataclass(frozen=True)
-class TrialFit:
-    """A model at one set of parameters. It is what a solver is shown as a `Trial`."""
-
-    model: LinearModel
-    params: Params
-
-    @cached_property
-    def has_structure(self) -> bool:
-        """By the restricted log likelihood, against that of independent noise."""
-        model, rows, terms = self.model, len(self.model.data), len(self.model.ols.flat)
-        gls = model.gls(self.params)
-        deviance_of_noise = model.dof * (np.log(model.ols.variance) + 1) + terms * np.log(rows)
-        if model.data.outcomes or any(model.ols.roles):
-            # Least squares does not give it, so the field is made noise.
-            sills = {each.name: self.params[each.name] for each in model.parameters() if each.power}
-            sills.pop(EFFECT_VARIANCE, None)
-            faint = {name: 1e-6 * sill for name, sill in sills.items()}
-            noise = model.gls({**self.params, **faint, NUGGET: sum(sills.values())})
-            deviance_of_noise = noise.log_determinant + noise.squares
-        gain = (deviance_of_noise - gls.log_determinant - gls.squares) / 2
-        return bool(gain >= _STRUCTURE_LOG_LIKELIHOOD)
-
-    @cached_property
-    def residual_correlation(self) -> float:
-        if self.model.data.outcomes:  # Pseudo-values depend on their neighbours by design.
-            return 0.0
-        data = self.model.data[site_starts(self.model.data.places.coordinates)]
-        predictor = Predictor([SubModel(self.model, [Component(1.0, dict(self.params))])])
-        residuals = data.values - predictor.predict(data.places, data.design).mean
-        points = data.places.coordinates
-        others = residuals[nearest(build_tree(points), points, 2)[0][:, 1]]
-        correlation = float(residuals @ others / (residuals @ residuals + 1e-300))
-        by_chance = 4 / len(data) ** 0.5  # Four standard errors.
-        return correlation if correlation > max(_RESIDUAL_CORRELATION, by_chance) else 0.0
 
 
 def check_fit(result: Inference, planar: bool) -> list[Message]:
     spec, messages = result.model.spec, Messages()
-    trial = TrialFit(result.model, result.posterior.medians())
+    trial = ModeFit(result.model, result.posterior.medians())
     if result.jitter:
         messages.warn(
             "jitter",
-            f"The covariance is singular with the nugget as held, so a jitter of "
+            f"The covariance is singular with the nugget as fixed, so a jitter of "
             f"{result.jitter:.3g} was used as the nugget. Leave the nugget free to avoid this.",
         )
     messages.warnings += spec.check_fit(trial, result.posterior.parameters, planar)
@@ -86,7 +40,7 @@ def check_fit(result: Inference, planar: bool) -> list[Message]:
 def _check_sampling(posterior: Posterior) -> list[Message]:
     if not posterior.reliable:
         text = (
-            "The posterior is far from normal, so the parameters' intervals are rough. Holding "
+            "The posterior is far from normal, so the parameters' intervals are rough. Setting "
             "a poorly determined one with `--fix`, or another `--covariance`, may help."
         )
         return [Message("rough-posterior", text)]
@@ -99,7 +53,7 @@ def _check_sampling(posterior: Posterior) -> list[Message]:
         if effective < _MIN_EFFECTIVE_DRAWS or r_hat > _MAX_R_HAT:
             text = (
                 f"The chains mixed poorly for {name} ({effective:.0f} effective draws, R-hat "
-                f"{r_hat:.2f}), so the posterior is not to be trusted. Hold that parameter with "
+                f"{r_hat:.2f}), so the posterior is not to be trusted. Set that parameter with "
                 "`--fix`, give it a `--prior`, or try another `--covariance`."
             )
             return [Message("poor-mixing", text)]
@@ -122,9 +76,7 @@ def _conflicting_pair(result: Inference, dataset: Dataset) -> list[Message]:
     if NUGGET in result.priors or not plain or "range" not in params:
         return []
     starts = site_starts(data.places.coordinates)
-    points, values = data.places.coordinates[starts], data.values[starts]
-    found = nearest(build_tree(points), points, 2)
-    others, distances = found[0][:, 1], found[1][:, 1]
+    values, (others, distances) = data.values[starts], data.places.nearest_other_sites()
     noise, squares = row_noise(data, params)[starts], (values - values[others]) ** 2
     unexplained = squares > 10 * (noise + noise[others])  # Over three SDs.
     # The share of the variance that the pair shows, over its share of the usual spacing.
@@ -135,13 +87,13 @@ def _conflicting_pair(result: Inference, dataset: Dataset) -> list[Message]:
     first, second = pair[np.argsort(dataset.rows[pair])]
     flat = (
         3 * params["range"] < np.median(distances)
-        or not TrialFit(result.model, params).has_structure
+        or not ModeFit(result.model, params).has_structure
     )
     effect = "so the map is flat except at the points" if flat else "which distorts the map"
     text = (
         f"Rows {dataset.rows[first] + 1} and {dataset.rows[second] + 1} are "
         f"{format_distance(distances[worst], planar)} apart but read {dataset.measured[first]:g} "
-        f"and {dataset.measured[second]:g}. The held nugget cannot explain that, {effect}. Leave "
+        f"and {dataset.measured[second]:g}. The fixed nugget cannot explain that, {effect}. Leave "
         "the nugget out of `--fix`, or merge the two rows."
     )
     return [Message("conflicting-pair", text)]

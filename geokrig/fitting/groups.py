@@ -1,20 +1,20 @@
-"""Fit the groups of a batch side by side, and keep an account of them."""
+"""Fit the groups of a batch side by side, and keep a log of them."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import pandas as pd
 
-from geokrig import progress
 from geokrig.data.groups import Group, Groups, is_own_fault, none_usable
 from geokrig.errors import InputError
-from geokrig.executor import distribute, on_cluster
 from geokrig.fitting.pipeline import fit_dataset
 from geokrig.io.cells.columns import list_names
 from geokrig.messages import Message, Messages, counted
 from geokrig.model.result import Fit
-from geokrig.parallel import thread_count
+from geokrig.running import progress
+from geokrig.running.executor import distribute, on_cluster
+from geokrig.running.parallel import thread_count
 
 Result = TypeVar("Result")
 _GROUPS_A_PROCESS = 8  # It takes about as long to start as a few small fits do.
@@ -23,7 +23,7 @@ _COLUMNS = ("rows", "sites", "model", "covariance", "transform", "variance", *_S
 
 
 @dataclass
-class Account:
+class GroupLog:
     """What is left to say of a batch once its fits are gone."""
 
     groups: Groups
@@ -48,8 +48,8 @@ class Account:
             "sites": dataset.site_count,
             "model": fit.kind,
             "covariance": fit.model.spec.settings().get("covariance"),
-            "transform": dataset.schema.likelihood.transform.name,
-            "variance": fit.variance.name,
+            "transform": dataset.schema.scale.transform.name,
+            "variance": fit.variance_name,
             **{score: held_out.get(score) for score in _SCORES},
         }
         notes = fit.messages.notes
@@ -59,7 +59,7 @@ class Account:
     def hear(self, name: str, messages: Messages) -> None:
         for warning in messages.warnings:
             names = self._warnings.setdefault(warning.code, (warning, []))[1]
-            if name not in names[-1:]:
+            if name not in names:
                 names.append(name)
 
     def table(self) -> pd.DataFrame:
@@ -95,26 +95,22 @@ class Account:
 
 
 def fit_groups(
-    account: Account, then: Callable[[Fit], Result] | None = None
+    log: GroupLog, then: Callable[[Fit], Result] | None = None
 ) -> Iterator[tuple[str, Fit, Result | None]]:
     """In order. `then` runs where the fit was made, so a worker can map it too."""
-    groups = account.groups.usable
+    groups = log.groups.usable
     if on_cluster() or len(groups) >= thread_count():
-        results = distribute(_on_one_thread, then, groups, len(groups) // _GROUPS_A_PROCESS)
+        results = distribute(_fit, then, groups, len(groups) // _GROUPS_A_PROCESS)
     else:
         results = (_fit(then, group) for group in groups)
     tracked = progress.tracked(results, "Fitting groups", len(groups))
     for found, group in zip(tracked, groups, strict=True):
         if isinstance(found, InputError):
-            account.skip(group.name, found)
+            log.skip(group.name, found)
             continue
-        fit = replace(found[0], options=replace(found[0].options, jobs=group.options.jobs))
-        account.add(group.name, fit)
-        yield group.name, fit, found[1]
-
-
-def _on_one_thread(then: Any, group: Group) -> Any:
-    return _fit(then, group._replace(options=replace(group.options, jobs=1)))
+        fit, result = found
+        log.add(group.name, fit)
+        yield group.name, fit, result
 
 
 def _fit(then: Any, group: Group) -> Any:

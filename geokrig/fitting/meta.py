@@ -10,29 +10,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrig import progress
 from geokrig.arrays import Floats, Integers
 from geokrig.data.dataset import Dataset
 from geokrig.errors import InputError
-from geokrig.executor import distribute, on_cluster
 from geokrig.fitting.checks import check_fit
 from geokrig.fitting.solver_choice import choose_spec, settle_solver
 from geokrig.fitting.stated_parameters import choose_settings
 from geokrig.inference.linear import LinearModel
-from geokrig.inference.meta.geometric_median import median_weights, mix
-from geokrig.inference.meta.partition import partition
-from geokrig.inference.parameters.settings import Settings
+from geokrig.inference.parameters.space import Settings
 from geokrig.inference.posterior.compression import compress
 from geokrig.inference.posterior.draws import Component, Posterior
 from geokrig.inference.posterior.engine import infer
-from geokrig.inference.posterior.search import rough_mode
+from geokrig.inference.posterior.geometric_median import median_weights, mix
+from geokrig.inference.posterior.search import for_climbing
 from geokrig.inference.trend import OlsFrame
 from geokrig.likelihoods.observations import Observations
 from geokrig.messages import Message, Messages
-from geokrig.model.division import MetaSubsets, Subset
 from geokrig.model.memory import check_fitting
-from geokrig.model.result import Fit
+from geokrig.model.result import Fit, Subset
 from geokrig.options import FitOptions
+from geokrig.running import progress
+from geokrig.running.executor import distribute, on_cluster
+from geokrig.selection.choice import ModelChoice
+from geokrig.selection.folds import partition
+from geokrig.selection.rough_fit import rough_fit
 from geokrig.solvers.nearest.spec import Nearest
 from geokrig.solvers.spec import SolverSpec
 
@@ -61,10 +62,10 @@ class _Outcome(NamedTuple):
     warnings: list[Message]
 
 
-def fit_meta(dataset: Dataset, options: FitOptions) -> Fit:
-    data, messages = dataset.as_fitted, Messages()
+def fit_meta(choice: ModelChoice, options: FitOptions, messages: Messages) -> Fit:
+    dataset, data = choice.dataset, choice.data
     groups = _split(dataset, options)
-    job = _plan(dataset, options, groups, messages)
+    job = _plan(choice, options, groups, messages)
     tasks = ((number, data[rows]) for number, rows in enumerate(groups))
     outcomes = list(progress.tracked(distribute(_fit_subset, job, tasks), "Subsets", len(groups)))
     posteriors, count = [outcome.posterior for outcome in outcomes], len(groups)
@@ -89,9 +90,7 @@ def fit_meta(dataset: Dataset, options: FitOptions) -> Fit:
         components = _for_all_data(model, posterior, subsets, job.settings, random)
         subsets = [subset._replace(components=[]) for subset in subsets]
     posterior = replace(posterior, components=components)
-    return Fit(
-        dataset, options, model, posterior, outcomes[0].priors, messages, MetaSubsets(subsets)
-    )
+    return Fit(dataset, options, model, posterior, outcomes[0].priors, messages, subsets)
 
 
 def _split(dataset: Dataset, options: FitOptions) -> list[Integers]:
@@ -110,11 +109,11 @@ def _split(dataset: Dataset, options: FitOptions) -> list[Integers]:
 
 
 def _plan(
-    dataset: Dataset, options: FitOptions, groups: list[Integers], messages: Messages
+    choice: ModelChoice, options: FitOptions, groups: list[Integers], messages: Messages
 ) -> _Job:
     """What all subsets share: the solver, the priors, and whether there is anisotropy."""
-    data, largest = dataset.as_fitted, dataset.as_fitted[max(groups, key=len)]
-    spec = choose_spec(dataset, options, largest)
+    dataset, data, largest = choice.dataset, choice.data, choice.data[max(groups, key=len)]
+    spec = choose_spec(choice, options, largest)
     if options.predict_from == "all":
         spec.covariance_for(_FROM_ALL)  # A refusal should come before the work.
     ols = dataset.ols
@@ -122,10 +121,10 @@ def _plan(
         residuals = ols.columns(dataset.observations)[:, -1]
         typical = np.median([residuals[rows].var() for rows in groups])
         ols = replace(ols, variance=float(max(typical, 1e-6 * ols.variance)))
-    settings = choose_settings(dataset, options, LinearModel(data, spec, ols))
+    settings = choose_settings(choice, options, LinearModel(data, spec, ols))
     trial = LinearModel(largest, spec, ols)
     if not on_cluster():
-        check_fitting(trial, settings, options.jobs)
+        check_fitting(trial, settings)
     trial, settings = settle_solver(trial, settings, options, messages)
     spec = trial.spec
     if len(groups) > 1:
@@ -134,7 +133,8 @@ def _plan(
         settings = replace(settings, ccd_from_sites=_CCD_FROM_SITES, slack=slack)
         if settings.anisotropy == "auto":
             whole = LinearModel(data, Nearest.standing_in_for(spec, "Anisotropy"), ols)
-            anisotropy = "on" if "ratio" in rough_mode(whole, settings) else "off"
+            rough = rough_fit(for_climbing(whole), replace(settings, propagate=False))
+            anisotropy = "on" if "ratio" in rough.params else "off"
             settings = replace(settings, anisotropy=anisotropy)
     return _Job(spec, ols, settings, dataset.schema.plane.planar)
 

@@ -4,20 +4,22 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 
 from geokrig.covariances.parameters import ANISOTROPY, Parameter, Params
-from geokrig.data.dataset import Dataset
 from geokrig.distances import parse_distance
 from geokrig.errors import InputError
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.parameters.priors import Prior, assignments, parse_priors
-from geokrig.inference.parameters.settings import Settings
-from geokrig.likelihoods.noise import NUGGET
+from geokrig.inference.parameters.space import Settings
+from geokrig.likelihoods.observations import NUGGET
 from geokrig.options import FitOptions
+from geokrig.selection.choice import ModelChoice
+from geokrig.selection.rough_fit import default_settings
 
 # Powers of ten from the scale of the data. Doubles keep 16 digits; a prior is far more forgiving.
-_HELD_DIGITS, _PRIOR_DIGITS = 12, 20
+_FIXED_DIGITS, _PRIOR_DIGITS = 12, 20
 
 
-def choose_settings(dataset: Dataset, options: FitOptions, model: LinearModel) -> Settings:
+def choose_settings(choice: ModelChoice, options: FitOptions, model: LinearModel) -> Settings:
+    dataset = choice.dataset
     priors, parameters = parse_priors(options.prior), model.parameters()
     if options.anisotropy == "on" and not model.sites.on_plane:
         raise InputError(
@@ -25,12 +27,12 @@ def choose_settings(dataset: Dataset, options: FitOptions, model: LinearModel) -
             "Leave it out.",
             code="conflicting-options",
         )
-    anisotropy = options.anisotropy if model.may_be_anisotropic else "off"
-    fixed = held_values(options.fix, parameters, anisotropy != "off", dataset.schema.plane.planar)
+    anisotropy = choice.anisotropy if model.may_be_anisotropic else "off"
+    fixed = fixed_values(options.fix, parameters, anisotropy != "off", dataset.schema.plane.planar)
     _check_names(priors, parameters, anisotropy != "off", "`--prior`")
     if both := [name for name in fixed if name in priors]:
         raise InputError(
-            f"{both[0]} is in both `--fix` and `--prior`. Hold it or give it a prior.",
+            f"{both[0]} is in both `--fix` and `--prior`. Fix it or give it a prior.",
             code="conflicting-options",
         )
     _check_sizes(parameters, fixed, priors, float(dataset.observations.values.var()))
@@ -38,13 +40,6 @@ def choose_settings(dataset: Dataset, options: FitOptions, model: LinearModel) -
         fixed = {**default_settings(model).fixed, **fixed}
     plugin = options.inference == "plugin"
     return Settings(fixed, priors, anisotropy, plugin, options.seed, parameters)
-
-
-def default_settings(model: LinearModel) -> Settings:
-    """Isotropic, and with nothing held but a nugget that the data could not show."""
-    outcomes = model.data.outcomes
-    fixed = {NUGGET: 0.0} if outcomes and outcomes.hides_the_nugget else {}
-    return Settings(fixed, anisotropy="off", parameters=model.parameters())
 
 
 def _check_sizes(
@@ -55,7 +50,7 @@ def _check_sizes(
         name, power = parameter.name, parameter.power
         if power and name in fixed and fixed[name] > 0:
             excess = power * math.log10(fixed[name]) - math.log10(variance)
-            if excess > _HELD_DIGITS:
+            if excess > _FIXED_DIGITS:
                 raise InputError(
                     f"`--fix {name}={fixed[name]:g}` is out of all proportion to the values, whose "
                     f"variance is {variance:.3g}. Check its unit, `--scale` and `--transform`.",
@@ -70,7 +65,7 @@ def _check_sizes(
             )
 
 
-def held_values(
+def fixed_values(
     texts: Iterable[str], parameters: Sequence[Parameter], anisotropic: bool, planar: bool
 ) -> dict[str, float]:
     """From the text of `--fix`."""
@@ -80,7 +75,7 @@ def held_values(
     return {
         name: parse_distance(text, f"`--fix {name}`", planar)
         if name in distances
-        else _held_number(name, text)
+        else _fixed_number(name, text)
         for name, text in given.items()
     }
 
@@ -101,7 +96,7 @@ def _check_names(
         )
 
 
-def _held_number(name: str, text: str) -> float:
+def _fixed_number(name: str, text: str) -> float:
     try:
         value = float(text)
     except ValueError:

@@ -1,11 +1,12 @@
-"""Catch coordinates that cannot be what their CRS says they are."""
+"""Coordinates that cannot be right, and points that lie far from all the others."""
 
 import numpy as np
 from pyproj import CRS
 
 from geokrig.arrays import Booleans, Floats
 from geokrig.errors import InputError
-from geokrig.geo.crs import WGS84, check_horizontal, crs_label, transform_xy, unit_size
+from geokrig.geo.crs import WGS84, check_horizontal, crs_label, full_turn, transform_xy, unit_size
+from geokrig.geo.projections import earth_centred
 
 # Degrees outside a CRS's area of use. Whole countries are mapped in one UTM zone, so be lenient.
 SUSPECT_DEGREES = 5.0
@@ -13,6 +14,10 @@ IMPOSSIBLE_DEGREES = 25.0
 # How many typical spacings from its nearest neighbour make (0, 0) a placeholder.
 PLACEHOLDER_SPACINGS = 3.0
 SWAP_REMEDY = "The columns look swapped: give the {} as `--x` and the {} as `--y`."
+_FAR = 6  # In radii of the rest. The map would then give the rest under a third of its width.
+_MAX_SHARE = 0.02  # More would be a second survey.
+_MAX_COUNT = 5
+_MIN_SITES = 8  # Fewer have no outline to be outside of.
 
 
 def check_coordinates(xy: Floats, crs: CRS | None, find_codes: bool = True) -> dict[str, Booleans]:
@@ -128,3 +133,20 @@ def _degrees_outside(point: Floats, crs: CRS) -> float:
     past_west = (longitude - west) % 360
     across = min(past_west - width, 360 - past_west) * np.cos(np.radians(latitude))
     return float(np.max([across, south - latitude, latitude - north, 0.0]))
+
+
+def strays(points: Floats) -> Booleans:
+    """Rows at one place count once."""
+    radii = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+    distinct = np.unique(radii)[::-1]
+    if len(distinct) >= _MIN_SITES:
+        most = int(np.clip(_MAX_SHARE * len(distinct), 1 + (len(distinct) > 20), _MAX_COUNT))
+        for count in range(most, 0, -1):
+            if distinct[count - 1] > _FAR * distinct[count]:
+                return radii > distinct[count]
+    return np.zeros(len(points), dtype=bool)
+
+
+def strays_as_read(xy: Floats, crs: CRS | None) -> Booleans:
+    """Before there is a projection to measure in."""
+    return strays(earth_centred(xy * unit_size(crs)) if full_turn(crs) else xy)

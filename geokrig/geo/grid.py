@@ -12,9 +12,8 @@ from geokrig.arrays import Floats
 from geokrig.distances import parse_distance, split_quantity
 from geokrig.errors import InputError
 from geokrig.geo.checks import looks_like_degrees
-from geokrig.geo.covariate_grid import crop_if_far_larger, north_up
 from geokrig.geo.crs import crs_label, for_geotiff, full_turn, parse_crs, unit_size
-from geokrig.geo.extent import extent_of, parse_bounds, snap_outwards
+from geokrig.geo.extent import crop_if_far_larger, extent_of, north_up, parse_bounds, snap_outwards
 from geokrig.geo.lattice import Bounds, Grid
 from geokrig.geo.mask import Mask
 from geokrig.geo.plane import Plane

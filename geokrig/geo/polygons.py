@@ -1,14 +1,18 @@
-"""Polygons from a file, made fit to use."""
+"""Polygons: made fit to use, and turned into points that stand for their area."""
 
+import math
 from typing import Any
 
 import numpy as np
 import shapely
 from pyproj import CRS
 
+from geokrig.arrays import Floats, Integers
 from geokrig.errors import InputError
 from geokrig.geo.checks import looks_like_degrees
 from geokrig.geo.crs import crs_label
+
+_LINES_A_ROW = 4
 
 
 def only_polygons(shapes: Any) -> Any:
@@ -37,3 +41,64 @@ def checked_crs(crs: CRS | None, bounds: Any, name: str, remedy: str) -> CRS:
             code="crs",
         )
     return crs
+
+
+def polygon_nodes(polygon: shapely.Geometry, count: float) -> tuple[Floats, Floats]:
+    """About `count` nodes, widely spread ones first, and each one's share of the area.
+
+    They are the centroids of its parts in the squares of a lattice. The parts are measured along
+    level lines, so the work follows the outline and not the bounding box.
+    """
+    west, south, _, north = polygon.bounds
+    side = max(math.sqrt(polygon.area / count), polygon.length / (8 * count))
+    rows = math.ceil((north - south) / side)
+    lines_a_row = max(_LINES_A_ROW, math.ceil(32 / rows))
+    spacing = (north - south) / (rows * lines_a_row)
+    lines, starts, ends = _inside(polygon, np.array([west, south]), np.array([side, spacing]))
+    if not len(lines):  # Specks, far apart.
+        parts = shapely.get_parts(polygon)
+        areas = shapely.area(parts)
+        return shapely.get_coordinates(shapely.centroid(parts)), areas / areas.sum()
+
+    stretches, columns = _expanded(np.floor(starts), np.ceil(ends))
+    left, right = np.maximum(starts[stretches], columns), np.minimum(ends[stretches], columns + 1)
+    lines, lengths = lines[stretches], right - left + 1e-12
+    _, squares = np.unique(coarse_to_fine(columns, lines // lines_a_row), return_inverse=True)
+    areas = np.bincount(squares, lengths)
+    x = west + side * np.bincount(squares, lengths * (left + right) / 2) / areas
+    y = south + spacing * np.bincount(squares, lengths * (lines + 0.5)) / areas
+    return np.column_stack([x, y]), areas / areas.sum()
+
+
+def _inside(
+    polygon: shapely.Geometry, corner: Floats, units: Floats
+) -> tuple[Integers, Floats, Floats]:
+    """Each stretch of a line y = i + 1/2 that lies in the polygon: its i, and its two ends."""
+    rings = shapely.get_rings(shapely.get_parts(polygon))
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    points, edges = (points - corner) / units, np.flatnonzero(ring[1:] == ring[:-1])
+    (x0, y0), (x1, y1) = points[edges].T, points[edges + 1].T
+    crossed, lines = _expanded(np.ceil(np.minimum(y0, y1) - 0.5), np.ceil(np.maximum(y0, y1) - 0.5))
+    x = x0[crossed] + (lines + 0.5 - y0[crossed]) * (x1 - x0)[crossed] / (y1 - y0)[crossed]
+    order = np.lexsort([x, lines])  # Along a line, crossings lead in and out by turns.
+    return lines[order[::2]], x[order[::2]], x[order[1::2]]
+
+
+def _expanded(starts: Floats, stops: Floats) -> tuple[Integers, Integers]:
+    """Every whole number in each of some ranges, after the number of its range."""
+    counts = (stops - starts).astype(int)
+    owners = np.arange(len(counts)).repeat(counts)
+    return owners, np.arange(len(owners)) + (starts.astype(int) + counts - counts.cumsum())[owners]
+
+
+def coarse_to_fine(columns: Integers, rows: Integers) -> Integers:
+    """A key that puts every fourth square of a lattice before every second, and so on.
+
+    >>> coarse_to_fine(np.arange(4), np.zeros(4, int)).argsort().tolist()
+    [0, 2, 1, 3]
+    """
+    keys, rows = np.zeros(len(columns), np.int64), rows.clip(min=0)
+    columns = columns.clip(min=0)
+    for bit in range(int(max(columns.max(), rows.max())).bit_length()):
+        keys = keys << 2 | ((columns ^ rows) >> bit & 1) << 1 | rows >> bit & 1
+    return keys

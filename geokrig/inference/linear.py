@@ -20,8 +20,7 @@ from geokrig.core import lapack
 from geokrig.covariances.parameters import Parameter, Params
 from geokrig.covariances.places import Places
 from geokrig.inference.trend import GlsResult, OlsFrame
-from geokrig.likelihoods.noise import Replicates, nugget_parameter
-from geokrig.likelihoods.observations import Observations
+from geokrig.likelihoods.observations import Observations, Replicates, nugget_parameter
 from geokrig.solvers.protocol import GramAndLogDet, Kriger, KrigesLocally
 from geokrig.solvers.spec import SolverSpec
 

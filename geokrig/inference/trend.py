@@ -7,49 +7,40 @@ import numpy as np
 
 from geokrig.arrays import Floats, Integers
 from geokrig.covariances.parameters import Parameter, Params
-from geokrig.likelihoods.observations import Observations
+from geokrig.likelihoods.observations import Observations, Targets
 
 EFFECT_VARIANCE = "effect_variance"
 _EXPLAINED = 0.2  # The share of the variance that shrunk covariates typically explain together.
-_PINNED = 1e60  # A precision that holds a coefficient at 0.
 
 
 class KrigedColumns(NamedTuple):
-    """A covariate that is itself kriged. Its last three columns take no coefficient.
+    """A covariate that is itself kriged has a column for its prediction.
 
-    They are: its prediction; its own measurement here less that, or 0; whether there is such a
-    measurement; the variance of its surface; and that of its noise.
+    If it is *paired*, the next holds its own measurement at that place less the prediction, or 0.
     """
 
     first: int
     paired: bool  # Whether enough sites have a measurement of it to give that a coefficient.
 
-    @property
-    def pinned(self) -> range:
-        return range(self.first + 1 + self.paired, self.first + 5)
 
-
-class Roles(NamedTuple):
+class ColumnPriors(NamedTuple):
     """Any other column has a flat prior."""
 
     shrunk: tuple[int, ...] = ()  # Their coefficients are normal, with the effect variance.
     kriged: tuple[KrigedColumns, ...] = ()
 
-    @property
-    def pinned(self) -> list[int]:
-        return [column for each in self.kriged for column in each.pinned]
-
     def flat(self, columns: int) -> Integers:
-        return np.setdiff1d(np.arange(columns), [*self.shrunk, *self.pinned])
+        return np.setdiff1d(np.arange(columns), self.shrunk)
 
     def unseen(self, data: Observations) -> Observations:
         """As at a map's cells, where no kriged covariate was measured either."""
         if not any(each.paired for each in self.kriged):
             return data
         design = data.design.copy()
-        for each in self.kriged:
-            design[:, each.first + 1 : each.first + 3] = 0
-        return replace(data, design=design)
+        design[:, [each.first + 1 for each in self.kriged if each.paired]] = 0
+        nowhere = np.zeros(len(data), dtype=bool)
+        errors = tuple(replace(each, measured=nowhere) for each in data.covariate_errors)
+        return replace(data, design=design, covariate_errors=errors)
 
 
 class GlsResult(NamedTuple):
@@ -71,13 +62,13 @@ class OlsFrame:
     coefficients: Floats  # In the whitened design.
     variance: float  # Of the residuals from the flat columns.
     leverage: Floats  # Along any direction, the typical squared length of the rows that have some.
-    roles: Roles
+    priors: ColumnPriors
     flat: Integers
 
     @classmethod
-    def of(cls, data: Observations, roles: Roles | None = None) -> "OlsFrame":
-        roles, (rows, columns) = roles or Roles(), data.design.shape
-        flat, shrunk = roles.flat(columns), np.array(roles.shrunk, int)
+    def of(cls, data: Observations, priors: ColumnPriors | None = None) -> "OlsFrame":
+        priors, (rows, columns) = priors or ColumnPriors(), data.design.shape
+        flat, shrunk = priors.flat(columns), np.array(priors.shrunk, int)
         triangle: Any = np.linalg.qr(data.design[:, flat], mode="r")
         own = np.linalg.inv(triangle * np.sign(triangle.diagonal())[:, None]) * np.sqrt(rows)
         whitened = data.design[:, flat] @ own
@@ -90,7 +81,7 @@ class OlsFrame:
         # A trend that fits perfectly must still leave a scale for the priors.
         variance = float(max(squares / max(rows - len(flat), 1), 1e-14 * data.values.var()))
         leverage = whitened.T @ (whitened * np.vecdot(whitened, whitened)[:, None]) / rows
-        return cls(whitening, coefficients, variance, leverage, roles, flat)
+        return cls(whitening, coefficients, variance, leverage, priors, flat)
 
     def columns(self, data: Observations) -> Floats:
         whitened = data.design @ self.whitening
@@ -101,27 +92,28 @@ class OlsFrame:
         return (self.coefficients + offsets) @ self.whitening.T
 
     def parameters(self) -> list[Parameter]:
-        if not self.roles.shrunk:
+        if not self.priors.shrunk:
             return []
-        typical = _EXPLAINED * self.variance / len(self.roles.shrunk)
+        typical = _EXPLAINED * self.variance / len(self.priors.shrunk)
         return [Parameter(EFFECT_VARIANCE, typical, 2.0, power=1)]
 
     def with_priors(self, precision: Floats, params: Params) -> tuple[Floats, float]:
         """The coefficients' precision with theirs added, and the log determinant that they add."""
-        shrunk, pinned = list(self.roles.shrunk), self.roles.pinned
-        if not shrunk and not pinned:
+        if not (shrunk := list(self.priors.shrunk)):
             return precision, 0.0
-        precision, variance = precision.copy(), params[EFFECT_VARIANCE] if shrunk else 1.0
-        precision[shrunk, shrunk] += 1 / variance
-        precision[pinned, pinned] += _PINNED
-        return precision, len(shrunk) * np.log(variance) - len(pinned) * np.log(_PINNED)
+        precision = precision.copy()
+        precision[shrunk, shrunk] += 1 / params[EFFECT_VARIANCE]
+        return precision, len(shrunk) * np.log(params[EFFECT_VARIANCE])
 
-    def covariate_variances(self, whitened: Floats, gls: GlsResult, target: str) -> Floats | float:
+    def covariate_slopes(self, gls: GlsResult) -> tuple[Floats, Floats]:
+        """The mean and mean square of the slope on each kriged covariate's error."""
+        rows = self.whitening[[first + paired for first, paired in self.priors.kriged]]
+        means = rows @ (self.coefficients + gls.offsets)
+        return means, means**2 + np.sum((rows @ gls.root) ** 2, axis=1)
+
+    def covariate_variances(self, targets: Targets, gls: GlsResult, target: str) -> Floats | float:
         """What kriged covariates add to each row's variance: E[slope^2] times their own."""
-        total = 0.0
-        for first, paired in self.roles.kriged:
-            row = self.whitening[first + paired]
-            squared = (row @ (self.coefficients + gls.offsets)) ** 2 + np.sum((row @ gls.root) ** 2)
-            measured, surface, noise = whitened[:, first + 2 : first + 5].T
-            total = total + squared * (1 - measured) * (surface + noise * (target == "measurement"))
-        return total
+        if not self.priors.kriged:
+            return 0.0
+        own = np.array([each.variances(target) for each in targets.covariate_errors])
+        return (self.covariate_slopes(gls)[1] @ own).repeat(targets.places.layers)

@@ -1,7 +1,9 @@
-"""Any file of points as a GeoDataFrame."""
+"""Points as a GeoDataFrame, and the points of a covariate given as NAME=POINTS[:COLUMN]."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
@@ -11,12 +13,16 @@ import shapely
 from pyproj import CRS
 
 from geokrig.arrays import Floats
+from geokrig.errors import InputError
+from geokrig.io.cells.columns import match_column
 from geokrig.io.cells.coordinates import ORIGIN, Located, locate
 from geokrig.io.cells.guesses import CODE_PAGE, guesses
 from geokrig.io.cells.shapes import has_geometry, with_z_and_m
-from geokrig.io.formats.tables import read_table
+from geokrig.io.formats.tables import TABLE_SUFFIXES, read_table
+from geokrig.io.rasters.sources import open_raster, split_source
 from geokrig.io.selection.rows import select_rows
 from geokrig.messages import Message, Messages
+from geokrig.option_sets import NamedTable
 
 
 def read_points(
@@ -96,3 +102,27 @@ def as_points(located: Located) -> gpd.GeoDataFrame:
     origin = {"x": located.x, "y": located.y} | ({"crs": "none"} if located.crs is None else {})
     points.attrs = {**frame.attrs, ORIGIN: origin}
     return points
+
+
+def holds_points(name: str, source: str) -> bool:
+    """GDAL takes some tables for rasters, and a GeoPackage can hold either."""
+    if isinstance(source, NamedTable):
+        return True
+    if Path(split_source(source)[0]).suffix.lower() not in TABLE_SUFFIXES:
+        return False
+    with suppress(InputError):
+        if match_column(*read_source(name, source)):
+            return True
+    try:
+        open_raster(source, name)[0].close()
+    except InputError:
+        return True
+    return False
+
+
+def read_source(name: str, source: str) -> tuple[pd.DataFrame, str]:
+    """The table, and the column that is asked of it."""
+    if isinstance(source, NamedTable):
+        return source.table, name
+    path, column = split_source(source)
+    return read_table(path), column or name

@@ -1,6 +1,7 @@
-"""Read a layer of polygons, with its columns."""
+"""Read polygons: a layer with its columns, or a mask."""
 
 import os
+from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
@@ -9,6 +10,7 @@ import shapely
 
 from geokrig.errors import InputError
 from geokrig.geo.crs import WGS84, parse_crs
+from geokrig.geo.mask import Mask
 from geokrig.geo.polygons import checked_crs, only_polygons
 from geokrig.io.cells.shapes import has_geometry
 from geokrig.io.formats.tables import read_table
@@ -38,3 +40,77 @@ def read_polygons(
         own = checked_crs(stated, shapely.total_bounds(shapes), name, "Give it with `--crs`")
         table = table.set_crs(own, allow_override=True)
     return table, shapes
+
+
+def read_mask(source: Any, planar: bool) -> Mask:
+    """The union of the polygons in a file, a GeoDataFrame, a GeoSeries or a shapely geometry.
+
+    A bare geometry is in longitude and latitude or, when `planar`, in the points' coordinates.
+    """
+    name = "The `--mask`"
+    if isinstance(source, str | os.PathLike):
+        name = f"The `--mask {source}`"
+        source = _read_file(os.fspath(source))
+    if isinstance(source, shapely.Geometry):
+        geometries, crs = np.array([source]), WGS84
+    elif hasattr(source, "geometry") and hasattr(source, "crs"):
+        geometries, crs = np.asarray(source.geometry), source.crs
+    else:
+        raise InputError(
+            f"{name} holds no geometry. Give a file of polygons, or 'hull'.", code="unreadable-file"
+        )
+    area = _union_of_polygons(geometries, name)
+    remedy = (
+        "Assign it one (a shapefile needs its .prj), or use `--crs none` if it shares the points' "
+        "coordinates"
+    )
+    return Mask(area, None if planar else checked_crs(crs, area.bounds, name, remedy))
+
+
+def _read_file(path: str) -> Any:
+    import geopandas
+    from pyogrio.errors import DataLayerError, DataSourceError
+
+    if "://" not in path and not Path(path).exists():
+        raise InputError(
+            f"The `--mask {path}` does not exist. Give a file of polygons, or 'hull'.",
+            code="missing-file",
+        )
+    try:
+        if Path(path).suffix.lower() in (".parquet", ".geoparquet"):
+            return geopandas.read_parquet(path)
+        layer = _polygon_layer(geopandas.list_layers(path), path)
+        return geopandas.read_file(path, layer=layer, columns=[], on_invalid="ignore")
+    except InputError:
+        raise
+    except (DataSourceError, DataLayerError, OSError, ValueError) as error:
+        raise InputError(
+            f"The `--mask {path}` cannot be read as polygons. Give a GeoPackage, a shapefile with "
+            "all its parts, GeoJSON or GeoParquet.",
+            code="unreadable-file",
+        ) from error
+
+
+def _polygon_layer(layers: Any, path: str) -> str | None:
+    kinds = layers["geometry_type"].fillna("")
+    names = list(layers["name"][kinds.str.contains("Polygon|Surface")])
+    names = names or list(layers["name"][kinds.str.contains("Unknown|Collection")])
+    if len(names) > 1:
+        raise InputError(
+            f"The `--mask {path}` has several layers of polygons: {', '.join(names)}. "
+            "Save the one you mean as a file of its own.",
+            code="ambiguous-input",
+        )
+    return names[0] if names else next(iter(layers["name"]), None)
+
+
+def _union_of_polygons(geometries: Any, name: str) -> shapely.Geometry:
+    parts = only_polygons(geometries)
+    polygons = parts[shapely.area(parts) > 0]
+    if not len(polygons):
+        raise InputError(
+            f"{name} holds no polygons. Give a file of polygons, or `--mask hull` for the outline "
+            "of the points.",
+            code="unreadable-file",
+        )
+    return shapely.union_all(polygons)

@@ -8,12 +8,11 @@ import numpy as np
 
 from geokrig.arrays import Booleans, Floats
 from geokrig.core.counts import count_quantiles, tilted
-from geokrig.likelihoods.forecast import GOLDEN, INTERVAL, Forecast, spread_over_ties
 from geokrig.likelihoods.outcomes import Outcomes, PseudoValues
-from geokrig.likelihoods.prediction import Prediction
+from geokrig.likelihoods.predictive import GOLDEN, INTERVAL, Forecast, Prediction, spread_over_ties
 from geokrig.likelihoods.transforms import Transform
-from geokrig.parallel import chunks, parallel_map
 from geokrig.records import Arrays
+from geokrig.running.parallel import chunks, parallel_map
 
 _LEAST_PRECISION = 1e-6  # On the link scale, where a variance of 10 is already vast.
 _DRAWS = 377  # A Fibonacci number, so that pairs of levels form an even lattice.

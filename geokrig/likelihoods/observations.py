@@ -1,13 +1,77 @@
-"""The data as the engine sees them."""
+"""The data and the targets as the engine sees them, and the independent noise of each row."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from geokrig.arrays import Floats, Integers
+from geokrig.arrays import Booleans, Floats, Integers
+from geokrig.covariances.parameters import Parameter, Params
 from geokrig.covariances.places import Places
 from geokrig.likelihoods.outcomes import Outcomes
+from geokrig.solvers.protocol import GramAndLogDet
+
+NUGGET = "nugget"
+
+
+@dataclass(frozen=True)
+class CovariateError:
+    """How far a term of the trend may be off in some rows, because its covariate is kriged."""
+
+    coordinates: Floats  # In the plane of the covariate's own model.
+    surface: Floats  # The variance of the part that nearby places share,
+    noise: Floats  # and of the part that is new in each measurement.
+    measured: Booleans  # Where a measurement at that very place leaves no error.
+
+    def __getitem__(self, index: Any) -> "CovariateError":
+        return CovariateError(*(each[index] for each in vars(self).values()))
+
+    def variances(self, target: str) -> Floats:
+        whole = self.surface + self.noise if target == "measurement" else self.surface
+        return np.where(self.measured, 0.0, whole)
+
+
+@dataclass(frozen=True)
+class Targets:
+    """What to predict: places, with all that the trend needs there."""
+
+    places: Places
+    design: Floats  # (places, layers, trend coefficients)
+    covariate_errors: tuple[CovariateError, ...] = ()
+    filled: Booleans | None = None  # (places, standardised terms): where a mean stands in.
+
+    @classmethod
+    def without_trend(cls, coordinates: Floats) -> "Targets":
+        return cls(Places(coordinates), np.ones((len(coordinates), 1, 1)))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Targets"]) -> "Targets":
+        """One after another. They must all have the same layers."""
+        errors = tuple(
+            CovariateError(*map(np.concatenate, zip(*(vars(e).values() for e in own), strict=True)))
+            for own in zip(*(part.covariate_errors for part in parts), strict=True)
+        )
+        coordinates = np.vstack([part.places.coordinates for part in parts])
+        places = max(parts, key=len).places.at(coordinates)
+        return cls(places, np.vstack([part.design for part in parts]), errors)
+
+    @property
+    def placed(self) -> Booleans:
+        return np.isfinite(self.places.coordinates.sum(axis=1))
+
+    @property
+    def have_a_trend(self) -> Booleans:
+        return np.isfinite(self.design[:, 0].sum(axis=1))
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def __getitem__(self, index: Any) -> "Targets":
+        errors = tuple(each[index] for each in self.covariate_errors)
+        filled = None if self.filled is None else self.filled[index]
+        return Targets(self.places[index], self.design[index], errors, filled)
 
 
 @dataclass(frozen=True)
@@ -20,7 +84,12 @@ class Observations:
     # Limits or counts. The values are then rough, until pseudo-values take their place.
     outcomes: Outcomes | None = None
     pseudo_variances: Floats | None = None
-    covariate_variances: Floats | None = None  # From the errors of kriged covariates.
+    covariate_variances: Floats | None = None  # What these errors add to each row's noise:
+    covariate_errors: tuple[CovariateError, ...] = ()
+
+    @property
+    def targets(self) -> Targets:
+        return Targets(self.places, self.design[:, None], self.covariate_errors)
 
     @property
     def measured(self) -> Floats:
@@ -41,7 +110,9 @@ class Observations:
         return len(self.values)
 
     def __getitem__(self, index: Any) -> "Observations":
-        fields: Any = (None if each is None else each[index] for each in vars(self).values())
+        *by_row, errors = vars(self).values()
+        fields: Any = [None if each is None else each[index] for each in by_row]
+        fields.append(tuple(each[index] for each in errors))
         return Observations(*fields)
 
     def followed_by(self, other: "Observations") -> "Observations":
@@ -68,3 +139,64 @@ class Observations:
         if self.outcomes:
             keys += self.outcomes.stored().values()
         return np.lexsort(keys[::-1])
+
+
+def nugget_parameter(variance: float) -> Parameter:
+    """Typically a tenth of what the trend leaves, but anything from 0.3% to all of it."""
+    return Parameter(NUGGET, 0.1 * variance, 1.8, power=1)
+
+
+def row_noise(data: Observations, params: Params) -> Floats:
+    """Each row's variance about the field: the nugget, plus any known error."""
+    known = data.known_variances
+    return np.full(len(data), params[NUGGET]) if known is None else params[NUGGET] + known
+
+
+def target_noise(target: str, params: Params) -> float:
+    """The variance about the field of what is predicted."""
+    return params[NUGGET] if target == "measurement" else 0.0
+
+
+class Replicates:
+    """Rows at one place become their weighted mean, plus contrasts that the field cannot touch.
+
+    With v_i a row's noise, the site's noise is V = 1 / sum(1 / v_i) and its mean is
+    m = V sum(Z_i / v_i). The contrasts add sum((Z_i - m)(Z_i - m)' / v_i) to the Gram matrix, and
+    sum(log(v_i)) - log(V) to the log determinant.
+    """
+
+    def __init__(self, starts: Integers, columns: Floats, error_variances: Floats | None) -> None:
+        self._starts, self._columns, self._errors = starts, columns, error_variances
+
+    def subtract(self, values: Floats) -> "Replicates":
+        columns = self._columns.copy()
+        columns[:, -1] -= values
+        return Replicates(self._starts, columns, self._errors)
+
+    def reduce(self, params: Params) -> tuple[Floats, Floats, GramAndLogDet]:
+        """The noise and columns of the sites, and the contrasts' share of the likelihood."""
+        nugget = params[NUGGET]
+        rows, width = self._columns.shape
+        if len(self._starts) == rows:
+            noise = np.full(rows, nugget) if self._errors is None else nugget + self._errors
+            return noise, self._columns, GramAndLogDet(0.0, np.zeros((width, width)))
+        if nugget + (0 if self._errors is None else self._errors.min()) <= 0:
+            raise np.linalg.LinAlgError("replicates need some noise")
+        if self._errors is not None:
+            return self._weighted(nugget + self._errors)
+        noise, means, (log_determinant, gram) = self._with_unit_noise
+        log_determinant += (rows - len(means)) * np.log(nugget)
+        return nugget * noise, means, GramAndLogDet(log_determinant, gram / nugget)
+
+    @cached_property
+    def _with_unit_noise(self) -> tuple[Floats, Floats, GramAndLogDet]:
+        return self._weighted(np.ones(len(self._columns)))
+
+    def _weighted(self, noise: Floats) -> tuple[Floats, Floats, GramAndLogDet]:
+        site_noise = 1 / np.add.reduceat(1 / noise, self._starts)
+        means = np.add.reduceat(self._columns / noise[:, None], self._starts) * site_noise[:, None]
+        counts = np.diff(self._starts, append=len(noise))
+        contrasts = self._columns - np.repeat(means, counts, axis=0)
+        log_determinant = float(np.log(noise).sum() - np.log(site_noise).sum())
+        gram = contrasts.T @ (contrasts / noise[:, None])
+        return site_noise, means, GramAndLogDet(log_determinant, gram)

@@ -9,8 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 from geokrig.arrays import Booleans, Floats
-from geokrig.likelihoods.forecast import Forecast
-from geokrig.likelihoods.prediction import Prediction
+from geokrig.likelihoods.predictive import Forecast, Prediction
 from geokrig.likelihoods.transforms import Transform
 from geokrig.records import Arrays
 

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from geokrig.errors import InputError
 from geokrig.inference.linear import LinearModel
-from geokrig.inference.parameters.settings import Settings
+from geokrig.inference.parameters.space import Settings
 from geokrig.inference.predictive.predictor import SubModel
-from geokrig.parallel import available_cores
+from geokrig.running.parallel import thread_count
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -40,12 +40,12 @@ def check_memory(needed: float, work: str, remedy: str) -> None:
         )
 
 
-def check_fitting(model: LinearModel, settings: Settings, jobs: int | None) -> None:
+def check_fitting(model: LinearModel, settings: Settings) -> None:
     """Where parameters are free, threads try different values, each with a matrix of its own."""
     spec, sites = model.spec, len(model.sites)
     free = any(parameter.name not in settings.fixed for parameter in model.parameters())
     # Only two are sure to be busy at once.
-    matrices = min(jobs or available_cores(), 2) if free else 1
+    matrices = min(thread_count(), 2) if free else 1
     _ = model.solver.cost  # A solver that has to plan its work refuses too much of it here.
     remedy = spec.memory_remedy
     if matrices > 1 and spec.matrix_bytes(sites):

@@ -1,27 +1,42 @@
 """A finished fit: all that a model file holds."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from geokrig.arrays import Booleans
+from geokrig.arrays import Integers
 from geokrig.data.dataset import Dataset
 from geokrig.errors import InputError
-from geokrig.executor import on_cluster
 from geokrig.inference.linear import LinearModel
-from geokrig.inference.posterior.draws import Posterior
+from geokrig.inference.posterior.draws import Component, Posterior
 from geokrig.inference.predictive.predictor import Predictor, SubModel
-from geokrig.inference.predictive.variance import Variance
-from geokrig.io.rasters.sources import split_source
+from geokrig.inference.predictive.variance import LocalVariance
+from geokrig.io.rasters.sources import parse_covariate, split_source, stack_files
 from geokrig.messages import Messages
-from geokrig.model.division import Undivided
-from geokrig.model.inputs import named_files
 from geokrig.model.memory import check_predicting
+from geokrig.option_sets import OptionSet
 from geokrig.options import FitOptions
+from geokrig.running.executor import on_cluster
+from geokrig.solvers.spec import SolverSpec
+
+
+def named_files(options: OptionSet) -> list[Any]:
+    files = [getattr(options, name, None) for name in ("like", "mask", "join", "knots", "test")]
+    rasters = map(parse_covariate, getattr(options, "covariates", ()))
+    files += stack_files(getattr(options, "covariates_from", ()))
+    return files + [split_source(source)[0] for _, source in rasters]
+
+
+class Subset(NamedTuple):
+    rows: Integers
+    spec: SolverSpec
+    weight: float
+    components: list[Component]  # Weighted for the whole mixture; none if it does not predict.
 
 
 @dataclass(frozen=True)
@@ -32,8 +47,8 @@ class Fit:
     posterior: Posterior
     priors: dict[str, str]
     own_messages: Messages
-    division: Undivided = field(default_factory=Undivided)
-    variance: Variance = field(default_factory=Variance)
+    subsets: Sequence[Subset] = ()  # Of a meta model.
+    variance: LocalVariance | None = None
     held_out: dict[str, float] | None = None  # Its scores at the map's distances from the data.
     folder: Path = field(default_factory=Path.cwd)  # Where the options' relative paths start.
     path: str | None = None  # Of the model file, if it was read from one.
@@ -44,7 +59,16 @@ class Fit:
 
     @property
     def kind(self) -> str:
-        return self.division.kind(self.model.spec)
+        return "meta" if self.subsets else self.model.spec.name
+
+    @property
+    def variance_name(self) -> str:
+        return "local" if self.variance else "constant"
+
+    @property
+    def predicts_from_all(self) -> bool:
+        """False where the subsets of a meta model each predict."""
+        return not any(subset.components for subset in self.subsets)
 
     @property
     def inputs(self) -> list[Any]:
@@ -54,17 +78,22 @@ class Fit:
         paths = [each for each in named if isinstance(each, str | os.PathLike)]
         return [*paths, *(self.folder / path for path in paths)]
 
-    def sub_models(self, keep: Booleans | None = None) -> list[SubModel]:
-        """What predicts: from all rows, or from those kept."""
-        return self.division.sub_models(self.model, self.posterior, keep)
+    def sub_models(self) -> list[SubModel]:
+        if self.predicts_from_all:
+            return [SubModel(self.model, self.posterior.components)]
+        return [
+            SubModel(LinearModel(self.model.data[rows], spec, self.model.ols), components, rows)
+            for rows, spec, _, components in self.subsets
+            if components
+        ]
 
     def predictor(self) -> Predictor:
         """On a cluster it is the workers that factorise."""
         if on_cluster():
-            return self._predictor
-        check_predicting(self._predictor.sub_models)
+            return self.lazy_predictor
+        check_predicting(self.lazy_predictor.sub_models)
         try:
-            return self._predictor.ready()
+            return self.lazy_predictor.ready()
         except np.linalg.LinAlgError as error:
             raise InputError(
                 "The model's covariance is singular at its saved parameters. Fit it again, with "
@@ -73,5 +102,8 @@ class Fit:
             ) from error
 
     @cached_property
-    def _predictor(self) -> Predictor:
-        return Predictor(self.sub_models(), self.variance, self.dataset.schema.likelihood)
+    def lazy_predictor(self) -> Predictor:
+        """It factorises nothing until it is asked to predict."""
+        schema = self.dataset.schema
+        covariates = [each.predictor for each in schema.point_covariates]
+        return Predictor(self.sub_models(), self.variance, schema.scale, covariates)

@@ -1,4 +1,4 @@
-"""A fit as a table, as words and as JSON."""
+"""A fit as tables, as words and as JSON."""
 
 from typing import Any
 
@@ -9,12 +9,12 @@ from geokrig.arrays import Floats
 from geokrig.covariances.parameters import ANISOTROPY
 from geokrig.data.dataset import describe_rows
 from geokrig.distances import format_distance
+from geokrig.errors import InputError
 from geokrig.geo.crs import crs_text
 from geokrig.inference.posterior.diagnostics import diagnose
-from geokrig.likelihoods.likelihood import censored_sides
-from geokrig.likelihoods.noise import NUGGET
+from geokrig.likelihoods.observations import NUGGET
+from geokrig.likelihoods.scale import censored_sides
 from geokrig.messages import counted, figure
-from geokrig.model.effects import effect_table
 from geokrig.model.result import Fit
 
 _FIRST = ("partial_sill", "range", "partial_sill_2", "range_2", "practical_range", *ANISOTROPY)
@@ -23,7 +23,7 @@ _METHODS = {
     "metropolis": "Metropolis-Hastings, {chains} chains of {length:,} draws",
     "design": "a weighted design around the mode",
     "meta": "a mixture of the subsets' posteriors",
-    "fixed": "exact, as every covariance parameter is held",
+    "fixed": "exact, as every covariance parameter is fixed",
 }
 
 
@@ -37,8 +37,7 @@ def named_draws(fit: Fit, with_shrunk: bool = True) -> dict[str, Floats]:
     names = fit.dataset.schema.coefficient_names
     taken = {*parameters, "intercept", "chain", "draw"}
     names[1:] = [f"{name} (trend)" if name in taken else name for name in names[1:]]
-    roles = fit.dataset.schema.roles
-    hidden = {*roles.pinned, *(() if with_shrunk else roles.shrunk)}
+    hidden = () if with_shrunk else fit.dataset.schema.priors.shrunk
     draws = enumerate(zip(names, fit.posterior.coefficients.T, strict=True))
     coefficients = {name: each for column, (name, each) in draws if column not in hidden}
     return coefficients | {name: parameters[name] for name in order}
@@ -71,7 +70,16 @@ def names_with_units(fit: Fit) -> dict[str, str]:
 def describe_model(fit: Fit) -> str:
     spec, planar = fit.model.spec, fit.dataset.schema.plane.planar
     settings = spec.describe(fit.posterior.medians(), planar)
-    return f"{fit.division.describe(spec, fit.options)}, {settings}{spec.vertical.description}"
+    kind, options = spec.name, fit.options
+    if fit.subsets:
+        kind = (
+            f"meta, the {options.combine} posterior of {len(fit.subsets)} {options.partition} "
+            f"subsets, predicting from {options.predict_from}; each {fit.subsets[0].spec.name}"
+        )
+    elif options.model == "auto":
+        kind += " (chosen automatically)"
+    variance = fit.variance.describe() if fit.variance else ""
+    return f"{kind}, {settings}{spec.vertical.description}{variance}"
 
 
 def describe(fit: Fit) -> dict[str, str]:
@@ -89,10 +97,10 @@ def describe(fit: Fit) -> dict[str, str]:
             f"and {counted(len(ranked), 'shrunk covariate')}, led by {', '.join(ranked[:3])}"
         )
     return {
-        "Data": describe_rows(fit.dataset) + schema.likelihood.describe(),
+        "Data": describe_rows(fit.dataset) + schema.scale.describe(),
         "CRS": schema.plane.description + units,
         "Trend": ", ".join(trend),
-        "Model": describe_model(fit) + fit.variance.describe(),
+        "Model": describe_model(fit),
         **_reach(fit),
         "Posterior": method,
     }
@@ -139,16 +147,16 @@ def _rounded(number: float) -> str:
 def as_json(fit: Fit, parameters: pd.DataFrame) -> dict[str, Any]:
     """`parameters` is the fit's summary table."""
     dataset, crs = fit.dataset, fit.dataset.schema.plane.crs
-    floor, outcomes = dataset.schema.likelihood.floor, dataset.observations.outcomes
+    floor, outcomes = dataset.schema.scale.floor, dataset.observations.outcomes
     return {
         "model": fit.kind,
         **fit.model.spec.settings(),
         "vertical": fit.model.spec.vertical.name,
         "value": dataset.value,
         "likelihood": outcomes.name if outcomes else "normal",
-        "transform": dataset.schema.likelihood.transform.name,
+        "transform": dataset.schema.scale.transform.name,
         "floor": floor if floor > -np.inf else None,
-        "variance": fit.variance.name,
+        "variance": fit.variance_name,
         "held_out": fit.held_out,
         "rows_used": len(dataset.rows),
         "rows_censored": int(np.count_nonzero(censored_sides(dataset.observations))),
@@ -156,8 +164,50 @@ def as_json(fit: Fit, parameters: pd.DataFrame) -> dict[str, Any]:
         "sites": dataset.site_count,
         "crs": crs_text(crs),
         "method": fit.posterior.method,
-        "subsets": fit.division.table().reset_index().to_dict("records"),
+        "subsets": subset_table(fit).reset_index().to_dict("records"),
         "effects": effect_table(fit).reset_index().to_dict("records"),
         "priors": fit.priors,
         "parameters": parameters.to_dict("index"),
     }
+
+
+def effect_table(fit: Fit) -> pd.DataFrame:
+    schema, design, rows = fit.dataset.schema, fit.dataset.observations.design, {}
+    for term, start in zip(schema.terms, schema.starts, strict=True):
+        if not term.centres:
+            continue
+        own = slice(start, start + len(term.names))
+        draws = fit.posterior.coefficients[:, own]
+        influence = (design[:, own] @ draws.mean(axis=0)).std()
+        slope = np.full(1, np.nan) if term.categorical else draws[:, 0]
+        rows[term.text] = [influence, slope.mean(), slope.std()]
+    table = pd.DataFrame.from_dict(rows, "index", float, ["influence", "effect", "sd"])
+    return table.sort_values("influence", ascending=False, kind="stable").rename_axis("covariate")
+
+
+def draw_table(fit: Fit, with_shrunk: bool = True) -> pd.DataFrame:
+    chains = fit.posterior.chains
+    numbers = range(chains), range(len(fit.posterior.coefficients) // chains)
+    index = pd.MultiIndex.from_product(numbers, names=["chain", "draw"])
+    return pd.DataFrame(named_draws(fit, with_shrunk), index)
+
+
+def draws_for_arviz(fit: Fit) -> Any:
+    """Without the fixed parameters, whose diagnostics would divide by zero."""
+    try:
+        import xarray
+    except ImportError as error:
+        raise InputError(
+            "to_arviz needs xarray. Install geokrig with its [xarray] extra.",
+            code="missing-library",
+        ) from error
+    return xarray.Dataset.from_dataframe(varying(draw_table(fit)))
+
+
+def varying(draws: pd.DataFrame) -> pd.DataFrame:
+    return draws.loc[:, draws.max() > draws.min()]
+
+
+def subset_table(fit: Fit) -> pd.DataFrame:
+    rows = [(len(subset.rows), subset.weight) for subset in fit.subsets]
+    return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="subset"), ["rows", "weight"])

@@ -12,30 +12,28 @@ import shapely
 from pyproj import CRS
 from rasterio.windows import Window
 
-from geokrig import progress
 from geokrig.arrays import Floats, Integers
 from geokrig.core.tree import spatial_order
 from geokrig.covariances.places import site_starts
 from geokrig.data.schema import Schema
 from geokrig.data.screening import listed
 from geokrig.errors import InputError
-from geokrig.executor import distribute
-from geokrig.geo.crs import full_turn, transform_xy, unit_size
-from geokrig.geo.nodes import polygon_nodes
-from geokrig.geo.polygons import only_polygons
+from geokrig.geo.areas import Sheet, sheets
+from geokrig.geo.crs import transform_xy, unit_size
+from geokrig.geo.polygons import polygon_nodes
 from geokrig.io.polygons import read_polygons
 from geokrig.io.rasters.sampling import Raster, what_was_assumed
 from geokrig.messages import Messages, counted
 from geokrig.model.result import Fit
 from geokrig.options import AreaOptions
-from geokrig.parallel import chunks, with_inputs
-from geokrig.prediction.blocks import FINE, Blocks, Effort, runs
+from geokrig.prediction.blocks import FINE, AreaNodes, Effort, runs
 from geokrig.prediction.checks import PredictionChecks
 from geokrig.prediction.points import with_columns
 from geokrig.prediction.statistics import Bands
+from geokrig.running import progress
+from geokrig.running.executor import distribute
+from geokrig.running.parallel import chunks, with_inputs
 
-_EQUAL_AREA = "EPSG:6933"  # For a model of the whole globe, which has no plane.
-_EQUATOR = 34_735_060.89  # Its length there.
 _NODES_IN_ALL = 100_000  # If the polygons cover the sites, and that gives each from 2 to 20.
 _FEW_SITES = 20_000  # Up to here there is time for more of everything.
 _QUICK = Effort(draws=256, data=20, nodes=12)
@@ -54,84 +52,65 @@ def predict_areas(
         )
     planar, predictor = schema.plane.planar, fit.predictor()
     table, shapes = read_polygons(polygons, options.layer, options.encoding, options.crs, planar)
-    crs = CRS(_EQUAL_AREA) if schema.plane.chord else schema.plane.crs
-    shapes = _projected(shapes, None if planar else table.crs, crs)
     bands = Bands.of(options, schema.depth.layers(options.depths))
     bands = replace(bands, shares=bands.thresholds)
-    values, covered = np.full((len(bands.names), len(table)), np.nan), np.zeros(len(table))
+    values = np.full((len(bands.names), len(table)), np.nan)
+    areas, covered = np.zeros((2, len(table)))
     checks = PredictionChecks(fit, bands.target)
 
     with schema.opened(options, table) as rasters:
-        areas = _Areas(fit, table, shapes, crs, rasters, bands)
-        batches = areas.batches()
+        batches = []
+        for sheet in sheets(shapes, None if planar else table.crs, schema.plane, schema.crs):
+            areas += sheet.areas()
+            polygons = _Polygons(fit, table, sheet, rasters, bands)
+            batches += [(polygons, rows) for rows in polygons.batches()]
         results = with_inputs(
             lambda parts: distribute(bands.compute, predictor, (blocks for _, blocks in parts)),
-            (areas.as_blocks(rows, covered) for rows in batches),
+            (polygons.as_nodes(rows, covered) for polygons, rows in batches),
         )
         for (rows, blocks), found in progress.tracked(results, "Averaging", len(batches)):
             values[:, rows] = found
             checks.add(blocks.parts[0][blocks.starts[:-1]], *bands.means_and_sds(found))
         messages.include(what_was_assumed(rasters))
-    messages.include(_account(schema, shapes, covered))
+    messages.include(_account(schema, areas, covered))
     messages.include(checks.messages("polygon"))
-    columns = _columns(bands, values, shapely.area(shapes) * unit_size(crs) ** 2, covered)
+    columns = _columns(bands, values, areas, covered)
     return with_columns(table.copy(), columns, messages), messages
 
 
-def _projected(shapes: Any, source: CRS | None, target: CRS | None) -> Any:
-    """Empty where they cannot be."""
-    if source is None or source == target:
-        return shapes
-    west, south, east, north = shapely.bounds(shapes).T
-    steps = np.nan_to_num(np.hypot(east - west, north - south), nan=1.0) / 16
-    if turn := full_turn(source):  # A straight edge curves in another CRS.
-        steps = np.minimum(steps, turn / 360)
-    moved = shapely.segmentize(shapes, steps)
-    xy, rows = shapely.get_coordinates(moved, return_index=True)
-    xy = transform_xy(xy, source, target)
-    lost = ~np.isfinite(xy.sum(axis=1))
-    xy[lost] = 0
-    if target == _EQUAL_AREA:  # An outline goes on across the date line.
-        turns = np.unwrap(xy[:, 0], period=_EQUATOR) - xy[:, 0]
-        xy[:, 0] += turns - turns[np.searchsorted(rows, rows)]
-    moved = shapely.set_coordinates(moved, xy)
-    moved[rows[lost]] = shapely.Polygon()
-    return only_polygons(moved)
-
-
 @dataclass(frozen=True)
-class _Areas:
+class _Polygons:
     fit: Fit
     table: gpd.GeoDataFrame
-    shapes: Any
-    crs: CRS | None
+    sheet: Sheet
     rasters: Mapping[str, Raster]
     bands: Bands
 
     def batches(self) -> list[Integers]:
         """Rows that lie near each other."""
-        rows = np.flatnonzero(shapely.area(self.shapes) > 0)
+        rows = np.flatnonzero(shapely.area(self.sheet.shapes) > 0)
         if not len(rows):
             return []
-        rows = rows[spatial_order(shapely.bounds(self.shapes[rows])[:, :2])]
+        rows = rows[spatial_order(shapely.bounds(self.sheet.shapes[rows])[:, :2])]
         return [rows[run] for run in runs(self._node_counts[rows])]
 
-    def as_blocks(self, rows: Integers, covered: Floats) -> tuple[Integers, Blocks]:
+    def as_nodes(self, rows: Integers, covered: Floats) -> tuple[Integers, AreaNodes]:
         """Those of the rows that have any usable node. It fills in their `covered` shares."""
         schema, counts = self.fit.dataset.schema, self._node_counts[rows]
-        points, weights = zip(*map(polygon_nodes, self.shapes[rows], counts), strict=True)
+        points, weights = zip(*map(polygon_nodes, self.sheet.shapes[rows], counts), strict=True)
         owners = np.arange(len(rows)).repeat([len(each) for each in weights])
-        xy, shares = np.vstack(points), np.concatenate(weights)
+        xy = np.vstack(points)
+        shares = np.concatenate(weights) * self.sheet.ground_per_area(xy)
+        shares /= np.bincount(owners, shares)[owners]
         own = pd.DataFrame(self.table.iloc[rows[owners]]) if schema.variables else None
-        design = schema.design(xy, self.crs, self.rasters, own)
-        coordinates = schema.plane.project(xy, self.crs)
-        usable = np.isfinite(design.sum(axis=1) + coordinates.sum(axis=1))
+        nodes = schema.targets(xy, self.sheet.crs, self.rasters, own)
+        usable = nodes.placed & nodes.have_a_trend
         covered[rows] = (1 - np.bincount(owners, shares * ~usable)).round(9)
         kept, sizes = np.unique(owners[usable], return_counts=True)
         shares = shares[usable] / np.bincount(owners, shares * usable)[owners[usable]]
-        nodes = schema.batch(coordinates[usable], design[usable], self.bands.layers.intervals)
+        nodes = schema.in_layers(nodes[usable], self.bands.layers.intervals)
         starts = np.append(0, sizes.cumsum())
-        return rows[kept], Blocks([nodes], np.arange(len(nodes)), starts, shares, self._effort)
+        return rows[kept], AreaNodes([nodes], np.arange(len(nodes)), starts, shares, self._effort)
 
     @property
     def _effort(self) -> Effort:
@@ -140,18 +119,18 @@ class _Areas:
     @cached_property
     def _node_counts(self) -> Integers:
         """Enough to follow the map between the sites, a short range, and the covariates."""
-        dataset, areas = self.fit.dataset, shapely.area(self.shapes)
+        dataset, areas = self.fit.dataset, shapely.area(self.sheet.shapes)
         xy = dataset.xy[site_starts(dataset.observations.places.coordinates)]
-        tree = shapely.STRtree(shapely.points(transform_xy(xy, dataset.schema.crs, self.crs)))
-        parts = (self.shapes[chunk] for chunk in chunks(len(areas), 256))
+        tree = shapely.STRtree(shapely.points(transform_xy(xy, dataset.schema.crs, self.sheet.crs)))
+        parts = (self.sheet.shapes[chunk] for chunk in chunks(len(areas), 256))
         sites = np.concatenate(
             [np.bincount(tree.query(part, "intersects")[0], minlength=len(part)) for part in parts]
         )
-        reach = self.fit.posterior.medians().get("range", np.inf) / unit_size(self.crs)
+        reach = self.fit.posterior.medians().get("range", np.inf) / unit_size(self.sheet.crs)
         details = np.maximum(sites, areas / (2 * reach**2))
         counts = np.clip(_NODES_IN_ALL / len(xy), 2, 20) * (details + self._effort.nodes / 3)
         for raster in self.rasters.values():
-            cells = areas / _cell_area(raster, self.crs)
+            cells = areas / _cell_area(raster, self.sheet.crs)
             counts = np.fmax(counts, np.minimum(cells, _MOST_FOR_COVARIATES))
         return np.minimum(counts, _MOST_VALUES / self._effort.draws).astype(int)
 
@@ -163,10 +142,10 @@ def _cell_area(raster: Raster, crs: CRS | None) -> float:
     return float(np.prod(np.linalg.norm(corners[1:3] - corners[0], axis=1)))
 
 
-def _account(schema: Schema, shapes: Any, covered: Floats) -> Messages:
+def _account(schema: Schema, areas: Floats, covered: Floats) -> Messages:
     names = ("most of the stack" if term.centres else term.variable for term in schema.terms)
     messages, needed = Messages(), " or ".join(dict.fromkeys(names))
-    shapeless = shapely.area(shapes) == 0
+    shapeless = areas == 0
     reasons = {
         "without a polygon in the projection": int(shapeless.sum()),
         f"without {needed} anywhere": int((covered[~shapeless] == 0).sum()),

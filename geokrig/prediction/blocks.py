@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from geokrig.arrays import Floats, Integers
+from geokrig.core.averages import Errors
 from geokrig.covariances.places import Places
-from geokrig.data.schema import Batch
 from geokrig.inference.predictive.averages import Averages, Marginals, average_blocks
+from geokrig.inference.predictive.joint_errors import summed
 from geokrig.inference.predictive.predictor import Predictor
-from geokrig.likelihoods.mixture import Mixture
+from geokrig.likelihoods.observations import Targets
+from geokrig.likelihoods.predictive import Mixture
 
 NODES_AT_ONCE = 16_384
 _MOST_COMPONENTS = 32
@@ -28,10 +30,10 @@ FINE = Effort(draws=1024, data=48, nodes=32)
 
 
 @dataclass(frozen=True)
-class Blocks:
+class AreaNodes:
     """With the same layers in all."""
 
-    parts: Sequence[Batch]  # Of the nodes. Each is predicted in one call.
+    parts: Sequence[Targets]  # Of the nodes. Each is predicted in one call.
     order: Integers  # Brings the nodes block by block, with the widely spread ones of each first.
     starts: Integers  # Each block's first node in that order, and then their count.
     shares: Floats  # Each node's of its block, in that order.
@@ -48,36 +50,56 @@ class Blocks:
         # The parts of a map may or may not have merged their components.
         count = len(found[0]) if len(set(map(len, found))) == 1 else _MARGINALS
         marginals = np.concatenate([each[:count] for each in found], axis=1)[:, self.order]
-        coordinates = np.vstack([part.places.coordinates for part in self.parts])[self.order]
-        design = np.vstack([part.design for part in self.parts])[self.order]
-        joint, intervals = predictor.joint_errors(), self.parts[0].places.intervals
-        layers: list[list[Averages]] = [[] for _ in range(design.shape[1])]
+        everywhere, joint = Targets.joined(self.parts)[self.order], predictor.joint_errors()
+        layers: list[list[Averages]] = [[] for _ in range(everywhere.places.layers)]
         for blocks in runs(np.diff(self.starts)):
-            nodes = slice(self.starts[blocks.start], self.starts[blocks.stop])
-            starts = self.starts[blocks.start : blocks.stop + 1] - nodes.start
-            earlier = joint.earlier_nodes(coordinates[nodes], starts, self.effort.nodes)
+            rows = slice(self.starts[blocks.start], self.starts[blocks.stop])
+            nodes, starts = (
+                everywhere[rows],
+                self.starts[blocks.start : blocks.stop + 1] - rows.start,
+            )
+            earlier = joint.earlier_nodes(nodes.places.coordinates, starts, self.effort.nodes)
+            of_covariates = self._covariate_errors(predictor, nodes, starts, earlier)
             for layer, kept in enumerate(layers):
-                interval = None if intervals is None else intervals[0, [layer]]
-                places, rows = Places.layered(coordinates[nodes], interval), design[nodes, layer]
-                between = marginals[_MARGINALS:, nodes, layer].T
+                design, own = nodes.design[:, layer], marginals[:, rows, layer]
+                between = own[_MARGINALS:].T
                 if target == "trend":
-                    errors = joint.of_trend(rows, between)
+                    errors = joint.of_trend(design, between)
                 else:
-                    errors = joint.at(places, rows, between, starts, earlier, self.effort.data)
-                own = Marginals(*marginals[:_MARGINALS, nodes, layer].copy())
+                    places = nodes.places.in_layer(layer)
+                    errors = joint.at(places, design, between, starts, earlier, self.effort.data)
+                shares, copies = self.shares[rows], 1
+                if of_covariates:
+                    factors = np.vstack([np.ones(len(nodes)), predictor.covariate_factors(nodes)])
+                    errors, originals, sums = summed([errors, *of_covariates], factors.T, starts)
+                    own, shares, copies = (
+                        own[:, originals],
+                        shares[originals] * sums,
+                        len(factors) + 1,
+                    )
                 kept.append(
                     average_blocks(
-                        starts,
-                        self.shares[nodes],
-                        own,
+                        copies * starts,
+                        shares,
+                        Marginals(*own[:_MARGINALS].copy()),
                         errors,
-                        predictor.likelihood,
+                        predictor.scale,
                         thresholds,
                         self.effort.draws,
                         scale_sds[0],
                     )
                 )
         return layers
+
+    def _covariate_errors(
+        self, predictor: Predictor, nodes: Targets, starts: Integers, earlier: Integers
+    ) -> list[Errors]:
+        """Each kriged covariate's error goes together as its own model says."""
+        found, ones, count = [], np.ones((len(nodes), 1)), self.effort.data
+        for own, error in zip(predictor.covariates, nodes.covariate_errors, strict=True):
+            places = Places(error.coordinates)
+            found.append(own.joint_errors().at(places, ones, ones[:, :0], starts, earlier, count))
+        return found
 
 
 def runs(sizes: Integers) -> list[slice]:
@@ -87,22 +109,25 @@ def runs(sizes: Integers) -> list[slice]:
     return list(map(slice, edges, edges[1:]))
 
 
-def _marginals(predictor: Predictor, nodes: Batch, target: str) -> tuple[Floats, float]:
+def _marginals(predictor: Predictor, nodes: Targets, target: str) -> tuple[Floats, float]:
     """An array (rows, nodes, layers), and the doubt in the variance.
 
     The rows are the `Marginals`, and then each component's departure from the mean.
     """
     places = nodes.places
-    lasting = predictor.stationary(
-        places, nodes.design, "trend" if target == "trend" else "surface"
-    )
-    nugget, profiles = predictor.nugget * (target == "measurement"), np.zeros(len(lasting.mean))
+    lasting = predictor.stationary(nodes, "trend" if target == "trend" else "surface")
+    nugget, profiles = np.zeros((2, len(lasting.mean)))
+    if target == "measurement":
+        noise = predictor.covariate_variances(nodes, target) - predictor.covariate_variances(
+            nodes, "surface"
+        )
+        nugget = predictor.nugget + noise.sum(axis=0).repeat(places.layers)
     if target != "trend":
         profiles = np.tile(predictor.joint_errors().profile_variances(places), len(places))
     whole = replace(lasting, variances=lasting.variances + nugget)
     local = predictor.adjusted(whole, places, target)
     factors = (local.sd / np.maximum(whole.sd, 1e-150)) ** 2
-    values = predictor.likelihood.prediction(local)
+    values = predictor.scale.prediction(local)
     sds = np.sqrt(factors * np.maximum(lasting.sd**2 - profiles, 0))
     found = Marginals(local.mean, sds, factors * (nugget + profiles), values.mean, values.sd)
     # Under a curved scale the mean grows with the variance, so a doubt in that is a doubt in it.

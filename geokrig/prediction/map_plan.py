@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyproj import CRS
@@ -11,19 +11,20 @@ from rasterio.windows import Window
 
 from geokrig.arrays import Booleans, Floats
 from geokrig.covariances.cells import Cells
-from geokrig.data.schema import Batch, Covariate, Schema
+from geokrig.data.schema import Covariate, Schema
 from geokrig.errors import InputError
 from geokrig.geo.crs import parse_crs
 from geokrig.geo.grid import choose_grid
 from geokrig.geo.lattice import Grid
 from geokrig.geo.mask import Mask, hull_mask
 from geokrig.io.output.geotiff import TILE_SIZE
-from geokrig.io.rasters.masks import read_mask
+from geokrig.io.polygons import read_mask
 from geokrig.io.rasters.sampling import Raster, read_grid, what_was_assumed
+from geokrig.likelihoods.observations import Targets
 from geokrig.messages import Messages
 from geokrig.options import MapOptions
-from geokrig.parallel import parallel_map
 from geokrig.prediction.statistics import Bands
+from geokrig.running.parallel import parallel_map
 
 TASK_SIZE, SMALL_TASK_SIZE = 128, 32  # Cells a side. A small map needs several tasks too.
 _WORTH_INTERPOLATING = 20_000  # Cells. A smaller map is quick in any case.
@@ -33,16 +34,16 @@ class Tile(NamedTuple):
     window: Window
     predicted: Booleans  # For each cell, row by row.
     without_trend: int  # Cells inside the mask where a covariate is missing or undefined.
-    batch: Batch
+    targets: Targets
 
 
 class _Samples(NamedTuple):
     """Stands in for a raster, at the cells of one window."""
 
-    values: Floats
+    values: Any
     classes: Mapping[int, str]
 
-    def sample(self, xy: Floats, crs: CRS | None) -> Floats:
+    def sample(self, xy: Floats, crs: CRS | None) -> Any:
         return self.values
 
 
@@ -68,13 +69,13 @@ class MapPlan:
     def output_grid(self) -> Grid:
         return replace(self.grid, crs=self.crs)
 
-    def sampled(self) -> "MapPlan":
-        """With the mask and the rasters read once, for many maps. It holds no open file."""
+    def sampled(self, kriged: Mapping[str, Covariate]) -> "MapPlan":
+        """With the mask and covariates read once, for many maps. It holds no open file."""
 
         def sample(window: Window) -> _Looked:
             wanted = self._look(window).wanted
             xy, crs = self.grid.centres(window)[wanted], self.grid.crs
-            covariates: dict[str, Covariate] = {**self.schema.kriged, **self.rasters}
+            covariates: dict[str, Covariate] = {**kriged, **self.rasters}
             found = {n: _Samples(c.sample(xy, crs), c.classes) for n, c in covariates.items()}
             return _Looked(wanted, found)
 
@@ -90,38 +91,36 @@ class MapPlan:
         return _Looked(np.ones(window.height * window.width, dtype=bool), self.rasters)
 
     def tile(self, window: Window) -> Tile:
-        grid, schema, looked = self.grid, self.schema, self._look(window)
-        wanted, xy = looked.wanted.copy(), grid.centres(window)[looked.wanted]
-        coordinates = schema.plane.project(xy, grid.crs)
-        design = schema.design(xy, grid.crs, looked.covariates)
-        placed, complete = np.isfinite(coordinates[:, 0]), np.isfinite(design.sum(axis=1))
-        usable = placed & complete
-        wanted[wanted] = usable
-        batch = self._batch(window, wanted, coordinates[usable], design[usable])
-        return Tile(window, wanted, int((placed & ~complete).sum()), batch)
+        looked = self._look(window)
+        wanted, xy = looked.wanted.copy(), self.grid.centres(window)[looked.wanted]
+        targets = self.schema.targets(xy, self.grid.crs, looked.covariates)
+        placed, complete = targets.placed, targets.have_a_trend
+        wanted[wanted] = usable = placed & complete
+        targets = self.schema.in_layers(targets[usable], self.bands.layers.intervals)
+        without_trend = int((placed & ~complete).sum())
+        return Tile(window, wanted, without_trend, self._as_cells(window, wanted, targets))
 
-    def shifted(self, tile: Tile, columns: float, rows: float) -> Batch:
+    def shifted(self, tile: Tile, columns: float, rows: float) -> Targets:
         """The same cells, off their centres. Where a point is of no use, its centre stands in."""
-        window, centres, schema = tile.window, tile.batch, self.schema
+        window = tile.window
         window = Window(
             window.col_off + columns, window.row_off + rows, window.width, window.height
         )
         xy = self.grid.centres(window)[tile.predicted]
-        coordinates = schema.plane.project(xy, self.grid.crs)
-        design = schema.design(xy, self.grid.crs, self.rasters)
-        coordinates = np.where(np.isfinite(coordinates), coordinates, centres.places.coordinates)
-        design = np.where(np.isfinite(design), design, centres.design[:, 0, : design.shape[1]])
-        return self._batch(window, tile.predicted, coordinates, design)
+        targets = self.schema.targets(xy, self.grid.crs, self.rasters)
+        usable = targets.placed & targets.have_a_trend
+        targets = self.schema.in_layers(targets, self.bands.layers.intervals)
+        if not usable.all():
+            both = Targets.joined([targets, tile.targets])
+            targets = both[np.arange(len(xy)) + np.where(usable, 0, len(xy))]
+        return self._as_cells(window, tile.predicted, targets)
 
-    def _batch(
-        self, window: Window, wanted: Booleans, coordinates: Floats, design: Floats
-    ) -> Batch:
-        batch = self.schema.batch(coordinates, design, self.bands.layers.intervals)
+    def _as_cells(self, window: Window, wanted: Booleans, targets: Targets) -> Targets:
         if self.grid.width * self.grid.height >= _WORTH_INTERPOLATING:
             cells = self._cells(window, wanted)
-            if cells.agree_with(batch.places.coordinates):
-                batch = replace(batch, places=replace(batch.places, cells=cells))
-        return batch
+            if cells.agree_with(targets.places.coordinates):
+                return replace(targets, places=replace(targets.places, cells=cells))
+        return targets
 
     def _cells(self, window: Window, wanted: Booleans) -> Cells:
         rows, columns = Cells.node_positions(window.height), Cells.node_positions(window.width)

@@ -8,33 +8,34 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geokrig import progress
 from geokrig.arrays import Floats, Integers
 from geokrig.core.tree import spatial_order
-from geokrig.data.schema import Batch, Schema
+from geokrig.data.schema import Schema
 from geokrig.data.screening import Screening, listed
 from geokrig.errors import InputError
-from geokrig.executor import distribute
 from geokrig.io.cells.coordinates import Located
 from geokrig.io.cells.shapes import has_geometry
 from geokrig.io.formats.tables import read_table
 from geokrig.io.points import as_points
 from geokrig.io.rasters.sampling import what_was_assumed
+from geokrig.likelihoods.observations import Targets
 from geokrig.messages import Messages, counted
 from geokrig.model.result import Fit
 from geokrig.options import PointOptions
-from geokrig.parallel import chunks
 from geokrig.prediction.checks import PredictionChecks
 from geokrig.prediction.statistics import Bands
+from geokrig.running import progress
+from geokrig.running.executor import distribute
+from geokrig.running.parallel import chunks
 
 _BATCH = 4096
 
 
 @dataclass(frozen=True)
-class Targets:
+class TargetRows:
     located: Located
-    rows: Integers  # Those that can be predicted, in the order of `batch`.
-    batch: Batch
+    rows: Integers  # Those that can be predicted, in the order of `targets`.
+    targets: Targets
     bands: Bands
     messages: Messages
 
@@ -61,7 +62,7 @@ def with_columns(
     return result
 
 
-def read_targets(schema: Schema, points: Any, options: PointOptions) -> Targets:
+def read_targets(schema: Schema, points: Any, options: PointOptions) -> TargetRows:
     given = read_table(points, options.layer, options.encoding)
     if has_geometry(given) and not options.x and (shapely.area(given.geometry.array) > 0).any():
         raise InputError(
@@ -72,15 +73,14 @@ def read_targets(schema: Schema, points: Any, options: PointOptions) -> Targets:
     located = schema.locate(given, options)
     xy, crs, table = located.xy, located.crs, located.frame
     with schema.opened(options, table) as rasters:
-        design = schema.design(xy, crs, rasters, table)
+        targets = schema.targets(xy, crs, rasters, table)
         messages = what_was_assumed(rasters)
-    coordinates = schema.plane.project(xy, crs)
     if len(table) > len(given):
         messages.notes += located.notes  # They say how shapes were split.
     screening = Screening(located)
     screening.drop(located.unusable)
-    screening.drop({"outside the projection": ~np.isfinite(coordinates[:, 0])})
-    screening.drop({"with a trend term missing or undefined": ~np.isfinite(design.sum(axis=1))})
+    screening.drop({"outside the projection": ~targets.placed})
+    screening.drop({"with a trend term missing or undefined": ~targets.have_a_trend})
     layers, intervals = schema.depth.layers_in(table, options.depths, screening)
     bands = Bands.of(options, layers)
     if screening.dropped:
@@ -89,21 +89,19 @@ def read_targets(schema: Schema, points: Any, options: PointOptions) -> Targets:
             "rows-not-predicted", f"No prediction for {empty}: {listed(screening.dropped)}."
         )
     rows = np.flatnonzero(screening.usable)
-    rows = rows[spatial_order(coordinates[rows])]
-    return Targets(
-        located, rows, schema.batch(coordinates, design, intervals)[rows], bands, messages
-    )
+    rows = rows[spatial_order(targets.places.coordinates[rows])]
+    return TargetRows(located, rows, schema.in_layers(targets, intervals)[rows], bands, messages)
 
 
 def predict_points(
     fit: Fit, points: Any, options: PointOptions
 ) -> tuple[gpd.GeoDataFrame, Messages]:
-    targets, predictor = read_targets(fit.dataset.schema, points, options), fit.predictor()
-    batch, bands = targets.batch, targets.bands
-    parts = chunks(len(batch.places), _BATCH) or [slice(0)]
-    results = distribute(bands.compute, predictor, (batch[part] for part in parts))
+    given, predictor = read_targets(fit.dataset.schema, points, options), fit.predictor()
+    targets, bands = given.targets, given.bands
+    parts = chunks(len(targets), _BATCH) or [slice(0)]
+    results = distribute(bands.compute, predictor, (targets[part] for part in parts))
     values = np.hstack(list(progress.tracked(results, "Predicting", len(parts))))
     checks = PredictionChecks(fit, bands.target)
-    checks.add(batch, *bands.means_and_sds(values))
-    targets.messages.include(checks.messages("row"))
-    return targets.with_columns(bands.names, values), targets.messages
+    checks.add(targets, *bands.means_and_sds(values))
+    given.messages.include(checks.messages("row"))
+    return given.with_columns(bands.names, values), given.messages

@@ -1,8 +1,7 @@
 """A 1-D series in place of a map: an evenly spaced table, and a plot of its median and band."""
 
 import os
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,9 +18,8 @@ from geokrig.messages import Messages
 from geokrig.model.result import Fit
 from geokrig.option_sets import flag_of
 from geokrig.options import MapOptions, PointOptions
-from geokrig.plots.series import draw_series
+from geokrig.plots.charts import draw_series
 from geokrig.plots.style import FIGURE_SUFFIXES, check_figure_output, save_figure
-from geokrig.prediction.outputs import PlannedOutput
 from geokrig.prediction.points import predict_points
 from geokrig.prediction.statistics import parse_numbers_option
 
@@ -31,20 +29,7 @@ _MAPS_ONLY = ("to_crs", "like", "mask", "support", "sd_out", "depths")
 _BAND = "0.025,0.5,0.975"
 
 
-@contextmanager
-def planned_series(
-    dataset: Dataset,
-    path: str | os.PathLike[str],
-    options: MapOptions,
-    overwrite: bool,
-    inputs: Iterable[Any],
-) -> Iterator[PlannedOutput]:
-    paths = _check_outputs(path, options, overwrite, inputs)
-    steps = series_steps(dataset, options)
-    yield PlannedOutput(paths, lambda fit: _write_series(fit, steps, paths, options, overwrite))
-
-
-def _check_outputs(
+def check_series_outputs(
     path: str | os.PathLike[str], options: MapOptions, overwrite: bool, inputs: Iterable[Any]
 ) -> list[str]:
     if Path(path).suffix.lower() not in (".csv", *FIGURE_SUFFIXES):
@@ -104,7 +89,7 @@ def series_figure(dataset: Dataset, table: pd.DataFrame) -> Any:
     return draw_series(table, dataset.xy[:, 0], dataset.measured, dataset.value)
 
 
-def _write_series(
+def write_series(
     fit: Fit, steps: pd.DataFrame, outputs: list[str], options: MapOptions, overwrite: bool
 ) -> Messages:
     table, messages = predict_series(fit, steps, options)

@@ -2,40 +2,47 @@
 
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 
-from geokrig import progress
 from geokrig.arrays import Floats
+from geokrig.covariances.covariance import Covariance, parse_family
 from geokrig.covariances.parameters import Params
-from geokrig.data.layers import Layers
-from geokrig.data.schema import Batch, Schema
+from geokrig.covariances.places import Places
+from geokrig.data.schema import Schema
 from geokrig.errors import InputError
+from geokrig.fitting.stated_parameters import fixed_values
+from geokrig.geo.crs import parse_crs
+from geokrig.geo.extent import parse_bounds
+from geokrig.geo.plane import choose_plane
 from geokrig.inference.predictive.realisations import local_spread, realise
+from geokrig.io.cells.coordinates import locate
+from geokrig.io.formats.tables import read_table
 from geokrig.io.output.geotiff import geotiff_writer
-from geokrig.likelihoods.noise import target_noise
+from geokrig.io.rasters.sampling import read_grid
+from geokrig.likelihoods.observations import NUGGET, Targets, nugget_parameter, target_noise
 from geokrig.messages import Message, Messages
 from geokrig.model.memory import check_memory
 from geokrig.model.result import Fit
-from geokrig.options import PointOptions, SimulationOptions
-from geokrig.parallel import parallel_map
-from geokrig.prediction.extrapolation import Extrapolation
+from geokrig.options import FieldOptions, PointOptions, SimulationOptions
+from geokrig.prediction.checks import Extrapolation
 from geokrig.prediction.map_plan import MapPlan
 from geokrig.prediction.points import read_targets
 from geokrig.prediction.statistics import Bands
 from geokrig.prediction.tiling import spread
+from geokrig.running import progress
+from geokrig.running.parallel import parallel_map
+from geokrig.solvers.nearest.spec import Nearest
 from geokrig.solvers.spec import SolverSpec
 from geokrig.version import __version__
 
 MAX_PLACES = 10_000_000
 MAX_VALUES = 500_000_000
 MAX_BANDS = 60_000  # A TIFF counts its bands in 16 bits.
-
-Keep = Callable[[int, Floats], None]
 
 
 @dataclass(frozen=True)
@@ -52,32 +59,33 @@ class Conditional:
     def schema(self) -> Schema:
         return self.fit.dataset.schema
 
-    def warnings(self, batch: Batch, noun: str) -> list[Message]:
+    def warnings(self, targets: Targets, noun: str) -> list[Message]:
         check = Extrapolation(self.fit)
-        check.add(batch.design)
+        check.add(targets.design)
         return check.warnings(noun)
 
     def draw(
-        self, batch: Batch, target: str, count: int, random: np.random.Generator, keep: Keep
-    ) -> None:
-        posterior, sub_models = self.fit.posterior, self.fit.sub_models()
+        self, targets: Targets, target: str, count: int, random: np.random.Generator
+    ) -> Iterator[tuple[int, Floats]]:
+        """Each realisation with its number, on the fitted scale."""
+        posterior, predictor = self.fit.posterior, self.fit.lazy_predictor
         # A meta-posterior lists its draws subset by subset, so one level picks both.
         levels = random.permutation((np.arange(count) + random.random(count)) / count)
-        weights = [sum(each.weight for each in sub_model.components) for sub_model in sub_models]
+        weights = [sum(each.weight for each in own.components) for own in predictor.sub_models]
         owners = np.searchsorted(np.cumsum(weights)[:-1] / sum(weights), levels)
         respread = None
-        if self.fit.variance.name == "local" and target != "trend":
-            respread = local_spread(self.fit.predictor(), batch.places, batch.design, target)
+        if self.fit.variance and target != "trend":
+            respread = local_spread(self.fit.predictor(), targets, target)
         for owner in np.unique(owners):
-            sub_model, numbers = sub_models[owner], np.flatnonzero(owners == owner)
+            (model, components, _), numbers = (
+                predictor.sub_models[owner],
+                np.flatnonzero(owners == owner),
+            )
             draws: list[Params] = [posterior.draw_at(level) for level in levels[numbers]]
             if self.fit.options.inference == "plugin":
-                draws = [sub_model.components[0].params] * len(numbers)
-
-            def keep_as(number: int, field: Floats, numbers: Any = numbers) -> None:
-                keep(numbers[number], respread(field) if respread else field)
-
-            realise(sub_model.model, batch.places, batch.design, target, draws, random, keep_as)
+                draws = [components[0].params] * len(numbers)
+            fields = realise(model, targets, target, draws, random, predictor.covariates)
+            yield from zip(numbers, map(respread, fields) if respread else fields, strict=True)
 
 
 @dataclass(frozen=True)
@@ -88,19 +96,19 @@ class Unconditional:
     mean: float
     kind = "unconditional"
 
-    def warnings(self, batch: Batch, noun: str) -> list[Message]:
+    def warnings(self, targets: Targets, noun: str) -> list[Message]:
         return []
 
     def draw(
-        self, batch: Batch, target: str, count: int, random: np.random.Generator, keep: Keep
-    ) -> None:
-        sampler = self.spec.sampler(batch.places[:0], batch.places)
+        self, targets: Targets, target: str, count: int, random: np.random.Generator
+    ) -> Iterator[tuple[int, Floats]]:
+        sampler = self.spec.sampler(targets.places[:0], targets.places)
         noise = target_noise(target, self.params) ** 0.5
-        for number in progress.tracked(range(count), "Simulating", count):
+        for number in range(count):
             field = sampler(self.params, random)[1]
             if target == "trend":
                 field = np.zeros_like(field)
-            keep(number, self.mean + field + random.normal(0, noise, field.shape))
+            yield number, self.mean + field + random.normal(0, noise, field.shape)
 
 
 Source = Conditional | Unconditional
@@ -126,29 +134,26 @@ def check_size(places: int, bands: int, value_bytes: int) -> None:
     )
 
 
-def _draw(
-    source: Source, batch: Batch, bands: Bands, options: SimulationOptions, kind: type
-) -> Floats:
+def _draw(source: Source, targets: Targets, options: SimulationOptions, kind: type) -> Floats:
     """(bands, places)"""
-    values: Floats = np.empty((options.draws, batch.design.shape[1], len(batch.places)), kind)
-
-    def keep(number: int, field: Floats) -> None:
-        values[number] = source.schema.likelihood.original(field).T
-
-    if len(batch.places):
-        source.draw(batch, bands.target, options.draws, np.random.default_rng(options.seed), keep)
-    return values.reshape(options.draws * batch.design.shape[1], len(batch.places))
+    values: Floats = np.empty((options.draws, targets.places.layers, len(targets)), kind)
+    if len(targets):
+        random = np.random.default_rng(options.seed)
+        fields = source.draw(targets, options.target, options.draws, random)
+        for number, field in progress.tracked(fields, "Simulating", options.draws):
+            values[number] = source.schema.scale.original(field).T
+    return values.reshape(options.draws * targets.places.layers, len(targets))
 
 
 def simulate_at(
     source: Source, points: Any, options: SimulationOptions
 ) -> tuple[gpd.GeoDataFrame, Messages]:
-    targets = read_targets(source.schema, points, PointOptions.sharing(options))
-    names = band_names(targets.bands, options.draws)
-    check_size(len(targets.rows), len(names), 8)
-    values = _draw(source, targets.batch, targets.bands, options, np.float64)
-    targets.messages.warnings += source.warnings(targets.batch, "row")
-    return targets.with_columns(names, values), targets.messages
+    given = read_targets(source.schema, points, PointOptions.sharing(options))
+    names = band_names(given.bands, options.draws)
+    check_size(len(given.rows), len(names), 8)
+    values = _draw(source, given.targets, options, np.float64)
+    given.messages.warnings += source.warnings(given.targets, "row")
+    return given.with_columns(names, values), given.messages
 
 
 def simulate_map(
@@ -161,15 +166,12 @@ def simulate_map(
     """Returns the names of the bands, and any doubts."""
     names = band_names(plan.bands, options.draws)
     check_size(plan.grid.width * plan.grid.height, len(names), 4)
-    flat = replace(plan, bands=replace(plan.bands, layers=Layers()))
-    tiles = list(parallel_map(flat.tile, plan.windows()))
-    coordinates = np.vstack([tile.batch.places.coordinates for tile in tiles])
-    design = np.vstack([tile.batch.design[:, 0] for tile in tiles])
-    if not len(design):
+    tiles = list(parallel_map(plan.tile, plan.windows()))
+    if not any(len(tile.targets) for tile in tiles):
         raise plan.empty_error()
-    batch = source.schema.batch(coordinates, design, plan.bands.layers.intervals)
-    values = _draw(source, batch, plan.bands, options, np.float32)
-    parts = np.split(values, np.cumsum([len(tile.batch.places) for tile in tiles])[:-1], axis=1)
+    targets = Targets.joined([tile.targets for tile in tiles])
+    values = _draw(source, targets, options, np.float32)
+    parts = np.split(values, np.cumsum([len(tile.targets) for tile in tiles])[:-1], axis=1)
     tags = {
         "GEOKRIG_VERSION": __version__,
         "GEOKRIG_MODEL": source.kind,
@@ -179,4 +181,51 @@ def simulate_map(
     with geotiff_writer(path, plan.output_grid, names, tags, overwrite) as write:
         for tile, part in zip(tiles, parts, strict=True):
             write(tile.window, spread(tile, part))
-    return names, plan.messages() + Messages(warnings=source.warnings(batch, "cell"))
+    return names, plan.messages() + Messages(warnings=source.warnings(targets, "cell"))
+
+
+def field_at(points: Any, field: FieldOptions, options: SimulationOptions) -> Unconditional:
+    located = locate(
+        read_table(points, options.layer, options.encoding), options.x, options.y, options.crs
+    )
+    xy = located.xy[np.isfinite(located.xy[:, 0])]
+    plane = choose_plane(xy, located.crs)
+    return _field(Schema(located.crs, plane, located.x, located.y, -180.0, (), {}), xy, field)
+
+
+def field_on_grid(
+    field: FieldOptions, options: SimulationOptions
+) -> tuple[Unconditional, Floats, SimulationOptions]:
+    """The field, points that span its grid, and options that keep the grid in its own CRS."""
+    text = options.crs or options.to_crs
+    if options.like:
+        grid = read_grid(options.like)
+        crs, bounds = grid.crs, grid.bounds
+    elif options.bounds and text:
+        crs = None if text.lower() == "none" else parse_crs(text, "`--crs`")
+        bounds = parse_bounds(options.bounds, crs)
+        options = replace(options, to_crs=text if crs else None)
+    else:
+        raise InputError(
+            "Without a model, give the grid: `--like RASTER`, or `--bounds` with `--crs`.",
+            code="missing-option",
+        )
+    shares = np.indices((9, 9)).reshape(2, -1).T / 8
+    xy = np.array(bounds[:2]) + shares * [bounds.width, bounds.height]
+    schema = Schema(crs, choose_plane(xy, crs), None, None, -180.0, (), {})
+    return _field(schema, xy, field), xy, options
+
+
+def _field(schema: Schema, xy: Floats, field: FieldOptions) -> Unconditional:
+    spec = Nearest(Covariance(parse_family(field.covariance)))
+    places = Places(schema.plane.project(xy, schema.crs))
+    needed = spec.parameters(places, 1.0)
+    allowed = [*needed, nugget_parameter(1.0)]
+    params = {NUGGET: 0.0} | fixed_values(field.fix, allowed, places.on_plane, schema.plane.planar)
+    if missing := [each.name for each in needed if each.name not in params]:
+        raise InputError(
+            f"Without a model, `--fix` must give {' and '.join(missing)}, as in "
+            '`--fix "range=300,partial_sill=1,nugget=0.1"`.',
+            code="missing-option",
+        )
+    return Unconditional(schema, spec.aligned(params), params, field.mean)

@@ -7,14 +7,14 @@ import numpy as np
 
 from geokrig.arrays import Floats
 from geokrig.data.layers import Layers
-from geokrig.data.schema import Batch
 from geokrig.errors import InputError
 from geokrig.inference.predictive.averages import Averages
 from geokrig.inference.predictive.predictor import Predictor
-from geokrig.likelihoods.prediction import Prediction
+from geokrig.likelihoods.observations import Targets
+from geokrig.likelihoods.predictive import Prediction
 from geokrig.option_sets import split_list
 from geokrig.options import BandOptions
-from geokrig.prediction.blocks import Blocks
+from geokrig.prediction.blocks import AreaNodes
 
 MAX_BANDS = 1000
 
@@ -58,15 +58,15 @@ class Bands:
             layers.band_name(name, label) for label in layers.labels for name in self.statistics
         ]
 
-    def compute(self, predictor: Predictor, targets: Batch | Blocks) -> Floats:
+    def compute(self, predictor: Predictor, targets: Targets | AreaNodes) -> Floats:
         """(bands, places or blocks)"""
         if not len(targets):
             return np.empty((len(self.names), 0))
-        if isinstance(targets, Blocks):
+        if isinstance(targets, AreaNodes):
             layers = targets.averages(predictor, self.target, self.shares)
             return np.vstack([np.hstack([self._of_blocks(run) for run in runs]) for runs in layers])
-        mixture = predictor.predict(targets.places, targets.design, self.target)
-        values = self._of(predictor.likelihood.prediction(mixture))
+        mixture = predictor.predict(targets, self.target)
+        values = self._of(predictor.scale.prediction(mixture))
         values = values.reshape(-1, *targets.design.shape[:2])
         return values.transpose(2, 0, 1).reshape(-1, len(targets))
 

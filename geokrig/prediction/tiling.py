@@ -1,22 +1,27 @@
 """A map's predictions, a tile at a time."""
 
+import math
 from collections.abc import Iterable, Iterator
 from functools import partial
 
 import numpy as np
 from rasterio.windows import Window
 
-from geokrig import progress
 from geokrig.arrays import Floats
-from geokrig.data.schema import Batch
-from geokrig.executor import distribute
+from geokrig.geo.polygons import coarse_to_fine
+from geokrig.likelihoods.observations import Targets
 from geokrig.messages import Messages, counted
 from geokrig.model.result import Fit
-from geokrig.parallel import parallel_map, with_inputs
-from geokrig.prediction.blocks import Blocks
-from geokrig.prediction.cell_support import as_blocks, nodes_a_side
+from geokrig.prediction.blocks import FINE, AreaNodes, Effort
 from geokrig.prediction.checks import PredictionChecks
 from geokrig.prediction.map_plan import MapPlan, Tile
+from geokrig.running import progress
+from geokrig.running.executor import distribute
+from geokrig.running.parallel import parallel_map, with_inputs
+
+_QUICK = Effort(draws=128, data=16, nodes=16)
+_MOST_A_SIDE = 20
+_FEW_NODES, _MOST_NODES = 200_000, 4_000_000  # In a map.
 
 
 def spread(tile: Tile, values: Floats) -> Floats:
@@ -31,16 +36,16 @@ def predict_tiles(fit: Fit, plan: MapPlan, messages: Messages) -> Iterator[tuple
     predictor, bands = fit.predictor(), plan.bands
 
     def predict(tiles: Iterator[Tile]) -> Iterator[Floats]:
-        targets: Iterable[Batch | Blocks] = (tile.batch for tile in tiles)
+        targets: Iterable[Targets | AreaNodes] = (tile.targets for tile in tiles)
         if plan.support == "cell":
-            targets = parallel_map(partial(as_blocks, plan, nodes_a_side(fit, plan)), tiles)
+            targets = parallel_map(partial(as_nodes, plan, nodes_a_side(fit, plan)), tiles)
         return distribute(bands.compute, predictor, targets)
 
     results = with_inputs(predict, parallel_map(plan.tile, plan.windows()))
     total = plan.grid.window_count(plan.task_size)
     checks, without_trend = PredictionChecks(fit, bands.target), 0
     for tile, values in progress.tracked(results, "Mapping", total):
-        checks.add(tile.batch, *bands.means_and_sds(values))
+        checks.add(tile.targets, *bands.means_and_sds(values))
         without_trend += tile.without_trend
         yield tile.window, spread(tile, values)
     if not checks.predicted:
@@ -61,3 +66,30 @@ def predict_tiles(fit: Fit, plan: MapPlan, messages: Messages) -> Iterator[tuple
         )
     messages.include(plan.messages())
     messages.include(checks.messages("cell"))
+
+
+def nodes_a_side(fit: Fit, plan: MapPlan) -> int:
+    """Enough to follow the errors, which change over the spacing of the sites or the range."""
+    grid = plan.grid
+    middle = Window(grid.width // 2, grid.height // 2, 2, 2)
+    corners = plan.schema.plane.project(grid.centres(middle), grid.crs)
+    side = np.nan_to_num(np.linalg.norm(corners[1:3] - corners[0], axis=1).max())
+    reach = min(2 * fit.model.sites.spacing, fit.posterior.medians().get("range", math.inf))
+    wanted = math.ceil(max(1 + 5 * math.sqrt(side / reach), 10 * side / reach))
+    return max(min(wanted, _MOST_A_SIDE, math.isqrt(_MOST_NODES // (grid.width * grid.height))), 2)
+
+
+def as_nodes(plan: MapPlan, count: int, tile: Tile) -> AreaNodes:
+    """Each of the `count` by `count` nodes makes a shifted grid, which is mapped like any other."""
+    offsets, weights = np.polynomial.legendre.leggauss(count)
+    columns, rows = np.indices((count, count)).reshape(2, -1)
+    order = coarse_to_fine(columns, rows).argsort()
+    columns, rows, cells = columns[order], rows[order], len(tile.targets)
+    shifts = np.column_stack([offsets[columns], offsets[rows]]) / 2
+    return AreaNodes(
+        [plan.shifted(tile, *shift) for shift in shifts] if cells else [],
+        np.arange(count**2 * cells).reshape(count**2, cells).T.ravel(),
+        count**2 * np.arange(cells + 1),
+        np.tile(weights[columns] * weights[rows] / 4, cells),
+        FINE if count**2 * plan.grid.width * plan.grid.height <= _FEW_NODES else _QUICK,
+    )

@@ -13,11 +13,8 @@ from rasterio.windows import Window
 from geokrig.arrays import Floats
 from geokrig.errors import InputError
 from geokrig.io.output.staging import staged, write_failure
-from geokrig.messages import Messages
 from geokrig.model.memory import check_memory
-from geokrig.model.result import Fit
 from geokrig.prediction.map_plan import TASK_SIZE, MapPlan
-from geokrig.prediction.tiling import predict_tiles
 
 MAX_CELLS_IN_MEMORY = 500_000_000  # Over all bands.
 
@@ -31,13 +28,6 @@ def _library(name: str, purpose: str) -> Any:
             f"{purpose} needs {error.name}. Install geokrig with its [xarray] extra.",
             code="missing-library",
         ) from error
-
-
-def as_xarray(fit: Fit, plan: MapPlan) -> tuple[Any, Messages]:
-    cells, messages = room_for(plan, 1), Messages()
-    for window, values in predict_tiles(fit, plan, messages):
-        cells[0][:, *window.toslices()] = values
-    return labelled(cells, plan).assign_attrs(value=fit.dataset.value, model=fit.kind), messages
 
 
 def room_for(plan: MapPlan, groups: int) -> Floats:
@@ -89,21 +79,22 @@ def _axis_name(name: str, plan: MapPlan) -> str:
 def netcdf_writer(
     path: str | os.PathLike[str],
     plan: MapPlan,
-    labels: pd.Series,
+    labels: pd.Series | None,
     attributes: dict[str, str],
     overwrite: bool,
 ) -> Iterator[Callable[[int, Window, Floats], None]]:
     """Yield `write(group, window, bands)`."""
     netcdf, grid, names = _library("netCDF4", "A .nc file"), plan.grid, plan.bands.statistics
-    shape = len(labels), len(plan.bands.names), grid.height, grid.width
+    groups = 1 if labels is None else len(labels)
+    shape = groups, len(plan.bands.names), grid.height, grid.width
     frame = labelled(np.broadcast_to(np.float32(np.nan), shape), plan, labels)
     axes = frame["mean"].dims
     chunks = [1] * (len(axes) - 2) + [min(TASK_SIZE, grid.height), min(TASK_SIZE, grid.width)]
 
     def write(group: int, window: Window, bands: Floats) -> None:
         for number, name in enumerate(names):
-            layers = bands[number :: len(names)]
-            file[name][group, ..., *window.toslices()] = layers if len(axes) > 3 else layers[0]
+            layers, first = bands[number :: len(names)], [] if labels is None else [group]
+            file[name][*first, ..., *window.toslices()] = layers if "depth" in axes else layers[0]
 
     with staged(path, overwrite) as draft:
         try:

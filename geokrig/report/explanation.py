@@ -10,6 +10,8 @@ from geokrig.messages import figure
 from geokrig.model.result import Fit
 from geokrig.model.summary import describe
 
+_META = "The data are split into subsets, each is fitted alone, and the results are combined."
+
 
 def explain_data(fit: Fit) -> dict[str, str]:
     dataset, options = fit.dataset, fit.options
@@ -31,14 +33,14 @@ def explain_model(fit: Fit) -> dict[str, str]:
     words = {
         "Parts": "Each value is a trend, plus a spatial field, plus noise (the nugget).",
         "Trend": lines["Trend"],
-        "Field": fit.division.explain(fit.model.spec),
+        "Field": _META if fit.subsets else fit.model.spec.explanation,
         "Settings": lines["Model"],
-        **schema.likelihood.explain(),
+        **schema.scale.explain(),
         **schema.depth.explain(fit.model.spec.vertical),
     }
     if outcomes := fit.dataset.observations.outcomes:
         words["Observations"] = outcomes.explain()
-    if fit.variance.name == "local":
+    if fit.variance:
         words["Variance"] = (
             "The SD is the kriging SD times a smooth factor, which follows how well nearby sites "
             "predict each other. The factor was fitted to held-out errors."
@@ -46,19 +48,19 @@ def explain_model(fit: Fit) -> dict[str, str]:
     if options.error:
         words["Known errors"] = f"Each row's SD in {options.error} adds to the noise."
     stated = assignments(options.fix, "`--fix`")
-    if held := [f"{n}={text}" for n, text in stated.items() if n in fit.posterior.parameters]:
-        words["Held"] = ", ".join(held)
+    if fixed := [f"{n}={text}" for n, text in stated.items() if n in fit.posterior.parameters]:
+        words["Fixed"] = ", ".join(fixed)
     words["Uncertainty"] = (
         "The SD treats the covariance's parameters as known, so it may be too small."
         if options.inference == "plugin"
-        else "The SD includes the uncertainty of every parameter that is not held."
+        else "The SD includes the uncertainty of every parameter that is not fixed."
     )
     return words
 
 
 def explain_priors(fit: Fit) -> dict[str, str]:
     trend = "normal, and very wide" if fit.dataset.observations.outcomes else "flat"
-    if fit.dataset.schema.roles.shrunk:
+    if fit.dataset.schema.priors.shrunk:
         trend += "; each shrunk covariate's effect is normal, with the effect_variance"
     words = {"trend": trend} | fit.priors
     for name, text in fit.priors.items():

@@ -13,28 +13,24 @@ from geokrig.data.doubts import suspect_table
 from geokrig.errors import InputError
 from geokrig.evaluation.validation import Validation, under_own_posterior
 from geokrig.evaluation.variogram import compute_variogram
-from geokrig.fitting.held_out import held_out_scores
 from geokrig.geo.crs import full_turn, transform_xy, wrap_longitudes
 from geokrig.geo.lattice import Grid
 from geokrig.io.output.staging import check_output, check_suffix, staged
 from geokrig.io.points import as_shapes
 from geokrig.messages import Messages, figure, spell
 from geokrig.model import summary
-from geokrig.model.draws import draw_table, varying
-from geokrig.model.effects import effect_table
-from geokrig.model.inputs import named_files
-from geokrig.model.result import Fit
-from geokrig.model.summary import verdict
+from geokrig.model.result import Fit, named_files
+from geokrig.model.summary import draw_table, effect_table, subset_table, varying, verdict
+from geokrig.option_sets import command_line
 from geokrig.options import MapOptions, VariogramOptions
-from geokrig.plots.posterior import draw_posterior
-from geokrig.plots.residuals import draw_residuals
+from geokrig.plots.charts import draw_posterior, draw_residuals, draw_validation
 from geokrig.plots.style import as_data_url
-from geokrig.plots.validation import draw_validation
 from geokrig.prediction import series
-from geokrig.prediction.geotiff import PREVIEW_SIDE, Preview, axis_labels
 from geokrig.prediction.map_plan import MapPlan, plan_map
+from geokrig.prediction.preview import PREVIEW_SIDE, Preview, axis_labels
 from geokrig.prediction.tiling import predict_tiles
 from geokrig.report.explanation import explain_data, explain_model, explain_priors
+from geokrig.selection.verdict import held_out_scores
 from geokrig.version import __version__
 
 _CELLS_A_SIDE = 280
@@ -94,7 +90,7 @@ def write_report(
         data=explain_data(fit),
         dropped=fit.dataset.dropped,
         model=explain_model(fit),
-        subsets=fit.division.table(),
+        subsets=subset_table(fit),
         messages=said,
         commands=_commands(fit, fit.path or "MODEL.gkm", options, str(path)),
         from_memory=fit.dataset.source is None,
@@ -219,6 +215,6 @@ def _commands(fit: Fit, model: str, options: MapOptions, out: str) -> list[str]:
 
     points = file(fit.dataset.source or "POINTS")
     return [
-        shlex.join(["geokrig", "fit", points, *fit.options.arguments(), "--out", file(model)]),
-        shlex.join(["geokrig", "report", file(model), *options.arguments(), "--out", file(out)]),
+        command_line(["geokrig", "fit", points, *fit.options.arguments(), "--out", file(model)]),
+        command_line(["geokrig", "report", file(model), *options.arguments(), "--out", file(out)]),
     ]

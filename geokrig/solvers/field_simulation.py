@@ -17,7 +17,7 @@ from geokrig.core.tree import in_three_dimensions
 from geokrig.covariances.covariance import Covariance
 from geokrig.covariances.parameters import Params
 from geokrig.covariances.places import Places, site_numbers
-from geokrig.parallel import chunks, parallel_map
+from geokrig.running.parallel import chunks, parallel_map
 from geokrig.solvers.nearest.neighbours import Neighbours
 
 MAX_DENSE = 1500  # Places. More are drawn one after another, each given its nearest earlier ones.
@@ -30,7 +30,6 @@ class StationarySampler:
     covariance: Covariance
     sites: Places
     targets: Places
-    metric: tuple[float, float] = (0.0, 1.0)  # The azimuth and ratio by which nearness is judged.
 
     def __call__(self, params: Params, random: np.random.Generator) -> tuple[Floats, Floats]:
         """The field at the sites, (sites, 1), and at the targets, (targets, layers or 1)."""
@@ -72,6 +71,6 @@ class StationarySampler:
 
     @cached_property
     def _sequence(self) -> tuple[Integers, Integers]:
-        neighbours = Neighbours(Places(self._points), _NEIGHBOURS, self.metric)
+        neighbours = Neighbours(Places(self._points), _NEIGHBOURS, self.covariance)
         order = np.argsort(neighbours.ranks)
         return order, neighbours.earlier[order]

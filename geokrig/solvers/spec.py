@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 from geokrig.arrays import Floats
-from geokrig.covariances.covariance import Covariance, is_family, parse_family
+from geokrig.covariances.covariance import Covariance, is_family
 from geokrig.covariances.parameters import Parameter, Params
 from geokrig.covariances.places import Places
 from geokrig.covariances.vertical import Vertical, read_vertical
@@ -29,6 +29,7 @@ class Request(NamedTuple):
     """What a solver may look at when it chooses its settings."""
 
     options: ModelOptions
+    family: str
     vertical: Vertical
     sites: Floats  # That one solver will hold: all of them, or those of the largest subset.
     all_sites: Floats
@@ -36,7 +37,7 @@ class Request(NamedTuple):
     read_points: Callable[[Any], tuple[Floats, Floats]]  # A file's points: projected, and as read.
 
 
-class Trial(Protocol):
+class TrialFit(Protocol):
     """A fit, as far as a solver needs to see it to judge itself."""
 
     @property
@@ -53,7 +54,7 @@ class Trial(Protocol):
 
 
 # From a spec and extra priors, to the fit at its mode and the log of its marginal likelihood.
-TryOut = Callable[["SolverSpec", UniformPriors], tuple[Trial, float]]
+TryOut = Callable[["SolverSpec", UniformPriors], tuple[TrialFit, float]]
 
 
 class SolverSpec(ABC):
@@ -63,10 +64,14 @@ class SolverSpec(ABC):
     explanation: ClassVar[str]  # One sentence for the report.
     own_options: ClassVar[tuple[str, ...]] = ()  # Giving one of these chooses this solver.
     default_vertical: ClassVar[str] = "correlated"
-    # Whether it predicts as kriging from many neighbours does. Only then does it adapt unasked.
-    adaptable: ClassVar[bool] = True
+    adaptable: ClassVar[bool] = True  # Whether its scale and covariance are chosen unasked.
     cheaper_on_a_sample: ClassVar[bool] = True  # Whether to look for the mode on a sample first.
     memory_remedy: ClassVar[str] = "Use `--model nearest`"
+
+    @property
+    def is_plain_kriging(self) -> bool:
+        """Whether kriging from many neighbours gives its predictions."""
+        return self.adaptable
 
     # Choosing the settings.
 
@@ -87,7 +92,7 @@ class SolverSpec(ABC):
     def settle(
         self, options: ModelOptions, stated: set[str], try_out: TryOut, messages: Messages
     ) -> tuple["SolverSpec", UniformPriors]:
-        """Choices that need trial fits. `stated` names the parameters held or given a prior."""
+        """Choices that need trial fits. `stated` names the parameters fixed or given a prior."""
         return self, {}
 
     def stand_in(self, count: int) -> "SolverSpec | None":
@@ -128,6 +133,10 @@ class SolverSpec(ABC):
         """For unconditional draws of the field."""
 
     @abstractmethod
+    def covariances(self, params: Params, a: Places, b: Places) -> Floats:
+        """The field's, before any data are seen."""
+
+    @abstractmethod
     def semivariances(
         self, sites: Places, params: Params, origin: Places, offsets: Floats
     ) -> Floats:
@@ -154,7 +163,9 @@ class SolverSpec(ABC):
         """The least memory that all sets of parameters share."""
         return 0
 
-    def check_fit(self, trial: Trial, draws: Mapping[str, Floats], planar: bool) -> list[Message]:
+    def check_fit(
+        self, trial: TrialFit, draws: Mapping[str, Floats], planar: bool
+    ) -> list[Message]:
         """Reasons why this solver does not suit the data."""
         return []
 
@@ -200,8 +211,7 @@ class CovarianceSpec(SolverSpec):
 
     @classmethod
     def choose(cls, request: Request) -> Self:
-        family = parse_family(request.options.covariance or "exponential")
-        return cls(Covariance(family, None, request.vertical))
+        return cls(Covariance(request.family, None, request.vertical))
 
     @property
     def vertical(self) -> Vertical:
@@ -220,6 +230,9 @@ class CovarianceSpec(SolverSpec):
         self, sites: Places, params: Params, origin: Places, offsets: Floats
     ) -> Floats:
         return self.covariance.semivariances(params, origin, offsets.reshape(-1, offsets.shape[2]))
+
+    def covariances(self, params: Params, a: Places, b: Places) -> Floats:
+        return self.covariance.between(params, a, b)
 
     def covariance_for(self, purpose: str) -> Covariance:
         return self.covariance

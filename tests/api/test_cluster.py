@@ -15,9 +15,11 @@ import shapely
 from distributed import Client
 
 import geokrig
-from geokrig import cluster, progress
+from geokrig.running import cluster, progress
 from tests import oracles
 from tests.pitfalls.support import read_map
+
+pytestmark = pytest.mark.slow
 
 OPTIONS = {"crs": "none", "subsets": 6, "anisotropy": "off"}
 

@@ -41,6 +41,7 @@ def test_the_typed_keywords_follow_the_options():
     assert written == documentation.keywords_source(), "Run python -m geokrig.api.documentation"
 
 
+@pytest.mark.slow
 def test_mypy_checks_a_users_keywords(tmp_path):
     (tmp_path / "script.py").write_text(
         "import geokrig\n"

@@ -111,7 +111,7 @@ def large_jobs(data):
 
 
 def longest_silence(table, side, **options):
-    from geokrig import progress
+    from geokrig.running import progress
 
     fit_and_map(table[:3000], side, **options)
     moments = [(time.perf_counter(), "the start")]

@@ -46,8 +46,8 @@ def spam(data):
     """One tapered likelihood, 100,000 points with 40 neighbours, against R's spam."""
     from geokrig.covariances.covariance import Covariance
     from geokrig.covariances.places import Places
-    from geokrig.parallel import threads
-    from geokrig.solvers.tapered.spec import Tapered
+    from geokrig.running.parallel import threads
+    from geokrig.solvers.tapered.solver import Tapered
 
     table, taper = scattered(100_000), taper_for(100_000)
     solver = Tapered(Covariance(taper=taper)).build(Places(table[["x", "y"]].to_numpy()))

@@ -12,7 +12,7 @@ import pandas as pd
 
 import geokrig
 from geokrig.fitting import meta
-from geokrig.parallel import threads
+from geokrig.running.parallel import threads
 from tests.benchmarks.harness import isolated, show, timed
 from tests.benchmarks.large_models import fit_and_map, scattered
 from tests.benchmarks.satellite import geokrig_scores

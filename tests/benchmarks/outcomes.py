@@ -98,7 +98,7 @@ def counts(data):
 
 def zeros(data):
     """The default beside the same without a floor, and how often a value above 0 came true."""
-    from geokrig.fitting import automatic
+    from geokrig.selection import chooser as automatic
 
     for name, pairs in surveys(data):
         if name not in ("europe_daily_rain", "pacific_cod"):

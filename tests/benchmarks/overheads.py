@@ -22,13 +22,13 @@ def sampling(data):
     from geokrig.covariances.covariance import Covariance
     from geokrig.covariances.places import Places
     from geokrig.inference.linear import LinearModel
-    from geokrig.inference.parameters.settings import Settings
+    from geokrig.inference.parameters.space import Settings
     from geokrig.inference.posterior.diagnostics import diagnose
     from geokrig.inference.posterior.engine import infer
     from geokrig.inference.posterior.search import locate_mode
     from geokrig.likelihoods.observations import Observations
-    from geokrig.parallel import threads
-    from geokrig.solvers.exact.spec import Exact
+    from geokrig.running.parallel import threads
+    from geokrig.solvers.exact.solver import Exact
     from tests import oracles
 
     for count in (500, 2000):

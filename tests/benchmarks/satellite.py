@@ -32,7 +32,7 @@ def likelihood(data):
     """One nearest-neighbour likelihood, m = 30, against GPBoost."""
     from geokrig.covariances.covariance import Covariance
     from geokrig.covariances.places import Places
-    from geokrig.parallel import threads
+    from geokrig.running.parallel import threads
     from geokrig.solvers.nearest.spec import Nearest
 
     train, _ = read(data)

@@ -4,6 +4,8 @@ import re
 import sys
 from pathlib import Path
 
+import pytest
+
 
 def test_the_verdict_comes_first_and_distances_have_units(cli, samples):
     words = "fit", samples / "meuse.gpkg", "--value", "zinc"
@@ -22,6 +24,7 @@ def test_validation_gives_its_own_scores_as_the_verdict(cli, samples):
     assert f"(RMSE {result['scores']['rmse']:.0f})" in result["verdict"]
 
 
+@pytest.mark.slow
 def test_report_does_not_print_the_fit_again(cli, samples):
     verdict = cli("fit", samples / "meuse.gpkg", "--value", "zinc", "--out", "zinc.gkm").out
     words = "report", "zinc.gkm", "--out", "zinc.html", "--resolution", 200, "--overwrite"

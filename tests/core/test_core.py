@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist, pdist
 from geokrig.core import compiling, lapack
 from geokrig.core.covariance import along_x
 from geokrig.core.tree import build_tree, nearest, spread_ranks
-from geokrig.covariances.families import Family, family_named
+from geokrig.covariances.families import CorrelationFamily, family_named
 from tests import oracles
 
 LAGS = np.concatenate([[0, 1e-12, 1, 1e6], np.geomspace(1e-6, 100, 999)])
@@ -29,15 +29,16 @@ def test_each_correlation_is_right_to_rounding(name):
     [*oracles.CORRELATIONS.values(), lambda h: 1 / (1 + h**2), lambda h: np.exp(-np.sqrt(h))],
 )
 def test_a_correlation_without_a_compiled_formula_is_tabulated(correlation):
-    found = along_x(Family(correlation).arguments(1.0), LAGS)
+    found = along_x(CorrelationFamily(correlation).arguments(1.0), LAGS)
     assert found == pytest.approx(correlation(LAGS), abs=1e-11)
 
 
 def test_a_long_tail_has_its_own_practical_range():
-    assert Family(lambda h: 1 / (1 + h)).practical_range == pytest.approx(19)
+    assert CorrelationFamily(lambda h: 1 / (1 + h)).practical_range == pytest.approx(19)
 
 
-def test_a_changed_formula_is_compiled_again(tmp_path):
+@pytest.mark.slow
+def test_a_changed_formula_or_a_damaged_cache_is_compiled_again(tmp_path):
     """The formula is in one file, and the cached kernel that inlines it is in another."""
     core = tmp_path / "core"
     core.mkdir()
@@ -54,6 +55,9 @@ def test_a_changed_formula_is_compiled_again(tmp_path):
         return subprocess.check_output([sys.executable, core / "kernel.py"], text=True).split()
 
     assert [run_with(2), run_with(2), run_with(30)] == [["8", "0"], ["8", "1"], ["120", "0"]]
+    for pattern in ("*.nbi", "*.nbc"):  # Empty, as after a power cut.
+        assert [file.write_bytes(b"") for file in core.rglob(pattern)]
+        assert [run_with(30), run_with(30)] == [["120", "0"], ["120", "1"]]
 
 
 @pytest.mark.parametrize(("count", "dimensions"), [(1, 2), (7, 1), (700, 2), (333, 3)])

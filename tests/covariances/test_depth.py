@@ -6,6 +6,7 @@ from arviz_stats.base import array_stats
 from scipy.interpolate import BSpline
 
 import geokrig
+from geokrig.covariances.covariance import Covariance
 from geokrig.solvers.nearest.neighbours import Neighbours
 from tests import oracles
 from tests.inference.gibbs import sample_shared_model
@@ -80,6 +81,7 @@ def test_both_forms_equal_a_dense_computation(vertical, held, solver):
     assert predicted["sd"].to_numpy() ** 2 == pytest.approx(variance, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_shared_posterior_agrees_with_a_gibbs_sampler():
     table = profiles(25)
     priors = {"partial_sill": "invgamma(4,3)", "range": "gamma(4,20)", "nugget": "invgamma(2,0.2)"}
@@ -123,12 +125,13 @@ def test_a_thick_layer_is_the_weighted_mean_of_thin_ones(options, tmp_path):
 def test_neighbours_come_from_several_profiles():
     fitted = geokrig.fit(profiles(200), "value", **OPTIONS, fix=CORRELATED)
     places = fitted._fit.model.sites
-    earlier = Neighbours(places, None, (0, 1)).earlier
+    earlier = Neighbours(places, None, Covariance()).earlier
     full = earlier[earlier[:, -1] >= 0]
     assert np.median([len(set(places.profiles[row])) for row in full]) >= 11
     assert all(len(set(row)) == 30 for row in full)
 
 
+@pytest.mark.slow
 def test_the_sample_profiles_map_from_two_tables(cli, samples):
     rasters = samples / "meuse_covariates.tif"
     result = cli(

@@ -35,6 +35,7 @@ def its_filter(warning):
     return shlex.split(re.search(r'--where ".*?"', warning)[0])
 
 
+@pytest.mark.slow
 @pytest.mark.warns("stray-point")
 @pytest.mark.parametrize("flags", [(), ("--mask", "hull"), ("--model", "kernel")])
 def test_a_stray_point_is_named_and_sets_no_grid_projection_or_knots(cli, flags):

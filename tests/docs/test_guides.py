@@ -10,6 +10,8 @@ import pytest
 
 from tests.docs import examples
 
+pytestmark = pytest.mark.slow
+
 # Each has a test of its own, below.
 CHECKED = ("tutorial", "warnings")
 

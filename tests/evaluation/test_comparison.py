@@ -5,12 +5,12 @@ from scipy import stats
 
 import geokrig
 from geokrig.covariances.places import Places
-from geokrig.evaluation import folds
-from geokrig.inference.meta.partition import partition
-from geokrig.inference.predictive.scoring import score_rows, total_scores
-from geokrig.likelihoods.likelihood import Likelihood
-from geokrig.likelihoods.mixture import Mixture
 from geokrig.likelihoods.observations import Observations
+from geokrig.likelihoods.predictive import Mixture
+from geokrig.likelihoods.scale import ValueScale
+from geokrig.selection import held_out as folds
+from geokrig.selection.folds import partition
+from geokrig.selection.scores import score_rows, total_scores
 from tests import oracles
 
 HELD = {"partial_sill": 1, "range": 0.2, "nugget": 0.1}
@@ -35,7 +35,7 @@ def test_scores_of_a_normal_match_their_formulas():
     z = np.random.default_rng(0).normal(size=500)
     mixture = Mixture(np.ones(1), np.full((1, 500), 3.0), np.full((1, 500), 4.0), np.zeros(1))
     data = Observations(Places(z[:, None]), 3 + 2 * z, np.ones((500, 1)))
-    scores = total_scores(score_rows(mixture, data, Likelihood()))
+    scores = total_scores(score_rows(mixture, data, ValueScale()))
     crps = z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5
     edge = stats.norm.ppf(0.975)
     assert scores["crps"] == pytest.approx(2 * crps.mean(), rel=1e-3)

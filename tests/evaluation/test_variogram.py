@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import geokrig
-from geokrig.evaluation import semivariance
+from geokrig.evaluation import variogram as semivariance
 from tests import oracles
 from tests.conftest import ROOT
 
@@ -67,6 +67,7 @@ def test_the_command_writes_a_table_and_a_plot_with_a_kernel_models_band(cli, sa
     assert (table["model"] < table["model_q97.5"]).all()
 
 
+@pytest.mark.slow
 def test_the_kernel_models_curve_is_that_of_its_convolution():
     """On close knots, Gaussian kernels give the covariance C(0) exp(-h^2 / (2 radius^2))."""
     radius, spacing = 0.08, 0.04

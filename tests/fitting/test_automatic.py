@@ -125,6 +125,7 @@ def test_the_local_sd_has_no_jumps():
     assert largest_step(20_000) < 0.15 * largest_step(2000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["skewed", "patchy", "mostly zero"])
 @pytest.mark.parametrize("target", ["measurement", "surface"])
 def test_realisations_quantiles_and_exceedance_agree_with_the_map(kind, target):
@@ -210,6 +211,7 @@ def test_a_known_error_is_not_taken_for_roughness():
     assert ratios.to_numpy() == pytest.approx(1, abs=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["replicates", "depth", "series", "globe"])
 def test_the_local_variance_suits_every_layout_of_data(layout):
     random = np.random.default_rng(0)
@@ -250,6 +252,7 @@ def test_intervals_hold_between_survey_lines():
     assert 0.89 <= coverage(model.predict(truth, quantiles=LEVELS)) < 0.99
 
 
+@pytest.mark.slow
 def test_validation_on_survey_lines_also_scores_at_the_maps_distances(cli):
     lines, truth = survey_lines()
     lines.to_csv("lines.csv", index=False)
@@ -301,6 +304,7 @@ def test_a_log_that_inflates_the_mean_is_warned_of_and_the_default_avoids_it(cli
     assert "tail-dominates" not in cli(*words, "--out", "default.tif").json["warning_codes"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "words",
     [("map", "--out", "map.tif", "--resolution", 0.05), ("fit",), ("validate", "--folds", 2)],

@@ -150,6 +150,7 @@ def survey(tmp_path, monkeypatch):
     return ["a.csv", "--value", "value", "--crs", UTM]
 
 
+@pytest.mark.slow
 def test_a_folder_maps_with_one_flag_and_a_saved_model_moves_with_it(cli, survey):
     said = cli(
         "map",
@@ -178,6 +179,7 @@ def test_a_folder_maps_with_one_flag_and_a_saved_model_moves_with_it(cli, survey
     assert np.array_equal(read_map("b.tif")[0][0], mean)
 
 
+@pytest.mark.slow
 @every_model
 @pytest.mark.warns("no-structure", "sparse-knots")
 def test_both_kinds_in_every_model_over_areas_and_saved(survey, model):
@@ -260,6 +262,7 @@ def two_variables(seed=0):
     return first[:60], first[60:], second
 
 
+@pytest.mark.slow
 def test_a_kriged_covariate_is_a_dense_model_with_its_error_as_noise():
     train, test, second = two_variables()
     fitted = geokrig.fit(
@@ -321,6 +324,7 @@ def test_the_second_variable_may_be_in_another_crs_and_is_kept_in_the_model(cli)
     assert ((first["mean"] - other["mean"]).abs() < 0.15 * first["sd"]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["kfold", "loo"])
 @pytest.mark.warns("no-structure")
 def test_a_measurement_at_the_site_helps_there_but_does_not_flatter_the_maps_scores(scheme):

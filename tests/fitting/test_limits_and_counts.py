@@ -34,6 +34,7 @@ def observed(kind, table, seed=0):
     return table.assign(value=value, truth=truth, size=size, below=truth < limits)
 
 
+@pytest.mark.slow
 @every_model
 @pytest.mark.parametrize("kind", ["limits", "binomial"])
 @pytest.mark.warns("no-structure", "sparse-knots")
@@ -49,6 +50,7 @@ def test_every_model_maps_the_truth_and_is_the_same_when_saved(kind, model, tmp_
     pd.testing.assert_frame_equal(again.predict(test, quantiles=[0.025, 0.5, 0.975]), found)
 
 
+@pytest.mark.slow
 @every_kind
 def test_many_sites_recover_a_trend_and_a_direction(kind):
     table = simulate(900, 2, range=0.25, azimuth=60, ratio=0.25)
@@ -94,6 +96,7 @@ def test_a_class_with_only_non_detects_is_low_and_not_lost():
     assert np.isfinite(fitted.summary()[["mean", "sd"]]).all(axis=None)
 
 
+@pytest.mark.slow
 @every_kind
 def test_realisations_have_the_mean_and_the_chances_of_the_map(kind):
     fitted = geokrig.fit(
@@ -182,6 +185,7 @@ def test_presence_is_mapped_as_a_probability_with_no_nugget(cli):
     assert (sd**2 < mean * (1 - mean)).all()
 
 
+@pytest.mark.slow
 def test_the_sample_wells_in_every_command(cli, samples):
     data = [samples / "wells.csv", "--value", "tce", "--crs", "EPSG:32615"]
     said = cli("fit", *data, "--out", "a.gkm", "--report", "a.html", "--json").json

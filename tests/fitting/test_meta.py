@@ -5,8 +5,8 @@ from scipy.optimize import minimize
 
 import geokrig
 from geokrig.covariances.places import Places
-from geokrig.inference.meta.geometric_median import embedding_gram, weiszfeld
-from geokrig.inference.meta.partition import partition
+from geokrig.inference.posterior.geometric_median import embedding_gram, weiszfeld
+from geokrig.selection.folds import partition
 from tests import oracles
 from tests.covariances.test_depth import OPTIONS, profiles
 
@@ -23,6 +23,7 @@ def squared_error(fitted, test):
     return ((fitted.predict(test)["mean"] - test["value"]) ** 2).mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("solver", "extra"),
     [("exact", {}), ("nearest", {}), ("tapered", {"taper": 0.5}), ("kernel", {})],
@@ -73,6 +74,7 @@ def test_a_corrupt_subset_gets_little_weight(field):
     assert median.predict(test)["sd"].mean() < 0.5 * pooled.predict(test)["sd"].mean()
 
 
+@pytest.mark.slow
 def test_both_ways_of_predicting_against_the_full_model(field, tmp_path):
     train, test = field
     truth = {"partial_sill": 1, "range": 1 / 6, "nugget": 0.1}
@@ -97,6 +99,7 @@ def test_partitions_are_what_they_claim():
     assert 2 * imbalance["blocks"] < imbalance["random"] < imbalance["kmeans"] / 10
 
 
+@pytest.mark.slow
 def test_depth_data_and_the_printed_weights(cli):
     profiles(90).to_csv("soil.csv")
     words = [word for name, value in OPTIONS.items() for word in (f"--{name}", value)]

@@ -10,6 +10,7 @@ def fit(**options):
     return geokrig.fit(TABLE, "value", crs="none", inference="plugin", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "model"),
     [

@@ -5,32 +5,34 @@ import pytest
 from scipy.spatial import KDTree
 
 from geokrig.covariances.covariance import Covariance
-from geokrig.fitting.point_covariates import read_with_covariates
-from geokrig.inference.adaptive.calibration import calibrate
-from geokrig.inference.adaptive.holdouts import choose_holdouts
-from geokrig.inference.adaptive.neighbourhoods import ModelAtMode
-from geokrig.inference.adaptive.trials import Trials
+from geokrig.fitting.reading import read_dataset
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.predictive.variance import terms
 from geokrig.options import FitOptions
-from geokrig.solvers.nearest.sampled import Sampled, TermSample
-from geokrig.solvers.nearest.spec import Nearest
+from geokrig.selection.calibration import calibrate
+from geokrig.selection.folds import map_like_folds
+from geokrig.selection.holdout_set import HoldoutSet
+from geokrig.selection.rough_fit import ModeFit
+from geokrig.solvers.nearest.spec import Nearest, Sampled, TermSample
 from tests import oracles
 
 VALUES = {"partial_sill": 1.0, "range": 0.2, "nugget": 0.1}
 
 
+def dataset_of(table):
+    return read_dataset(table, FitOptions.of({"value": "value", "crs": "none"}))
+
+
 def model_of(table, spec=None):
-    dataset = read_with_covariates(table, FitOptions.of({"value": "value", "crs": "none"}))
-    return LinearModel(dataset.observations, spec or Nearest(Covariance()))
+    return LinearModel(dataset_of(table).observations, spec or Nearest(Covariance()))
 
 
 def test_held_out_sites_are_as_far_from_the_rest_as_cells_between_survey_lines():
     lines = np.stack(np.meshgrid(np.arange(21.0), np.arange(0, 20, 0.02)), -1).reshape(-1, 2)
-    found = choose_holdouts(lines, lines, np.random.default_rng(0))
+    found = map_like_folds(lines, lines, np.random.default_rng(0))
     distances = np.empty(len(found.sites))
     for fold, kept in enumerate(found.kept):
-        own = found.folds == fold
+        own = found.fold_numbers == fold
         assert not kept[found.sites[own]].any()
         distances[own] = KDTree(lines[kept]).query(lines[found.sites[own]])[0]
     # A cell's distance from a line is uniform between 0 and 0.5.
@@ -41,13 +43,13 @@ def test_held_out_sites_are_as_far_from_the_rest_as_cells_between_survey_lines()
 
 def test_probes_are_kriged_from_their_folds_other_sites():
     model = model_of(oracles.simulate(20))  # So few that each has all the others as neighbours.
-    trials = Trials(model.data.places, model.data.places.coordinates, model.spec.vertical, 0)
-    means, variances = trials.krige(ModelAtMode(model, VALUES, model.gls(VALUES)))
+    trials = HoldoutSet(dataset_of(oracles.simulate(20)), model.spec.vertical, 0)
+    means, variances = trials.krige(ModeFit(model, VALUES))
     xy, values = model.data.places.coordinates, model.data.values
     precision = np.linalg.inv(oracles.covariance(xy, xy, VALUES) + 0.1 * np.eye(20))
     level = precision.sum(axis=0) @ values / precision.sum()  # The trend is that of all the data.
-    for probe, (site, fold) in enumerate(zip(trials.rows, trials.holdouts.folds, strict=True)):
-        kept = trials.holdouts.kept[fold]
+    for probe, (site, fold) in enumerate(zip(trials.rows, trials.folds.fold_numbers, strict=True)):
+        kept = trials.folds.kept[fold]
         among = oracles.covariance(xy[kept], xy[kept], VALUES) + 0.1 * np.eye(kept.sum())
         across = oracles.covariance(xy[kept], xy[[site]], VALUES)[:, 0]
         weights = np.linalg.solve(among, across)

@@ -7,11 +7,11 @@ from scipy.optimize import minimize
 
 import geokrig
 from geokrig.inference.parameters.priors import parse_priors
-from geokrig.inference.parameters.settings import Settings
+from geokrig.inference.parameters.space import Settings
 from geokrig.inference.posterior import engine
 from geokrig.inference.posterior.diagnostics import diagnose
 from geokrig.inference.posterior.search import locate_mode
-from geokrig.likelihoods.mixture import Mixture
+from geokrig.likelihoods.predictive import Mixture
 from tests import oracles
 
 TARGETS = pd.DataFrame({"x": [0.5, 0.02, 0.8, 1.2], "y": [0.5, 0.97, 0.3, 1.1]})
@@ -72,6 +72,7 @@ def test_posterior_and_predictions_match_brute_force(known_errors):
     assert weights @ components.cdf(predicted["q0.975"]) == pytest.approx([0.975] * 4, abs=0.004)
 
 
+@pytest.mark.slow
 @pytest.mark.warns("no-structure")
 def test_intervals_cover_95_percent_over_many_fields():
     random, covered = np.random.default_rng(0), []
@@ -84,6 +85,7 @@ def test_intervals_cover_95_percent_over_many_fields():
     assert 0.93 <= np.mean(covered) <= 0.97
 
 
+@pytest.mark.slow
 def test_a_few_components_stand_in_for_all_the_draws(samples, monkeypatch):
     def surface():
         fitted = geokrig.fit(samples / "ozone.csv", "ozone")

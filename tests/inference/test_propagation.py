@@ -8,13 +8,13 @@ from scipy import stats
 import geokrig
 from geokrig.covariances.covariance import Covariance
 from geokrig.covariances.places import Places
+from geokrig.inference.ep import first_pseudo_values, propagate
+from geokrig.inference.leave_one_out import cavities
 from geokrig.inference.linear import TREND_SDS, LinearModel
-from geokrig.inference.propagation.cavities import cavities
-from geokrig.inference.propagation.sweeps import first_pseudo_values, propagate
-from geokrig.likelihoods.limits import Limits
+from geokrig.likelihoods.censored import Censored
 from geokrig.likelihoods.observations import Observations
 from geokrig.likelihoods.transforms import Transform
-from geokrig.solvers.exact.spec import Exact
+from geokrig.solvers.exact.solver import Exact
 from geokrig.solvers.nearest.spec import Nearest
 from tests import oracles
 from tests.fixtures.outcomes.make import HERE, KINDS, PRIORS
@@ -55,7 +55,7 @@ def censored_model(spec, count=30, copies=1):
     )
     limit = table["value"].median()
     measured = np.maximum(table["value"].to_numpy(), limit)
-    limits, values = Limits.of(-(measured == limit).astype(int), measured).on_scale(
+    limits, values = Censored.of(-(measured == limit).astype(int), measured).on_scale(
         Transform(), measured
     )
     design = np.column_stack([np.ones(len(table)), table["y"]])

@@ -7,9 +7,11 @@ from scipy.special import logsumexp
 
 import geokrig
 from geokrig.inference.parameters.priors import parse_priors
-from geokrig.inference.parameters.settings import Settings
+from geokrig.inference.parameters.space import Settings
 from geokrig.inference.posterior import engine, search
 from tests import oracles
+
+pytestmark = pytest.mark.slow
 
 
 def log_likelihood(table, values):

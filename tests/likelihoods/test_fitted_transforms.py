@@ -3,10 +3,9 @@ import pytest
 from scipy import stats
 
 import geokrig
-from geokrig.likelihoods.fitted_transforms import normal_scores, safe_log
-from geokrig.likelihoods.likelihood import Likelihood
-from geokrig.likelihoods.mixture import Mixture
-from geokrig.likelihoods.transforms import parse_transform
+from geokrig.likelihoods.predictive import Mixture
+from geokrig.likelihoods.scale import ValueScale
+from geokrig.likelihoods.transforms import normal_scores, parse_transform, safe_log
 
 SKEWED = np.random.default_rng(0).lognormal(1, 1.2, 2000)
 WITH_ZEROS = np.maximum(SKEWED - 4, 0)
@@ -39,12 +38,12 @@ def test_a_scale_rises_and_has_an_inverse_everywhere(make, values):
 @pytest.mark.parametrize(
     "likelihood",
     [
-        Likelihood(safe_log(WITH_ZEROS), 0.0),
-        Likelihood(normal_scores(WITH_ZEROS), 0.0),
-        Likelihood(normal_scores(SKEWED - 50)),
-        Likelihood(parse_transform("sqrt"), 0.5),
-        Likelihood(parse_transform("logit:0,10"), 1.0),
-        Likelihood(floor=0.0),
+        ValueScale(safe_log(WITH_ZEROS), 0.0),
+        ValueScale(normal_scores(WITH_ZEROS), 0.0),
+        ValueScale(normal_scores(SKEWED - 50)),
+        ValueScale(parse_transform("sqrt"), 0.5),
+        ValueScale(parse_transform("logit:0,10"), 1.0),
+        ValueScale(floor=0.0),
     ],
 )
 @pytest.mark.parametrize(("mean", "sd"), [(0.0, 1.0), (2.0, 0.05), (1.0, 4.0), (-0.5, 0.6)])

@@ -6,8 +6,8 @@ from scipy import stats
 from scipy.special import expit
 
 from geokrig.core.counts import count_quantiles
+from geokrig.likelihoods.censored import ABOVE, BELOW, Censored
 from geokrig.likelihoods.counts import Binomial, Poisson
-from geokrig.likelihoods.limits import ABOVE, BELOW, Limits
 
 GRID = np.linspace(-40, 25, 650_001)
 
@@ -25,8 +25,8 @@ CASES = [
         (Binomial(*one(count, size)), stats.binom.logpmf(count, size, expit(GRID)))
         for count, size in [(0.0, 1.0), (1.0, 1.0), (0.0, 500.0), (40.0, 41.0)]
     ),
-    (Limits.of(*one(BELOW, -0.50005)), np.where(GRID < -0.50005, 0, -np.inf)),
-    (Limits.of(*one(ABOVE, 1.00005)), np.where(GRID > 1.00005, 0, -np.inf)),
+    (Censored.of(*one(BELOW, -0.50005)), np.where(GRID < -0.50005, 0, -np.inf)),
+    (Censored.of(*one(ABOVE, 1.00005)), np.where(GRID > 1.00005, 0, -np.inf)),
 ]
 
 
@@ -49,7 +49,10 @@ def test_a_pseudo_value_moves_a_prediction_as_the_outcome_does(case, mean, varia
 
 def test_an_outcome_that_was_certain_or_unthinkable_still_has_a_pseudo_value():
     means, variances = np.array([-500.0, 500.0]), np.full(2, 0.01)
-    for outcomes in (Limits.of(np.full(2, BELOW), np.zeros(2)), Binomial(np.zeros(2), np.ones(2))):
+    for outcomes in (
+        Censored.of(np.full(2, BELOW), np.zeros(2)),
+        Binomial(np.zeros(2), np.ones(2)),
+    ):
         found = outcomes.match(means, variances)
         assert np.isfinite(found).all()
         assert (found.variances > 0).all()

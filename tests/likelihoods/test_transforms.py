@@ -7,8 +7,7 @@ from scipy import stats
 from scipy.special import softmax
 
 import geokrig
-from geokrig.likelihoods.mixture import Mixture
-from geokrig.likelihoods.prediction import Prediction
+from geokrig.likelihoods.predictive import Mixture, Prediction
 from geokrig.likelihoods.transforms import parse_transform
 from tests import oracles
 

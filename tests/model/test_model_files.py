@@ -179,6 +179,7 @@ def places_in(part, prefix=""):
             yield from places_in(item, f"{prefix}{key}.")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "version"),
     [("depth-correlated", 1), ("meta-all", 2), ("local-depth", 3), ("second", 7)],

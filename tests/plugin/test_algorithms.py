@@ -11,6 +11,8 @@ import pandas as pd
 import pytest
 import rasterio
 
+pytestmark = pytest.mark.slow
+
 HELD = "--fix=range=400,partial_sill=150000,nugget=10000"
 QUICK = ("--value=zinc", HELD, "--resolution=200m", "--out=expected.tif")
 

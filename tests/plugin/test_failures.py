@@ -10,6 +10,8 @@ import pytest
 
 from geokrig.version import __version__
 
+pytestmark = pytest.mark.slow
+
 INSTRUCTION = 'Run "Set up geokrig"'
 LACKS_NUMBA = f"""import sys
 print("geokrig {__version__}")

@@ -12,6 +12,8 @@ from geokrig.option_sets import OptionSet, describe
 from geokrig.version import __version__
 from qgis_plugin.choices import WORDS
 
+pytestmark = pytest.mark.slow
+
 # QGIS has its own ways of doing these.
 UNNEEDED = {"--layer", "--encoding", "--overwrite", "--json", "--progress"}
 # Points come as layers with geometry, except where a table may be joined.

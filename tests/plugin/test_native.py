@@ -11,6 +11,8 @@ import rasterio
 
 from tests.plugin.test_algorithms import HELD, QUICK, assert_same_raster
 
+pytestmark = pytest.mark.slow
+
 RELEASED = Path(__file__).parent / "released"
 
 

@@ -12,10 +12,12 @@ from zipfile import ZipFile
 import click
 import pytest
 
-from geokrig import parallel
 from geokrig.cli.main import main
 from geokrig.io.output.staging import staged
+from geokrig.running import parallel
 from tests.oracles import simulate
+
+pytestmark = pytest.mark.slow
 
 
 def contents(folder):

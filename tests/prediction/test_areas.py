@@ -9,7 +9,7 @@ import pytest
 import shapely
 
 import geokrig
-from geokrig.geo.nodes import polygon_nodes
+from geokrig.geo.polygons import polygon_nodes
 from tests.conftest import ROOT
 from tests.oracles import covariance
 from tests.pitfalls.support import (
@@ -98,6 +98,7 @@ KINDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "target"), [*((kind, "measurement") for kind in KINDS), ("log", "surface")]
 )
@@ -123,6 +124,7 @@ def test_transformed_averages_match_those_of_realisations(kind, target):
     assert found[f"share_above_{threshold:g}_sd"] == pytest.approx(shares.std(), rel=0.15)
 
 
+@pytest.mark.slow
 @every_model
 @pytest.mark.warns("sparse-knots")
 def test_every_model_agrees_with_its_own_realisations(model):

@@ -46,6 +46,7 @@ def figures(monkeypatch):
     return kept
 
 
+@pytest.mark.slow
 def test_the_page_is_inert_and_its_commands_make_it_again(cli):
     oracles.simulate(30).rename(columns={"value": ODD}).to_csv("it's; here.csv", index=False)
     options = "--value", ODD, "--crs", "none", "--anisotropy", "off", "--where", "x>0.1"
@@ -93,6 +94,7 @@ def test_a_series_shows_its_names_as_typed(tmp_path, figures):
     assert not any(text.get_parse_math() for text in texts)
 
 
+@pytest.mark.slow
 def test_depths_choose_the_layers(samples, tmp_path, figures):
     options = {"join": samples / "soil_sites.csv", "crs": "EPSG:28992", "depth": "top,bottom"}
     horizons = pd.read_csv(samples / "soil_horizons.csv")[:50]

@@ -100,6 +100,7 @@ def test_proj_fetches_no_datum_grids(project, samples, held, server):
     assert (finished.returncode, requests) == (0, []), finished.stderr
 
 
+@pytest.mark.slow
 def test_nor_does_it_for_epa_rows_or_for_geojson(project, held, server):
     address, requests = server
     rows = pd.read_csv(ROOT / "sample_data/ozone.csv")[:30].iloc[:, 1:]

@@ -12,7 +12,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's signals and limits")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's signals and limits"),
+]
 
 GEOKRIG = [sys.executable, "-m", "geokrig"]
 # One process runs many commands, since starting is most of the cost.
@@ -134,3 +137,18 @@ def test_limits_are_refused_within_2_gb(project, cli, held):
     for expected, (status, message) in zip(messages.values(), results, strict=True):
         assert expected in message
         assert status == 2
+
+
+def test_a_batch_in_processes_ends_without_psutil_or_pgrep(tmp_path):
+    table = pd.DataFrame(np.random.default_rng(0).random((160, 3)), columns=["x", "y", "value"])
+    table.assign(day=np.arange(160) % 16).to_csv(tmp_path / "a.csv")
+    (tmp_path / "psutil.py").write_text("raise ImportError")
+    words = "map a.csv --value value --by day --crs none --resolution 0.2 --jobs 2 --out a.tif"
+    done = subprocess.run(
+        [*GEOKRIG, *words.split(), "--fix", "range=0.2,partial_sill=1,nugget=0.1"],
+        cwd=tmp_path,
+        env=os.environ | {"PATH": str(tmp_path), "PYTHONPATH": str(tmp_path)},
+        capture_output=True,
+        timeout=300,
+    )
+    assert (done.returncode, done.stderr) == (0, b"")

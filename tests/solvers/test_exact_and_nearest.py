@@ -9,7 +9,7 @@ from geokrig.covariances.covariance import Covariance
 from geokrig.covariances.places import Places
 from geokrig.solvers.exact import far_field
 from geokrig.solvers.exact.far_field import FarField
-from geokrig.solvers.exact.spec import Exact
+from geokrig.solvers.exact.solver import Exact
 from geokrig.solvers.nearest.spec import Nearest
 from tests import oracles
 from tests.conftest import ROOT

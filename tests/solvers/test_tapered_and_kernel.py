@@ -10,7 +10,7 @@ from geokrig.solvers.kernel.knots import Knots
 from geokrig.solvers.kernel.spec import Convolution
 from geokrig.solvers.tapered import multifrontal
 from geokrig.solvers.tapered.dissection import dissect
-from geokrig.solvers.tapered.spec import Tapered
+from geokrig.solvers.tapered.solver import Tapered
 from tests import oracles
 
 RANDOM = np.random.default_rng(0)

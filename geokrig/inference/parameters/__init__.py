@@ -1,1 +1,1 @@
-"""Priors, held values, and the space that the free parameters span."""
+"""Priors, fixed values, and the space that the free parameters span."""

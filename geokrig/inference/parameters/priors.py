@@ -15,7 +15,7 @@ from geokrig.option_sets import split_list
 _NARROWEST = 1e-7  # A prior's width over its centre.
 
 
-class _Family(NamedTuple):
+class _PriorFamily(NamedTuple):
     arguments: tuple[str, ...]
     log_density: Callable[..., Any]
     centre: Callable[..., float]  # Where to start looking.
@@ -34,20 +34,20 @@ def _cut_normal(x: Any, mean: float, sd: float) -> Any:
 
 
 _FAMILIES = {
-    "invgamma": _Family(
+    "invgamma": _PriorFamily(
         ("shape", "scale"), lambda x, a, b: _gamma(1 / x, a, b) - 2 * np.log(x), lambda a, b: b / a
     ),
-    "gamma": _Family(("shape", "rate"), _gamma, lambda a, b: a / b),
-    "uniform": _Family(
+    "gamma": _PriorFamily(("shape", "rate"), _gamma, lambda a, b: a / b),
+    "uniform": _PriorFamily(
         ("low", "high"), lambda x, a, b: 0 * x - math.log(b - a), lambda a, b: (a + b) / 2
     ),
-    "normal": _Family(("mean", "sd"), _cut_normal, lambda a, b: max(a, b / 2)),
-    "lognormal": _Family(
+    "normal": _PriorFamily(("mean", "sd"), _cut_normal, lambda a, b: max(a, b / 2)),
+    "lognormal": _PriorFamily(
         ("meanlog", "sdlog"),
         lambda x, a, b: _normal(np.log(x), a, b) - np.log(x),
         lambda a, b: math.exp(min(max(a, -300), 300)),
     ),
-    "halfcauchy": _Family(
+    "halfcauchy": _PriorFamily(
         ("scale",), lambda x, a: -np.log1p((x / a) ** 2) - math.log(math.pi * a / 2), lambda a: a
     ),
 }
@@ -132,7 +132,7 @@ def _parse_prior(name: str, text: str) -> Prior:
     if not _is_computable(family, named):
         raise InputError(
             f"`--prior {name}={text}` is too narrow or too extreme to compute with. Widen it, or "
-            "hold the parameter with `--fix`.",
+            "set the parameter with `--fix`.",
             code="bad-option",
         )
     return Prior(family, numbers)

@@ -7,7 +7,7 @@ known, their sum takes the scale's place, as the data settle it better than any 
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,9 +16,37 @@ from geokrig.arrays import Floats
 from geokrig.covariances.parameters import ANISOTROPY, Parameter, Params
 from geokrig.errors import InputError
 from geokrig.inference.parameters.priors import Prior
+from geokrig.likelihoods.observations import NUGGET
 
 # The SD of each part of log(1 / ratio) * (cos, sin)(2 azimuth). The median ratio is then 0.44.
 _STRETCH_SD = 0.7
+_LEAST_NUGGET = 1e-11  # In sills. Data with no noise would drive it to a singular covariance.
+
+
+@dataclass(frozen=True)
+class Settings:
+    fixed: Params = field(default_factory=dict)
+    priors: Mapping[str, Prior] = field(default_factory=dict)
+    anisotropy: str = "auto"
+    plugin: bool = False
+    seed: int = 0
+    parameters: Sequence[Parameter] = ()  # By default the model's own.
+    propagate: bool = True  # Whether pseudo-values may change. Those of a subset are of all data.
+    # A fit whose small errors will average out among others' may be rougher.
+    ccd_from_sites: float = math.inf  # From this size, a design replaces MCMC whatever it costs.
+    slack: float = 1.0  # Multiplies the tolerance of the compressed posterior.
+
+    @property
+    def stated(self) -> set[str]:
+        """The parameters that are fixed, or have a prior of their own."""
+        return {*self.fixed, *self.priors}
+
+    def for_parameters(self, parameters: Sequence[Parameter]) -> "Settings":
+        """For a variant of the model, without what was said of parameters that it lacks."""
+        names = {parameter.name for parameter in parameters} | set(ANISOTROPY)
+        fixed = {name: value for name, value in self.fixed.items() if name in names}
+        priors = {name: prior for name, prior in self.priors.items() if name in names}
+        return replace(self, fixed=fixed, priors=priors, parameters=parameters)
 
 
 @dataclass(frozen=True)
@@ -121,6 +149,8 @@ class ParameterSpace:
         params: dict[str, Any] = dict(self.fixed)
         for axis, position in self._positions(point):
             params[axis.name] = axis.value(position + axis.power * log_scale)
+        if NUGGET in self.free and "partial_sill" in params:
+            params[NUGGET] = np.maximum(params[NUGGET], _LEAST_NUGGET * params["partial_sill"])
         if self._stretching:
             params["ratio"] = np.exp(-np.hypot(point[-2], point[-1]))
             params["azimuth"] = np.degrees(np.arctan2(point[-1], point[-2])) / 2 % 180

@@ -6,14 +6,14 @@ mixture's mean and SD match those of all the candidates at every probe, for ever
 
 import numpy as np
 
-from geokrig import progress
 from geokrig.arrays import Floats
 from geokrig.covariances.places import Places
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior.draws import Component
 from geokrig.inference.predictive.kriging import ConditionedComponent
-from geokrig.likelihoods.noise import target_noise
-from geokrig.parallel import parallel_map
+from geokrig.likelihoods.observations import target_noise
+from geokrig.running import progress
+from geokrig.running.parallel import parallel_map
 
 _TOLERANCE = 0.007  # In SDs. With room for the places not probed, a map stays within 2%.
 _PROBES = 192  # Several for each component, so that matching them is not overfitting.

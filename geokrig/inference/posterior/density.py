@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geokrig import progress
 from geokrig.arrays import Floats
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.parameters.space import ParameterSpace
 from geokrig.inference.trend import GlsResult
-from geokrig.parallel import parallel_map
+from geokrig.running import progress
+from geokrig.running.parallel import parallel_map
 
 _NODES = np.linspace(-8, 8, 65)  # In SDs, four to each.
 _USUALLY_LEFT = 30

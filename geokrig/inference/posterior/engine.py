@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from geokrig.inference.ep import settle
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.parameters.priors import Prior
-from geokrig.inference.parameters.settings import Settings
+from geokrig.inference.parameters.space import Settings
 from geokrig.inference.posterior.ccd import by_ccd
 from geokrig.inference.posterior.compression import compress
 from geokrig.inference.posterior.draws import Component, Posterior
 from geokrig.inference.posterior.mcmc import by_mcmc
 from geokrig.inference.posterior.search import locate_mode
-from geokrig.inference.propagation.settling import settle
 from geokrig.solvers.protocol import LeavesOneOut
 
 # Operations in one evaluation. Costs are counted, not timed, so that a fit can be repeated.
@@ -42,7 +42,7 @@ def infer(model: LinearModel, settings: Settings) -> Inference:
     model, random = density.model, np.random.default_rng(settings.seed)
     cost = model.solver.cost
     expensive = cost > _EXPENSIVE or (cost > _CHEAP and len(model.sites) > _MANY_SITES)
-    expensive |= len(model.ols.roles.shrunk) > _MANY_SHRUNK
+    expensive |= len(model.ols.priors.shrunk) > _MANY_SHRUNK
     if not len(mode.axes) or expensive or len(model.sites) >= settings.ccd_from_sites:
         posterior = by_ccd(density, mode, random)
     else:

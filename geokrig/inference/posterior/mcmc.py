@@ -93,7 +93,7 @@ def _run(emulator: Emulator, proposal: Proposal, count: int, random: np.random.G
     if np.isinf(evaluations.log_densities).all():
         raise InputError(
             "The posterior is too narrow to sample: every value near its mode is impossible. "
-            "Widen the `--prior`, or hold that parameter with `--fix`.",
+            "Widen the `--prior`, or set that parameter with `--fix`.",
             code="singular",
         )
     return _Run(proposal, evaluations)

@@ -13,11 +13,10 @@ from geokrig.covariances.places import site_numbers
 from geokrig.errors import InputError
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.parameters.priors import Prior
-from geokrig.inference.parameters.settings import Settings
-from geokrig.inference.parameters.space import ParameterSpace
+from geokrig.inference.parameters.space import ParameterSpace, Settings
 from geokrig.inference.posterior.density import Density, Evaluation
 from geokrig.inference.posterior.mode import Mode, find_mode
-from geokrig.likelihoods.noise import NUGGET
+from geokrig.likelihoods.observations import NUGGET
 
 _ANISOTROPY_LOG_ODDS = 2.0  # A Bayes factor of 7: positive evidence, for Kass and Raftery (1995).
 _WORTH_A_CLIMB = -0.5  # Rough log odds. Data that say nothing near isotropy give 0.
@@ -38,8 +37,8 @@ def locate_mode(model: LinearModel, settings: Settings) -> tuple[Density, Mode, 
     """The density that the data support, its mode, and any jitter that it needed."""
     settings = replace(settings, parameters=settings.parameters or model.parameters())
     model = _aligned(model, settings.fixed)
-    settings, jitter = _with_jitter(model, settings)
-    density, mode = choose_shape(_pilot(model), settings)
+    settings, jitter = with_jitter(model, settings)
+    density, mode = choose_shape(for_climbing(model), settings)
     model = _aligned(model, params_at(density, mode))
     if model is not density.model:
         narrowed = mode.axes * math.sqrt(len(density.model.data) / len(model.data))
@@ -52,19 +51,13 @@ def locate_mode(model: LinearModel, settings: Settings) -> tuple[Density, Mode, 
     return density, mode, jitter
 
 
-def rough_mode(model: LinearModel, settings: Settings) -> dict[str, float]:
-    """The parameters at the mode; for a large data set, at that of a part of it."""
-    part = _pilot(model)
-    return params_at(*choose_shape(part, _with_jitter(part, settings)[0]))
-
-
-def _with_jitter(model: LinearModel, settings: Settings) -> tuple[Settings, float]:
+def with_jitter(model: LinearModel, settings: Settings) -> tuple[Settings, float]:
     jitter = _jitter(model, settings)
     fixed = {**settings.fixed, NUGGET: jitter} if jitter else settings.fixed
     return replace(settings, fixed=fixed), jitter
 
 
-def _pilot(model: LinearModel) -> LinearModel:
+def for_climbing(model: LinearModel) -> LinearModel:
     """A cheaper model, or part of a large data set, on which the long climb is made.
 
     Whole patches show the short distances, and a scatter of single sites the long ones.

@@ -13,8 +13,8 @@ import numpy as np
 
 from geokrig.arrays import Floats, Integers
 from geokrig.core.averages import Draws, Errors, Nodes, Tables, draw_averages
-from geokrig.likelihoods.likelihood import Likelihood
-from geokrig.likelihoods.mixture import Mixture
+from geokrig.likelihoods.predictive import Mixture
+from geokrig.likelihoods.scale import ValueScale
 
 _WIDENED = 1.5  # Draws are spread this much wider, and weighted, so that they reach the tails.
 _STEPS, _REACH = 2048, 8.0  # Of a table, which runs this many SDs beyond the nodes' means.
@@ -84,7 +84,7 @@ def average_blocks(
     shares: Floats,
     marginals: Marginals,
     errors: Errors,
-    likelihood: Likelihood,
+    scale: ValueScale,
     thresholds: Sequence[float],
     draws: int,
     scale_sd: float,
@@ -96,22 +96,20 @@ def average_blocks(
     pulls = shares * sds * slopes
     pulls /= np.maximum.reduceat(pulls, starts[:-1]).repeat(np.diff(starts)) + 1e-300
     nodes = Nodes(shares, means, sds, pulls + 1e-12)
-    tables = _tables(likelihood, thresholds, nodes, np.add.reduceat(shares * noise, starts[:-1]))
+    tables = _tables(scale, thresholds, nodes, np.add.reduceat(shares * noise, starts[:-1]))
     chosen = _draws(draws, errors.trend.shape[1] + np.diff(starts).max(), scale_sd)
     drawn = draw_averages(starts, errors, nodes, chosen, tables)
     return Averages(np.add.reduceat(shares * value_means, starts[:-1]), drawn, chosen.weights)
 
 
-def _tables(
-    likelihood: Likelihood, thresholds: Sequence[float], nodes: Nodes, noise: Floats
-) -> Tables:
+def _tables(scale: ValueScale, thresholds: Sequence[float], nodes: Nodes, noise: Floats) -> Tables:
     low, high = (nodes.means - _REACH * nodes.sds).min(), (nodes.means + _REACH * nodes.sds).max()
     surface, step = np.linspace(low, high + 1e-9 * abs(high) + 1e-100, _STEPS, retstep=True)
     logs = np.log(np.maximum(noise, (step / 4) ** 2)) / 2
     _, variants = np.unique((logs / _NOISE_STEP).round(), return_inverse=True)
     values = []
     for log in np.bincount(variants, logs) / np.bincount(variants):
-        found = likelihood.prediction(Mixture.single(surface, np.full(_STEPS, np.exp(2 * log))))
+        found = scale.prediction(Mixture.single(surface, np.full(_STEPS, np.exp(2 * log))))
         values.append([found.mean, *map(found.above, thresholds)])
     return Tables(np.array(values), variants, float(low), float(step))
 

@@ -29,7 +29,7 @@ class Central(ConditionedComponent):
     """With the components' average parameters, and the trend's whole posterior."""
 
     def __init__(self, model: LinearModel, others: Sequence[ConditionedComponent]) -> None:
-        self._model, self._others = model, others
+        self._others = others
         components = [each.component for each in others]
         total = sum(each.weight for each in components)
         self._weights = weights = np.array([each.weight for each in components]) / total
@@ -65,10 +65,9 @@ class Central(ConditionedComponent):
         assert places.cells
         designs = whitened.reshape(len(places), places.layers, -1)[::_THINNED]
         tree = build_tree(places.coordinates[::_THINNED]) if np.ptp(designs, axis=0).any() else None
-        intervals = None if places.intervals is None else places.intervals[0]
 
         def corrections(nodes: Floats) -> tuple[Floats, Floats]:
-            probes = self._model.prepare(replace(Places.layered(nodes, intervals), are_probes=True))
+            probes = self.model.prepare(replace(places.at(nodes), are_probes=True))
             # A node borrows the covariates of a cell beside it.
             cells = nearest(tree, nodes, 1)[0][:, 0] if tree else np.zeros(len(nodes), int)
             design = designs[cells].reshape(-1, designs.shape[2])
@@ -76,7 +75,7 @@ class Central(ConditionedComponent):
             means, variances = np.stack(both, axis=1)
             shift = self._weights @ means[1:] - means[0]
             mixed = self._weights @ (variances[1:] + (means[1:] - means[0] - shift) ** 2)
-            sd = np.sqrt(np.maximum([mixed, variances[0]], 1e-12 * self._model.ols.variance))
+            sd = np.sqrt(np.maximum([mixed, variances[0]], 1e-12 * self.model.ols.variance))
             found = np.array([[shift, np.log(sd[0] / sd[1])], [sd[0], np.ones(len(shift))]])
             values, units = (
                 found.reshape(2, 2, len(nodes), -1).swapaxes(2, 3).reshape(2, -1, len(nodes))
@@ -84,7 +83,7 @@ class Central(ConditionedComponent):
             return values, units
 
         # With many sites the correction is slight, and each node is costly.
-        steps = (32, 16, 8, 4, 2) if len(self._model.sites) > _MANY_SITES else (16, 8, 4, 2)
+        steps = (32, 16, 8, 4, 2) if len(self.model.sites) > _MANY_SITES else (16, 8, 4, 2)
         found = places.cells.interpolate(corrections, _TOLERANCE, steps)
         if found is None:
             return None

@@ -5,15 +5,16 @@ centre, where each node is conditioned on the nearest data and on the block's ea
 """
 
 import threading
+from collections.abc import Sequence
 
 import numpy as np
 
-from geokrig.arrays import Floats, Integers
+from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.core.averages import Errors
 from geokrig.core.covariance import variances
 from geokrig.core.neighbourhoods import neighbour_weights, weighted_sums
 from geokrig.core.tree import Tree, build_tree, nearest
-from geokrig.covariances.places import Places, site_numbers, site_starts, stretched
+from geokrig.covariances.places import Places, site_numbers, site_starts
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.predictive.kriging import ConditionedComponent
 
@@ -26,10 +27,10 @@ class JointErrors:
         fitted, self._root = central.component.params, central.gls.root
         self._sites, self._whitening = model.sites, model.ols.whitening
         self._noise, self._columns, _ = model.given(fitted).replicates.reduce(fitted)
-        self._covariance, self._params = model.spec.as_covariance(model.sites, fitted)
+        covariance, self._params = model.spec.as_covariance(model.sites, fitted)
+        self._covariance = covariance.aligned(fitted)
         self._cov = self._covariance.arguments(self._params)
         self._rows = self._covariance.rows(model.sites, self._params)[:, 0]
-        self._metric = fitted.get("azimuth", 0.0), fitted.get("ratio", 1.0)
         self._trees: dict[bytes, tuple[Integers, Tree]] = {}
         self._lock = threading.Lock()
 
@@ -44,7 +45,7 @@ class JointErrors:
         sizes = np.diff(starts)
         blocks, firsts = np.arange(len(sizes)).repeat(sizes), starts[:-1].repeat(sizes)
         # One tree serves them all, once the blocks are of one size and stand apart in a row.
-        points = stretched(coordinates - coordinates[firsts], *self._metric)
+        points = self._covariance.search_coordinates(coordinates - coordinates[firsts])
         points /= (
             np.maximum.reduceat(np.abs(points).max(axis=1), starts[:-1])[blocks, None] + 1e-300
         )
@@ -70,7 +71,7 @@ class JointErrors:
         `between` has a column for each further error that the nodes share.
         """
         rows, tree = self._data_for(places)
-        points = stretched(places.coordinates, *self._metric)
+        points = self._covariance.search_coordinates(places.coordinates)
         data = rows[nearest(tree, points, min(count, len(rows)))[0]]
         used, data = np.unique(data, return_inverse=True)
         firsts = len(used) + starts[:-1].repeat(np.diff(starts))[:, None]
@@ -110,6 +111,35 @@ class JointErrors:
                     numbers = site_numbers(sites.coordinates)
                     nearness = rows - site_starts(sites.coordinates)[numbers]
                     rows = np.lexsort([gaps, numbers])[nearness < _HORIZONS]
-                points = stretched(sites.coordinates[rows], *self._metric)
+                points = self._covariance.search_coordinates(sites.coordinates[rows])
                 self._trees[layer] = rows, build_tree(points)
             return self._trees[layer]
+
+
+def summed(
+    fields: Sequence[Errors], factors: Floats, starts: Integers
+) -> tuple[Errors, Integers, Booleans]:
+    """The errors of a sum of independent fields, with `factors` (nodes, fields).
+
+    Each block gets a copy of its nodes for each field, and a last copy that adds those up. Also
+    returned are each new node's original, and whether it is of the last copy.
+    """
+    sizes, count = np.diff(starts), len(fields)
+    size, first = sizes.repeat(sizes)[:, None], starts[:-1].repeat(sizes)[:, None]
+    nodes = np.arange(starts[-1])
+    in_block = nodes[:, None] - first + size * np.arange(count + 1)  # (nodes, copies)
+    rows = ((count + 1) * first + in_block).astype(np.int64)
+
+    width = max(count, *(each.earlier.shape[1] for each in fields))
+    edges = np.cumsum([0, *(each.trend.shape[1] for each in fields)])
+    earlier, weights = np.full((rows.size, width), -1, np.int32), np.zeros((rows.size, width))
+    steps, trend = np.zeros(rows.size), np.zeros((rows.size, edges[-1]))
+    for number, field in enumerate(fields):
+        own, used = rows[:, number], field.earlier.shape[1]
+        earlier[own, :used] = np.where(field.earlier < 0, -1, field.earlier + number * size)
+        weights[own, :used], steps[own] = field.weights, field.steps
+        trend[own, edges[number] : edges[number + 1]] = field.trend
+    earlier[rows[:, -1], :count], weights[rows[:, -1], :count] = in_block[:, :-1], factors
+
+    originals, copies = np.divmod(np.argsort(rows.ravel()), count + 1)
+    return Errors(earlier, weights, steps, trend), originals, copies == count

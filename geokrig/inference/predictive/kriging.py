@@ -6,6 +6,7 @@ With x a target's row of the design, and beta and M from generalised least squar
     variance = C(0) - c' S^-1 c + u' M u + noise,  u = x - X' S^-1 c
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from geokrig.covariances.places import Places
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior.draws import Component
 from geokrig.inference.trend import GlsResult, OlsFrame
-from geokrig.likelihoods.noise import target_noise
+from geokrig.likelihoods.observations import Targets, target_noise
 from geokrig.solvers.protocol import Kriged, Kriger
 
 
@@ -40,10 +41,9 @@ class Halved:
 
     def krige(self, krige: Kriger) -> Kriged:
         places = self._places
-        intervals = None if places.intervals is None else places.intervals[0]
 
         def at_nodes(nodes: Floats) -> tuple[Floats, Floats]:
-            columns, variance = krige(self._model.prepare(Places.layered(nodes, intervals)))
+            columns, variance = krige(self._model.prepare(places.at(nodes)))
             sd = np.sqrt(np.maximum(variance, 1e-300))[..., None]
             values = np.concatenate([columns, sd], axis=2)
             # The trend's columns are smoother than the values, so they are not judged.
@@ -63,18 +63,45 @@ class ConditionedComponent:
     def __init__(
         self, model: LinearModel, component: Component, simulated: Floats | None = None
     ) -> None:
-        self.component, self._ols = component, model.ols
+        self.component, self.model, self._ols = component, model, model.ols
         self.gls, self._krige = model.condition(component.params, simulated, component.trend)
 
     def moments(self, query: Any, whitened: Floats, target: str) -> tuple[Floats, Floats]:
         """The mean and variance at prepared targets, whose whitened design is given."""
         if target == "trend":
             spread = whitened @ self.gls.root
-            variance = np.vecdot(spread, spread) + self._ols.covariate_variances(
-                whitened, self.gls, target
-            )
+            variance = np.vecdot(spread, spread)
             return whitened @ (self._ols.coefficients + self.gls.offsets), variance
         kriged = query.krige(self._krige) if isinstance(query, Halved) else self._krige(query)
         mean, variance = universal_kriging(kriged, whitened, self._ols, self.gls)
-        variance += self._ols.covariate_variances(whitened, self.gls, target)
         return mean, variance + target_noise(target, self.component.params)
+
+    def covariance(self, a: Targets, b: Targets) -> Floats:
+        """Of the surface: C(a, b) - c_a' S^-1 c_b + u_a' M u_b.
+
+        Any solver gives the middle term, by kriging the columns c_b at a.
+        """
+        params, model = self.component.params, self.model
+        spec, vertical = model.spec, model.spec.vertical
+        to_b = spec.covariances(params, model.sites, vertical.as_targets(b.places))
+        noise = model.given(params).replicates.reduce(params)[0]
+        krige = model.solver.condition(params, noise, np.ascontiguousarray(to_b))[1]
+        explained = krige(model.prepare(a.places)).columns.reshape(-1, to_b.shape[1])
+        field = spec.covariances(params, *_as_profiles(a.places, b.places)) - explained
+
+        spread_a, spread_b = self._trend_errors(a), self._trend_errors(b)
+        if len(field) < len(spread_a) or field.shape[1] < len(spread_b):  # Layers share the field.
+            field = field.repeat(a.places.layers, axis=0).repeat(b.places.layers, axis=1)
+        return field + spread_a @ spread_b.T
+
+    def _trend_errors(self, targets: Targets) -> Floats:
+        """u' R, where R R' = M."""
+        kriged = self._krige(self.model.prepare(targets.places)).columns[..., :-1]
+        unexplained = targets.design @ self._ols.whitening - kriged
+        return unexplained.reshape(-1, len(self.gls.root)) @ self.gls.root
+
+
+def _as_profiles(a: Places, b: Places) -> tuple[Places, Places]:
+    """Layers at one place share a profile's departure."""
+    _, numbers = np.unique(np.vstack([a.coordinates, b.coordinates]), axis=0, return_inverse=True)
+    return replace(a, profiles=numbers[: len(a)]), replace(b, profiles=numbers[len(a) :])

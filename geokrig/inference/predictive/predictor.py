@@ -2,23 +2,24 @@
 
 import threading
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from geokrig import progress
-from geokrig.arrays import Floats
+from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.covariances.places import Places
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior.draws import Component
 from geokrig.inference.predictive.central import Central
 from geokrig.inference.predictive.joint_errors import JointErrors
 from geokrig.inference.predictive.kriging import ConditionedComponent, Halved
-from geokrig.inference.predictive.variance import Variance
-from geokrig.likelihoods.likelihood import Likelihood
-from geokrig.likelihoods.mixture import Mixture
-from geokrig.likelihoods.noise import NUGGET
-from geokrig.parallel import parallel_map
+from geokrig.inference.predictive.variance import LocalVariance
+from geokrig.likelihoods.observations import NUGGET, Targets
+from geokrig.likelihoods.predictive import Mixture
+from geokrig.likelihoods.scale import ValueScale
+from geokrig.running import progress
+from geokrig.running.parallel import parallel_map
 
 _SUBSET_TOLERANCE = 0.03  # In SDs of the surface, by an estimate that is about four times too high.
 
@@ -28,6 +29,7 @@ class SubModel(NamedTuple):
 
     model: LinearModel
     components: Sequence[Component]
+    rows: Integers | None = None  # Which of the data it holds, if not all.
 
 
 class Predictor:
@@ -36,11 +38,13 @@ class Predictor:
     def __init__(
         self,
         sub_models: Sequence[SubModel],
-        variance: Variance | None = None,
-        likelihood: Likelihood | None = None,
+        variance: LocalVariance | None = None,
+        scale: ValueScale | None = None,
+        covariates: Sequence["Predictor"] = (),
     ) -> None:
-        self.sub_models, self.variance = sub_models, variance or Variance()
-        self.likelihood = likelihood or Likelihood()  # Brings a mixture back to the values' scale.
+        """`covariates` has the predictor behind each kriged term of the trend."""
+        self.sub_models, self.variance, self.covariates = sub_models, variance, covariates
+        self.scale = scale or ValueScale()  # Brings a mixture back to the values' scale.
         components = [component for each in sub_models for component in each.components]
         nuggets, weights = np.array([(each.params[NUGGET], each.weight) for each in components]).T
         self.nugget = float(weights @ nuggets / weights.sum())
@@ -51,7 +55,18 @@ class Predictor:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Factorisations are large, and are made again where they are needed."""
-        return Predictor, (self.sub_models, self.variance, self.likelihood)
+        return Predictor, (self.sub_models, self.variance, self.scale, self.covariates)
+
+    def for_own_sites(self, kept: Booleans | None = None) -> "Predictor":
+        """For fitted sites as if they were new, and from the `kept` rows alone if given."""
+        sub_models = []
+        for model, components, rows in self.sub_models:
+            if kept is None:
+                sub_models.append(SubModel(model, components))
+            elif (own := kept if rows is None else kept[rows]).any():
+                sub_models.append(SubModel(model.subset(own), components))
+        variance = self.variance and replace(self.variance, skip_own=True)
+        return Predictor(sub_models, variance, self.scale, self.covariates)
 
     def factorised(self) -> "Predictor":
         with self._lock:
@@ -61,40 +76,91 @@ class Predictor:
 
     def ready(self) -> "Predictor":
         """With its searches built too, which would otherwise hold up the first tile in silence."""
-        for model, _ in self.factorised().sub_models:
+        for model, *_ in self.factorised().sub_models:
             model.prepare(model.data.places[:1])
         return self
 
-    def predict(self, places: Places, design: Floats, target: str = "measurement") -> Mixture:
-        """`design` has a row for each layer of each place, and so has the result."""
-        return self.adjusted(self.stationary(places, design, target), places, target)
+    def predict(self, targets: Targets, target: str = "measurement") -> Mixture:
+        """For each layer of each place."""
+        return self.adjusted(self.stationary(targets, target), targets.places, target)
 
     def adjusted(self, mixture: Mixture, places: Places, target: str) -> Mixture:
         """From the stationary model's prediction to one with the local variance, if any."""
-        if target == "trend":
+        if target == "trend" or self.variance is None:
             return mixture
         unseen_noise = self.nugget if target == "surface" else 0.0
         return self.variance.adjust(mixture, places, unseen_noise)
 
-    def stationary(self, places: Places, design: Floats, target: str = "measurement") -> Mixture:
-        parts = [
-            each
-            for number in range(len(self.sub_models))
-            for each in self._parts(number, places, design, target)
-        ]
-        components, moments = zip(*parts, strict=True)
+    def stationary(self, targets: Targets, target: str = "measurement") -> Mixture:
+        components, means, variances = [], [], []
+        for number, sub_model in enumerate(self.sub_models):
+            for each, (mean, variance) in self._parts(number, targets, target):
+                of_covariates = sub_model.model.ols.covariate_variances(targets, each.gls, target)
+                components.append(each.component)
+                means.append(mean)
+                variances.append(variance + of_covariates)
         weights, scale_sds = np.array([(each.weight, each.scale_sd) for each in components]).T
-        means, variances = zip(*moments, strict=True)
         return Mixture(weights / weights.sum(), np.array(means), np.array(variances), scale_sds)
 
+    def covariance(self, a: Targets, b: Targets) -> Floats:
+        """Of the surface on the fitted scale, between each layer of each place in a and in b.
+
+        It is the mean of the components' covariances, plus the covariance of their means.
+        """
+        a, b = a[:], b[:]  # Not as a map's cells, whose components may be merged.
+        at_a, at_b = self.stationary(a, "surface"), self.stationary(b, "surface")
+        found = (at_a.means - at_a.mean).T * at_a.weights @ (at_b.means - at_b.mean)
+        conditioned = [each for own in self._conditioned for each in own]
+        for weight, each in zip(at_a.weights, conditioned, strict=True):
+            found += weight * each.covariance(a, b)
+
+        factors = zip(self.covariate_factors(a), self.covariate_factors(b), strict=True)
+        for number, (ours, theirs) in enumerate(factors):
+            places = (
+                Targets.without_trend(each.covariate_errors[number].coordinates) for each in (a, b)
+            )
+            own = self.covariates[number].without_local_variance().covariance(*places)
+            own *= np.outer(ours, theirs)
+            found += own.repeat(a.places.layers, axis=0).repeat(b.places.layers, axis=1)
+
+        def local_factors(mixture: Mixture, places: Places) -> Floats:
+            return self.adjusted(mixture, places, "surface").sd / np.maximum(mixture.sd, 1e-150)
+
+        return found * np.outer(local_factors(at_a, a.places), local_factors(at_b, b.places))
+
+    def without_local_variance(self) -> "Predictor":
+        """It shares the factorisations."""
+        plain = Predictor(self.sub_models, None, self.scale, self.covariates)
+        plain._conditioned = self.factorised()._conditioned
+        return plain
+
+    def covariate_variances(self, targets: Targets, target: str) -> Floats:
+        """(kriged terms, places): what each adds to the variance."""
+        conditioned = [each for own in self.factorised()._conditioned for each in own]
+        squares = [each.model.ols.covariate_slopes(each.gls)[1] for each in conditioned]
+        mean = np.average(squares, 0, [each.component.weight for each in conditioned])
+        own = [each.variances(target) for each in targets.covariate_errors]
+        return mean[:, None] * np.reshape(own, (len(mean), len(targets)))
+
+    def covariate_factors(self, targets: Targets) -> Floats:
+        """(kriged terms, places): how far an error on each one's own fitted scale moves this."""
+        factors = np.sqrt(self.covariate_variances(targets, "surface"))
+        for own, predictor, error in zip(
+            factors, self.covariates, targets.covariate_errors, strict=True
+        ):
+            sds = predictor.stationary(Targets.without_trend(error.coordinates), "surface").sd
+            own /= np.maximum(sds, 1e-150)
+        return factors
+
     def _parts(
-        self, number: int, places: Places, design: Floats, target: str
-    ) -> list[tuple[Component, tuple[Floats, Floats]]]:
+        self, number: int, targets: Targets, target: str
+    ) -> list[tuple[ConditionedComponent, tuple[Floats, Floats]]]:
         """One sub-model's components, each with its mean and variance."""
         model, conditioned = self.sub_models[number].model, self.factorised()._conditioned[number]
+        places, design = targets.places, targets.design
         whitened = design.reshape(-1, design.shape[-1]) @ model.ols.whitening
         if target == "trend":
-            return [(each.component, each.moments(None, whitened, target)) for each in conditioned]
+            return [(each, each.moments(None, whitened, target)) for each in conditioned]
         query: Any
         if places.cells and len(self.sub_models) > 1:
             # The subsets' errors are independent, so they shrink in the mixture.
@@ -102,10 +168,10 @@ class Predictor:
         else:
             query = model.prepare(places)
         if places.cells and Central.suits(model, conditioned):
-            central, explosive = self._central(number), self.likelihood.transform.explosive
+            central, explosive = self._central(number), self.scale.transform.explosive
             if moments := central.corrected(places, query, whitened, target, explosive):
-                return [(central.component, moments)]
-        return [(each.component, each.moments(query, whitened, target)) for each in conditioned]
+                return [(central, moments)]
+        return [(each, each.moments(query, whitened, target)) for each in conditioned]
 
     def joint_errors(self) -> JointErrors:
         """Among subsets, those of the one with most weight."""

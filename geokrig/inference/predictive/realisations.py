@@ -5,11 +5,10 @@ has the conditional distribution, the trend's uncertainty included. So any solve
 This is conditioning by kriging (Journel, 1974).
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from geokrig import progress
 from geokrig.arrays import Floats
 from geokrig.covariances.parameters import Params
 from geokrig.covariances.places import Places, site_numbers
@@ -18,10 +17,15 @@ from geokrig.inference.posterior.draws import Component
 from geokrig.inference.predictive.kriging import ConditionedComponent
 from geokrig.inference.predictive.predictor import Predictor
 from geokrig.inference.trend import EFFECT_VARIANCE
-from geokrig.likelihoods.mixture import Mixture
-from geokrig.likelihoods.noise import row_noise, target_noise
-from geokrig.likelihoods.observations import Observations
-from geokrig.parallel import chunks, parallel_map
+from geokrig.likelihoods.observations import (
+    CovariateError,
+    Observations,
+    Targets,
+    row_noise,
+    target_noise,
+)
+from geokrig.likelihoods.predictive import Mixture
+from geokrig.running.parallel import chunks, parallel_map
 
 _BATCH = 4096
 # Of factorisations held at once. Draws in a group share a search for neighbours.
@@ -30,18 +34,21 @@ _GROUP_BYTES = 4e8
 
 def realise(
     model: LinearModel,
-    places: Places,
-    design: Floats,
+    targets: Targets,
     target: str,
     draws: Sequence[Params],
     random: np.random.Generator,
-    keep: Callable[[int, Floats], None],
-) -> None:
-    """For each set of parameters, call `keep` with its number and (places, layers) values."""
+    covariates: Sequence[Predictor] = (),
+) -> Iterator[Floats]:
+    """(places, layers) values for each set of parameters."""
+    places, design = targets.places, targets.design
     sampler = model.spec.sampler(model.sites, model.spec.vertical.as_targets(places))
+    covariate_errors = [
+        _covariate_errors(predictor, error, target, len(draws), random)
+        for predictor, error in zip(covariates, targets.covariate_errors, strict=True)
+    ]
     held = 8 * (design[..., 0].size + min(len(model.sites), 10_000) ** 2)
     for group in chunks(len(draws), int(np.clip(_GROUP_BYTES // held, 1, 32))):
-        progress.report("Simulating", group.start, len(draws))
         fields, conditioned = np.zeros((group.stop - group.start, *design.shape[:2])), []
         for field, params in zip(fields, draws[group], strict=True):
             at_sites, at_targets = sampler(params, random)
@@ -51,21 +58,38 @@ def realise(
                 field += random.normal(0, target_noise(target, params) ** 0.5, field.shape)
             normal = model.given(params)
             simulated = _measured(normal.data, at_sites[:, 0], params, random)
-            if shrunk := list(model.ols.roles.shrunk):  # Kriging itself covers a flat prior.
+            if shrunk := list(model.ols.priors.shrunk):  # Kriging itself covers a flat prior.
                 effects = random.normal(0, params[EFFECT_VARIANCE] ** 0.5, len(shrunk))
                 coefficients = model.ols.whitening[:, shrunk] @ effects
                 simulated += normal.data.design @ coefficients
                 field += design @ coefficients
             component = ConditionedComponent(normal, Component(1.0, dict(params)), simulated)
-            if model.ols.roles.kriged:
-                rows = design.reshape(-1, design.shape[2])
-                variances = model.ols.covariate_variances(rows, model.gls(params), target)
-                field += random.normal(0, np.sqrt(variances)).reshape(field.shape)
+            # Fitted to the data less a simulation of them, a slope is a draw from its posterior.
+            slopes, _ = model.ols.covariate_slopes(component.gls)
+            for slope, errors in zip(slopes, covariate_errors, strict=True):
+                field += slope * next(errors)[:, None]
             conditioned.append(component)
         _add_kriging(fields, conditioned, model, places, design, target)
-        for number, field in enumerate(fields, group.start):
-            keep(number, field)
-    progress.report("Simulating", len(draws), len(draws))
+        yield from fields
+
+
+def _covariate_errors(
+    predictor: Predictor,
+    error: CovariateError,
+    target: str,
+    count: int,
+    random: np.random.Generator,
+) -> Iterator[Floats]:
+    """They have the SD that the map assumes, and the correlation of the covariate's own model."""
+    (model, (component,), _), targets = (
+        predictor.sub_models[0],
+        Targets.without_trend(error.coordinates),
+    )
+    kriged, lasting = predictor.stationary(targets, "surface"), error.variances("surface")
+    factors = np.sqrt(lasting) / np.maximum(kriged.sd, 1e-150)
+    noise = np.sqrt(error.variances(target) - lasting)
+    for field in realise(model, targets, "surface", [component.params] * count, random):
+        yield factors * (field[:, 0] - kriged.mean) + random.normal(0, noise)
 
 
 def _measured(
@@ -97,9 +121,7 @@ def _add_kriging(
         pass
 
 
-def local_spread(
-    predictor: Predictor, places: Places, design: Floats, target: str
-) -> Callable[[Floats], Floats]:
+def local_spread(predictor: Predictor, targets: Targets, target: str) -> Callable[[Floats], Floats]:
     """What turns a stationary realisation into one with the predictor's local variance.
 
     At each place the draw keeps its quantile, and takes the local distribution's value for it.
@@ -108,12 +130,12 @@ def local_spread(
     from scipy.special import ndtr
 
     def moments(chunk: slice) -> tuple[Floats, Floats]:
-        stationary = predictor.stationary(places[chunk], design[chunk], target)
-        local = predictor.adjusted(stationary, places[chunk], target)
+        stationary = predictor.stationary(targets[chunk], target)
+        local = predictor.adjusted(stationary, targets.places[chunk], target)
         return np.array([stationary.mean, stationary.sd, local.sd]), local.scale_sds
 
-    parts, tails = zip(*parallel_map(moments, chunks(len(places), _BATCH)), strict=True)
-    mean, sd, local_sd = np.hstack(parts).reshape(3, *design.shape[:2])
+    parts, tails = zip(*parallel_map(moments, chunks(len(targets), _BATCH)), strict=True)
+    mean, sd, local_sd = np.hstack(parts).reshape(3, *targets.design.shape[:2])
     scores = np.linspace(-5, 5, 201)
     shape = Mixture.single(np.zeros(1), np.ones(1), tails[0][0]).quantiles(ndtr(scores))[:, 0]
 

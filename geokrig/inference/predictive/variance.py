@@ -12,16 +12,16 @@ far outside the sites that they come from.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from geokrig.arrays import Floats, Integers
 from geokrig.core.tree import Tree, build_tree, nearest
 from geokrig.covariances.places import Places
-from geokrig.likelihoods.mixture import Mixture
+from geokrig.likelihoods.predictive import Mixture
 
 TERMS = 6
 HEAVY_TAIL = 0.5  # About the kurtosis of Student's t with 11 degrees of freedom.
@@ -110,32 +110,13 @@ class Calibration(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Variance:
-    """Constant: the kriging variance, as it is."""
-
-    name: ClassVar[str] = "constant"
+class LocalVariance:
+    roughness: tuple[Roughness, ...]
+    calibration: Calibration
+    skip_own: bool = False  # For predicting a fitted site as if it were new.
 
     def adjust(self, mixture: Mixture, places: Places, unseen_noise: float) -> Mixture:
         """`unseen_noise` is what a measurement's variance has beyond the mixture's."""
-        return mixture
-
-    def for_own_sites(self) -> "Variance":
-        """For predicting a fitted site as if it were new."""
-        return self
-
-    def describe(self) -> str:
-        return ""
-
-
-@dataclass(frozen=True)
-class LocalVariance(Variance):
-    roughness: tuple[Roughness, ...]
-    calibration: Calibration
-    skip_own: bool = False
-
-    name = "local"
-
-    def adjust(self, mixture: Mixture, places: Places, unseen_noise: float) -> Mixture:
         variances = mixture.sd**2
         layers = len(variances) // len(places)
         roughness = [each.at(places, self.skip_own) for each in self.roughness]
@@ -143,9 +124,6 @@ class LocalVariance(Variance):
             [each.repeat(layers) for each in roughness], variances + unseen_noise
         )
         return Mixture.single(mixture.mean, variances * factors**2, self.calibration.tail)
-
-    def for_own_sites(self) -> Variance:
-        return replace(self, skip_own=True)
 
     def describe(self) -> str:
         heavy = self.calibration.tail > HEAVY_TAIL

@@ -1,4 +1,4 @@
-"""Finding a column by the name that the user typed."""
+"""Finding a column, a layer or a sheet by the name that the user typed."""
 
 import difflib
 import re
@@ -67,3 +67,28 @@ def _nearest(names: Sequence[str], name: str) -> list[str]:
 def _plain(name: object) -> str:
     folded = unicodedata.normalize("NFKC", str(name)).casefold()
     return re.sub(r"[\s._\ufeff\u200b]+", " ", folded).strip()
+
+
+def choose_layer(
+    file: str, wanted: str | None, names: Sequence[str], likely: Sequence[str], *, kind: str
+) -> str:
+    """The layer that the user named, or else the only one that is `likely` to hold the points."""
+    if not names:
+        raise InputError(
+            f"{file} holds no {kind} that can be read. Name a file of points.",
+            code="unreadable-file",
+        )
+    if wanted is not None:
+        if (name := match_name(names, wanted)) is not None:
+            return name
+        raise InputError(
+            f"{file} has no {kind} {wanted!r}. Give `--layer` one of {list_names(names)}.",
+            code="unknown-layer",
+        )
+    candidates = likely or names
+    if len(candidates) > 1:
+        raise InputError(
+            f"{file} has several {kind}s: {list_names(candidates)}. Choose one with `--layer`.",
+            code="ambiguous-input",
+        )
+    return candidates[0]

@@ -1,10 +1,15 @@
-"""Recognising coordinate columns by their names."""
+"""How coordinates are written: their columns' names, and degrees with minutes or hemispheres."""
 
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
+
+from geokrig.arrays import Floats
 from geokrig.errors import InputError
 
 _LONGITUDE = "longitude|longitud|long|lon|lng"
@@ -15,6 +20,17 @@ _NORTHING = "northings?|north|hochwert|y|n"
 _QUALIFIERS = (
     r"(?:coord(?:inate)?s?|point|pos|utm|gps|decimal|dec|deg(?:rees)?|dd|km|m|ft"
     r"|(?:wgs|gda|nad|etrs)\d*)*"
+)
+
+_NUMBER = r"\d{1,3}(?:[.,]\d+)?"
+_ANGLE = re.compile(
+    rf"(?P<before>[NSEW])?\s*(?P<sign>[-+\N{{MINUS SIGN}}])?(?P<degrees>{_NUMBER})"
+    rf"(?:\s*[\N{{DEGREE SIGN}}\N{{MASCULINE ORDINAL INDICATOR}}\N{{RING ABOVE}}d: ]"
+    rf"(?:\s*(?P<minutes>{_NUMBER})"
+    rf"(?:\s*['\N{{PRIME}}\N{{RIGHT SINGLE QUOTATION MARK}}\N{{ACUTE ACCENT}}m: ]"
+    rf"(?:\s*(?P<seconds>{_NUMBER})"
+    rf"\s*(?:[\"\N{{DOUBLE PRIME}}\N{{RIGHT DOUBLE QUOTATION MARK}}s]|'')?)?)?)?)?"
+    r"\s*(?P<after>[NSEW])?"
 )
 
 
@@ -84,3 +100,30 @@ def _words(name: str) -> list[str]:
     without_unit = re.sub(r"[(\[].*[)\]]", "", str(name))
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z0-9])", " ", without_unit)
     return re.findall(r"[^\W_]+", spaced.lower())
+
+
+class Angles(NamedTuple):
+    degrees: Floats  # NaN where a cell is no angle.
+    hemispheres: set[str]  # The letters that occur.
+
+
+def read_angles(cells: pd.Series) -> Angles:
+    """
+    >>> read_angles(pd.Series(["50°58'12\\"N", "W 5 30.6", "-0:30:00", "12°61'"])).degrees
+    array([50.97, -5.51, -0.5 ,   nan])
+    """
+    degrees, letters = np.full(len(cells), np.nan), set()
+    for row, cell in enumerate(cells):
+        match = _ANGLE.fullmatch(cell.strip()) if isinstance(cell, str) else None
+        if match is None or (match["before"] and match["after"]):
+            continue
+        whole, minutes, seconds = (
+            float((match[part] or "0").replace(",", "."))
+            for part in ("degrees", "minutes", "seconds")
+        )
+        letter = match["before"] or match["after"]
+        if max(minutes, seconds) <= 60:  # Rounding gives 60.
+            negative = letter in ("S", "W") or match["sign"] not in (None, "+")
+            degrees[row] = (whole + minutes / 60 + seconds / 3600) * (-1 if negative else 1)
+            letters.add(letter)
+    return Angles(degrees, letters - {None})

@@ -13,8 +13,12 @@ from pyproj.exceptions import CRSError
 from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.errors import InputError
 from geokrig.io.cells.columns import find_column, list_names, match_column
-from geokrig.io.cells.coordinate_names import are_geographic, candidate_pairs, find_pair
-from geokrig.io.cells.degrees import read_angles
+from geokrig.io.cells.coordinate_names import (
+    are_geographic,
+    candidate_pairs,
+    find_pair,
+    read_angles,
+)
 from geokrig.io.cells.numbers import Numbers, parse_numbers, read_numbers
 from geokrig.io.cells.shapes import has_geometry, one_point_a_row
 

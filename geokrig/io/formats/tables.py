@@ -7,10 +7,10 @@ import geopandas as gpd
 import pandas as pd
 
 from geokrig.errors import InputError
+from geokrig.io.cells.columns import choose_layer
 from geokrig.io.formats.archives import ARCHIVE_SUFFIXES, unpacked
 from geokrig.io.formats.decoding import check_encoding
 from geokrig.io.formats.delimited import read_delimited
-from geokrig.io.formats.layers import choose_layer
 from geokrig.io.formats.vectors import read_parquet, read_vector, with_wkt_geometry
 from geokrig.io.formats.workbooks import read_workbook
 

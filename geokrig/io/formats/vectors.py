@@ -14,7 +14,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj.exceptions import CRSError
 
 from geokrig.errors import InputError
-from geokrig.io.formats.layers import choose_layer
+from geokrig.io.cells.columns import choose_layer
 from geokrig.io.quiet import ignoring
 
 _WKT = re.compile(

@@ -9,10 +9,10 @@ import pandas as pd
 import pyarrow as pa
 
 from geokrig.errors import InputError
+from geokrig.io.cells.columns import choose_layer
 from geokrig.io.formats import layout
 from geokrig.io.formats.archives import check_zip_size
 from geokrig.io.formats.column_types import file_mark, typed_frame
-from geokrig.io.formats.layers import choose_layer
 from geokrig.io.quiet import ignoring
 
 

@@ -18,7 +18,7 @@ from rasterio.windows import Window
 from geokrig.arrays import Floats
 from geokrig.geo.lattice import Grid
 from geokrig.io.output.staging import staged, write_failure
-from geokrig.io.rasters.gdal_cache import capped_cache
+from geokrig.io.rasters.files import capped_cache
 
 TILE_SIZE = 256
 # Every GDAL and libtiff reads Deflate. Higher levels are slower and barely shrink floats.

@@ -1,6 +1,7 @@
 """Outputs appear whole or not at all, and never at the cost of an input."""
 
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator
@@ -14,6 +15,9 @@ from geokrig.errors import GeokrigError, InputError
 SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj")
 # Statistics, overviews, masks and journals that would describe the replaced file, not the new one.
 DERIVED_ENDINGS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", "-journal")
+_open_folders: set[Path] = set()
+_LONGEST = 80  # Bytes.
+_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)  # On Windows.
 
 
 class _Draft(NamedTuple):
@@ -28,7 +32,6 @@ class _Group(NamedTuple):
 
 
 _group: ContextVar[_Group | None] = ContextVar("group", default=None)
-_open_folders: set[Path] = set()
 
 
 def check_output(
@@ -242,3 +245,25 @@ def _restore(kept: Path | None, target: Path) -> None:
             kept.replace(target)
         else:
             target.unlink()
+
+
+def safe_names(texts: Iterable[str]) -> list[str]:
+    """Distinct in any letter case, valid on any system, and never a path.
+
+    >>> safe_names(["../a b", "NO2/NOx", "no2:nox", "aux", "-5"])
+    ['_a_b', 'NO2_NOx', 'no2_nox_2', 'aux_', '_-5']
+    """
+    names, taken = [], set()
+    for text in texts:
+        stem = re.sub(r"[^\w.-]+", "_", text).encode()[:_LONGEST].decode(errors="ignore").strip(".")
+        if not stem or stem.startswith("-"):
+            stem = f"_{stem}"
+        if _DEVICES.fullmatch(stem):
+            stem = stem.replace(".", "_") + "_"
+        name, number = stem, 1
+        while name.casefold() in taken:
+            number += 1
+            name = f"{stem}_{number}"
+        names.append(name)
+        taken.add(name.casefold())
+    return names

@@ -1,21 +1,42 @@
 """An open raster file, from which the cells of several bands are read together."""
 
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from rasterio.env import get_gdal_config, set_gdal_config
 from rasterio.errors import RasterioIOError
 from rasterio.io import DatasetReader
 from rasterio.windows import Window
 
 from geokrig.arrays import Integers
 from geokrig.errors import InputError
-from geokrig.io.rasters.gdal_cache import capped_cache
 from geokrig.io.rasters.sources import alpha_band
 
+CACHE_BYTES = 32 * 2**20
+_lock = threading.Lock()
+_earlier_sizes: list[int] = []
 READ_SIZE = 1024  # Cells a side, in the largest read of one band.
 _SURVEYED_SIDE = 300  # Cells a side, from which a raster's ordinary values are judged.
+
+
+@contextmanager
+def capped_cache() -> Iterator[None]:
+    """Cap GDAL's block cache, by default a twentieth of the memory, until the last user leaves.
+
+    It is one for the process, not for each thread.
+    """
+    with _lock:
+        _earlier_sizes.append(get_gdal_config("GDAL_CACHEMAX"))
+        set_gdal_config("GDAL_CACHEMAX", min(CACHE_BYTES, _earlier_sizes[-1]))
+    try:
+        yield
+    finally:
+        with _lock:
+            set_gdal_config("GDAL_CACHEMAX", _earlier_sizes.pop())
 
 
 class RasterFile:

@@ -1,7 +1,9 @@
 """From NAME=RASTER[:BAND] to an open dataset, its band and its grid."""
 
+import glob
 import os
 import re
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,6 +24,19 @@ from geokrig.option_sets import NamedTable
 # GDAL's own name for one raster among several in a file, such as NETCDF:"era5.nc":t2m.
 _SUBDATASET = re.compile(r'(?i)(?:netcdf|gpkg|hdf5):(?:"(.+)"|(.+?\.\w+)):/*(.+)')
 _LISTED_BANDS = 40
+_SUFFIXES = {
+    ".tif",
+    ".tiff",
+    ".img",
+    ".sdat",
+    ".asc",
+    ".bil",
+    ".rst",
+    ".jp2",
+    ".vrt",
+    ".nc",
+    ".grd",
+}
 
 
 def parse_covariate(text: str) -> tuple[str, str]:
@@ -70,7 +85,9 @@ def holds_its_own_data(source: str) -> bool:
             head = file.read(1024)
     except (OSError, ValueError):
         return False
-    return not (head.lstrip().startswith(b"<") or re.search(b"<(VRT|GDAL|WMS|WMT|WCS)", head))
+    # GDAL looks for these tags anywhere in a file's head. A GeoTIFF's own metadata is harmless.
+    points_elsewhere = re.search(b"<(VRT|GDAL(?!Metadata>)|WMS|WMT|WCS)", head)
+    return not (head.lstrip().startswith(b"<") or points_elsewhere)
 
 
 def open_raster(
@@ -196,3 +213,54 @@ def find_band(dataset: DatasetReader, band: str | None, name: str) -> int:
         f"Choose one with `--covariate {name}={dataset.name}:BAND`.",
         code="unknown-layer",
     )
+
+
+def stack_files(texts: Iterable[str]) -> list[str]:
+    files: list[str] = []
+    for text in texts:
+        found = [text]
+        if os.path.isdir(text):  # noqa: PTH112 (Path.is_dir raises for overlong names)
+            found = _rasters_among(Path(text).iterdir())
+        elif not os.path.exists(text) and "://" not in text:  # noqa: PTH110
+            found = _rasters_among(map(Path, glob.glob(text, recursive=True)))  # noqa: PTH207
+        files += found
+    return list(dict.fromkeys(files))
+
+
+def _rasters_among(paths: Iterable[Path]) -> list[str]:
+    """Without the side files that GIS programs leave, or macOS's hidden twins."""
+    return sorted(
+        str(path) for path in paths if path.suffix.lower() in _SUFFIXES and path.name[0] != "."
+    )
+
+
+def stack_bands(texts: Iterable[str]) -> dict[str, str]:
+    """A lone band takes its file's name, and others their own."""
+    texts = list(texts)
+    if empty := [text for text in texts if not stack_files([text])]:
+        raise InputError(
+            f"`--covariates-from` {empty[0]!r} finds no raster. Give a raster, a folder of files "
+            'such as .tif, or a pattern in quotes, such as "terrain/*.tif".',
+            code="missing-file",
+        )
+    sources: dict[str, str] = {}
+    taken: set[str] = set()
+    for path in stack_files(texts):
+        for wanted, source in _bands(path):
+            name, number = wanted, 1
+            while name.casefold() in taken:
+                number += 1
+                name = f"{wanted}_{number}"
+            sources[name] = source
+            taken.add(name.casefold())
+    return sources
+
+
+def _bands(path: str) -> Iterator[tuple[str, str]]:
+    inner = {name: f"{path}:{name}" for name in inner_names(path)}
+    for stem, source in (inner or {Path(path).stem: path}).items():
+        with open_raster(source, stem)[0] as dataset:
+            numbers = [number for number in dataset.indexes if number != alpha_band(dataset)]
+            names = [dataset.descriptions[number - 1] or f"{stem}_{number}" for number in numbers]
+        for number, name in zip(numbers, [stem] if len(names) == 1 else names, strict=True):
+            yield name.strip(), f"{source}:{number}"

@@ -159,6 +159,8 @@ def where_text(column: str, values: Sequence[str], sign: str = "=") -> str:
         '"' + text.replace('"', '""') + '"' if re.search(r'["|]', text) else text
         for text in (column, *values)
     )
+    if sign == "=" and choices[0].startswith("="):  # Or the two would be read as one sign.
+        sign = "=="
     return f"{name}{sign}{'|'.join(choices)}"
 
 

@@ -14,8 +14,7 @@ from geokrig.io.cells.coordinates import ORIGIN
 from geokrig.io.cells.shapes import has_geometry
 from geokrig.io.selection import epa
 from geokrig.io.selection.filters import cell_texts
-from geokrig.io.selection.wide import lengthen
-from geokrig.option_sets import split_list, unquoted
+from geokrig.option_sets import quoted, split_list, unquoted
 
 # A column of the main table, and its partner in the site table.
 Pair = tuple[str, str]
@@ -202,3 +201,32 @@ def _comparable(left: pd.Series, right: pd.Series) -> list[pd.Series]:
 def _among(keys: pd.Series, others: pd.Series) -> Booleans:
     """As `isin`, which for text makes a Python object of each of the others."""
     return pd.Index(others.unique()).get_indexer(pd.Index(keys)) >= 0
+
+
+def lengthen(
+    wide: pd.DataFrame, sites: pd.DataFrame, value: str
+) -> tuple[pd.DataFrame, str, str] | None:
+    """The long table, its key as for --on, and a note; None unless most columns name sites.
+
+    >>> wide = pd.DataFrame({"day": [1], "A": [5], "B": [7]})
+    >>> lengthen(wide, pd.DataFrame({"site": ["A", "B"]}), "ozone")[0].to_dict("list")
+    {'day': [1, 1], 'site': ['A', 'B'], 'ozone': [5, 7]}
+    """
+    if any(match_column(table, value) or not table.columns.is_unique for table in (wide, sites)):
+        return None
+    names = _ids(wide.columns.to_series())
+    for key in (name for name in sites.columns if match_column(wide, name) is None):
+        is_site = names.isin(_ids(sites[key])).to_numpy()
+        if is_site.sum() >= max(2, len(names) / 2):
+            others = list(wide.columns[~is_site])
+            long = pd.DataFrame(wide).melt(others, var_name=key, value_name=value)
+            long.attrs = {name: item for name, item in wide.attrs.items() if name != "first_row"}
+            note = f"{is_site.sum():,} columns are named after sites, so their cells are {value!r}."
+            if others:
+                note += f" The other columns, for `--where`, are {list_names(others)}."
+            return long, quoted(key), note
+    return None
+
+
+def _ids(cells: pd.Series) -> pd.Series:
+    return cell_texts(cells).str.replace(r"^0+(?=\d+$)", "", regex=True)

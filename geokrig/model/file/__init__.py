@@ -1,1 +1,1 @@
-"""The `.gkm` model file. docs/model-file.md describes the format."""
+"""The `.gkm` model file. docs/reference/model-file.md describes the format."""

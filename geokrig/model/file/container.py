@@ -28,7 +28,12 @@ _DOCUMENT = "model.json"
 def write_model_file(
     path: str | os.PathLike[str], document: Mapping[str, Any], arrays: Arrays, overwrite: bool
 ) -> None:
-    header = {"format": FORMAT, "format_version": FORMAT_VERSION, "written_by": __version__}
+    header: dict[str, Any] = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "written_by": __version__,
+    }
+    header["array_names"] = list(arrays)  # So that a lost one is missed.
     with staged(path, overwrite) as draft, zipfile.ZipFile(draft, "w") as archive:
         # A bare ZipInfo has a fixed date, so the same model is the same bytes.
         archive.writestr(zipfile.ZipInfo(_DOCUMENT), json.dumps(header | dict(document), indent=1))
@@ -48,7 +53,9 @@ def read_model_file(path: str | os.PathLike[str]) -> Iterator[Record]:
             f"The model file {path} does not exist. Make one with geokrig fit.", code="missing-file"
         )
     try:
-        yield migrate(_unpack(path))
+        file = migrate(_unpack(path))
+        require(set(file.texts("array_names")) <= file.arrays.keys(), "all its arrays")
+        yield file
     except PermissionError as error:
         raise InputError(
             f"Cannot read {path}: {error.strerror}. Check who owns it.", code="unreadable-file"

@@ -6,7 +6,7 @@ geokrig, since those may change.
 
 import numpy as np
 
-from geokrig.records import Record
+from geokrig.records import Record, require
 
 
 def _from_version_1(file: Record) -> None:
@@ -60,6 +60,42 @@ def _from_version_6(file: Record) -> None:
         term.fields.update(prior="flat", centres=[], spreads=[], paired=False)
 
 
+def _from_version_7(file: Record) -> None:
+    """Version 8 lists its arrays, and keeps the errors of kriged covariates out of the design."""
+    models = {"": file}
+    for number, name in enumerate(file.record("kriged").fields):
+        models[f"kriged_{number}/"] = file.record("kriged").record(name)
+    needed = []
+    for prefix, model in models.items():
+        rescaled = model.record("schema").text("transform") != "none" or model.has("outcomes")
+        if rescaled and file.integer("format_version") >= 3:
+            needed.append(f"{prefix}measured")
+        if model.record("options").has("error"):
+            needed.append(f"{prefix}error_variances")
+    file.fields["array_names"] = needed
+
+    # A kriged term had five columns: the prediction, the measurement less that, whether there was
+    # a measurement, and the variances of the surface and of the noise.
+    starts, unused, column = [], list[int](), 1
+    for term in file.record("schema").records("terms"):
+        if term.text("source") == "points":
+            starts.append(column)
+            unused += range(column + 1 + term.flag("paired"), column + 5)
+            column += 5
+        elif term.text("function") == "category":
+            column += len(term.texts("levels")) - (term.text("prior") == "flat")
+        else:
+            column += 1
+    if starts:
+        design = file.array("design", "f", None, None)
+        require(design.shape[1] >= column, "a column for each term")
+        errors = [design[:, [start + 3, start + 4, start + 2]].T for start in starts]
+        file.arrays["covariate_errors"] = np.array(errors)
+        for name in ("design", "coefficient_draws"):
+            array = file.array(name, "f", None, design.shape[1])
+            file.arrays[name] = np.ascontiguousarray(np.delete(array, unused, axis=1))
+
+
 _STEPS = (
     _from_version_1,
     _from_version_2,
@@ -67,6 +103,7 @@ _STEPS = (
     _from_version_4,
     _from_version_5,
     _from_version_6,
+    _from_version_7,
 )
 FORMAT_VERSION = len(_STEPS) + 1
 

@@ -11,6 +11,7 @@ import numpy as np
 from geokrig.covariances.parameters import ANISOTROPY, Params
 from geokrig.data.dataset import Dataset
 from geokrig.errors import InputError
+from geokrig.inference.ep import FollowingModel
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior.draws import Component, Posterior
 from geokrig.inference.predictive.variance import (
@@ -18,20 +19,16 @@ from geokrig.inference.predictive.variance import (
     Calibration,
     LocalVariance,
     Roughness,
-    Variance,
 )
-from geokrig.inference.propagation.following import FollowingModel
-from geokrig.likelihoods.noise import NUGGET
-from geokrig.model.division import MetaSubsets, Subset, Undivided
+from geokrig.likelihoods.observations import NUGGET
 from geokrig.model.file.container import read_model_file
 from geokrig.model.file.reading_data import read_messages, read_stored_dataset
-from geokrig.model.inputs import named_files
 from geokrig.model.kriged_covariate import KrigedCovariate
-from geokrig.model.result import Fit
+from geokrig.model.result import Fit, Subset, named_files
 from geokrig.options import FitOptions
-from geokrig.parallel import single_threaded_blas
 from geokrig.records import Record, require
 from geokrig.registry import SOLVERS
+from geokrig.running.parallel import single_threaded_blas
 from geokrig.solvers.protocol import LeavesOneOut
 from geokrig.solvers.spec import SolverSpec, solver_named
 
@@ -43,11 +40,11 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
 
 
 def _fit(file: Record, folder: Path) -> Fit:
-    dataset = read_stored_dataset(file, folder, _kriged(file, folder))
+    dataset, as_fitted = read_stored_dataset(file, folder, _kriged(file, folder))
     ols = replace(dataset.ols, variance=file.positive("prior_variance"))
     spec = _solver(file.record("solver"), dataset)
     following = file.has("outcomes") and file.record("outcomes").flag("following")
-    model = (FollowingModel if following else LinearModel)(dataset.as_fitted, spec, ols)
+    model = (FollowingModel if following else LinearModel)(as_fitted, spec, ols)
     require(not following or isinstance(model.solver, LeavesOneOut), "a solver to follow with")
     fit = Fit(
         dataset=dataset,
@@ -56,7 +53,7 @@ def _fit(file: Record, folder: Path) -> Fit:
         posterior=_posterior(file.record("posterior"), model),
         priors=file.named_texts("priors"),
         own_messages=read_messages(file.record("remarks")),
-        division=_division(file, dataset),
+        subsets=_subsets(file, dataset),
         variance=_variance(file, dataset),
         held_out=_held_out(file),
         folder=folder,
@@ -127,28 +124,26 @@ def _check_params(model: LinearModel, sets: Iterable[Params]) -> None:
         require(params[NUGGET] >= 0, "no negative nugget")
 
 
-def _division(file: Record, dataset: Dataset) -> Undivided:
+def _subsets(file: Record, dataset: Dataset) -> list[Subset]:
     records = file.records("subsets")
     if not records:
-        return Undivided()
+        return []
     labels = file.array("subsets", "i", len(dataset.rows))
     require(np.array_equal(np.unique(labels), range(len(records))), "rows in every subset")
-    return MetaSubsets(
-        [
-            Subset(
-                rows=np.flatnonzero(labels == number),
-                spec=_solver(record.record("solver"), dataset),
-                weight=record.number("weight"),
-                components=_components(record),
-            )
-            for number, record in enumerate(records)
-        ]
-    )
+    return [
+        Subset(
+            rows=np.flatnonzero(labels == number),
+            spec=_solver(record.record("solver"), dataset),
+            weight=record.number("weight"),
+            components=_components(record),
+        )
+        for number, record in enumerate(records)
+    ]
 
 
-def _variance(file: Record, dataset: Dataset) -> Variance:
+def _variance(file: Record, dataset: Dataset) -> LocalVariance | None:
     if not file.has("local_variance"):
-        return Variance()
+        return None
     record, axes = file.record("local_variance"), dataset.observations.places.coordinates.shape[1]
     coefficients, limits = np.array(record.numbers("coefficients")), record.numbers("limits")
     require(len(coefficients) == TERMS and len(limits) == 2, "a whole calibration")

@@ -10,53 +10,69 @@ import numpy as np
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
+from geokrig.arrays import Floats
 from geokrig.covariances.places import Places
 from geokrig.data.dataset import Dataset
 from geokrig.data.depth import CENTIMETRES, Depth, NoDepth
 from geokrig.data.layers import parse_layers
 from geokrig.data.schema import PointCovariate, Schema
-from geokrig.data.trend_terms import Term
+from geokrig.data.trend_terms import TrendTerm
 from geokrig.errors import InputError
 from geokrig.geo.plane import Plane
 from geokrig.io.rasters.sources import split_source
+from geokrig.likelihoods.censored import Censored
 from geokrig.likelihoods.counts import COUNTS
-from geokrig.likelihoods.fitted_transforms import FITTED_TRANSFORMS, Tabulated
-from geokrig.likelihoods.likelihood import Likelihood
-from geokrig.likelihoods.limits import Limits
-from geokrig.likelihoods.observations import Observations
+from geokrig.likelihoods.observations import CovariateError, Observations
 from geokrig.likelihoods.outcomes import Outcomes
-from geokrig.likelihoods.transforms import Transform, parse_transform
+from geokrig.likelihoods.scale import ValueScale
+from geokrig.likelihoods.transforms import FITTED_TRANSFORMS, Tabulated, Transform, parse_transform
 from geokrig.messages import Message, Messages
 from geokrig.records import DamagedFileError, Record, require
 
 
 def read_stored_dataset(
     file: Record, folder: Path, kriged: Mapping[str, PointCovariate]
-) -> Dataset:
+) -> tuple[Dataset, Observations]:
+    """And its observations as the engine is given them."""
     schema = replace(_schema(file.record("schema"), folder), kriged=kriged)
     about = file.record("data")
     wanted = {term.variable for term in schema.terms if term.source == "points"}
     require(wanted == kriged.keys(), "a model of each covariate from points")
-    data, pseudo = _observations(file, schema), None
+    data = _observations(file, schema)
+    xy = file.array("xy", "f", len(data), schema.dimensions)
     if kriged:
-        data = replace(data, covariate_variances=file.array("covariate_variances", "f", len(data)))
-        require(np.min(file.arrays["covariate_variances"]) >= 0, "no negative variance")
+        data = replace(data, covariate_errors=_covariate_errors(file, schema, xy))
     if file.has("outcomes"):
-        data = replace(data, outcomes=_outcomes(file, data, schema.likelihood))
-        pseudo = _with_pseudo_values(file, data)
+        data = replace(data, outcomes=_outcomes(file, data, schema.scale))
+    as_fitted = _with_pseudo_values(file, data) if data.outcomes else data
+    if kriged:
+        variances = file.array("covariate_variances", "f", len(data))
+        require(variances.min() >= 0, "no negative variance")
+        as_fitted = replace(as_fitted, covariate_variances=variances)
     rows = file.array("rows", "i", len(data))
     require(rows.min() >= 0, "no negative rows")
     dropped = about.record("dropped")
-    return Dataset(
+    dataset = Dataset(
         source=about.optional_text("source"),
         value=about.text("value"),
         schema=schema,
-        xy=file.array("xy", "f", len(data), schema.dimensions),
+        xy=xy,
         rows=rows,
         observations=data,
         dropped={reason: dropped.integer(reason) for reason in dropped.fields},
         messages=read_messages(about.record("remarks")),
-        pseudo=pseudo,
+    )
+    return dataset, as_fitted
+
+
+def _covariate_errors(file: Record, schema: Schema, xy: Floats) -> tuple[CovariateError, ...]:
+    stored = file.array("covariate_errors", "f", len(schema.point_covariates), 3, len(xy))
+    require(stored.min() >= 0, "no negative variance")
+    return tuple(
+        CovariateError(covariate.project(xy, schema.crs), surface, noise, measured > 0)
+        for covariate, (surface, noise, measured) in zip(
+            schema.point_covariates, stored, strict=True
+        )
     )
 
 
@@ -70,7 +86,7 @@ def _observations(file: Record, schema: Schema) -> Observations:
     values = file.array("values", "f", None)
     rows, terms = len(values), len(schema.coefficient_names)
     design = file.array("design", "f", rows, terms)
-    flat = schema.roles.flat(terms)
+    flat = schema.priors.flat(terms)
     triangle: Any = np.linalg.qr(design[:, flat], mode="r")
     require(rows > len(flat) and triangle.diagonal().all(), "a design of full rank")
 
@@ -89,20 +105,20 @@ def _observations(file: Record, schema: Schema) -> Observations:
         require(errors.min() >= 0, "no negative error variance")
     if "measured" in file.arrays:
         return Observations(places, values, design, errors, file.array("measured", "f", rows))
-    return Observations(places, values, design, errors, schema.likelihood.original(values))
+    return Observations(places, values, design, errors, schema.scale.original(values))
 
 
-def _outcomes(file: Record, data: Observations, likelihood: Likelihood) -> Outcomes:
+def _outcomes(file: Record, data: Observations, scale: ValueScale) -> Outcomes:
     name = file.record("outcomes").choice("likelihood", ("normal", *COUNTS))
     if name == "normal":
         sides = file.array("censored", "i", len(data))
         require(np.abs(sides).max() <= 1 and sides.any(), "some censored rows")
-        require(likelihood.transform.allows(data.measured).all(), "limits on the scale")
-        return Limits.of(sides, data.measured).on_scale(likelihood.transform, data.measured)[0]
+        require(scale.transform.allows(data.measured).all(), "limits on the scale")
+        return Censored.of(sides, data.measured).on_scale(scale.transform, data.measured)[0]
     counts, sizes = (file.array(each, "f", len(data)) for each in ("counts", "sizes"))
     require(counts.min() >= 0 and sizes.min() > 0, "no negative count, and no empty size")
     require(name == "poisson" or (counts <= sizes).all(), "no more successes than trials")
-    require(likelihood.transform.name == COUNTS[name].link, "the link of these counts")
+    require(scale.transform.name == COUNTS[name].link, "the link of these counts")
     return COUNTS[name](counts, sizes)
 
 
@@ -125,7 +141,7 @@ def _schema(record: Record, folder: Path) -> Schema:
         terms=tuple(map(_term, record.records("terms"))),
         covariates={name: _found_from(folder, source) for name, source in sources.items()},
         depth=_depth(record.record("depth")) if record.has("depth") else NoDepth(),
-        likelihood=_likelihood(record),
+        scale=_scale(record),
         extent=record.numbers("extent"),
         find_codes=record.flag("find_codes"),
         raster_crs=record.optional_text("raster_crs"),
@@ -152,8 +168,8 @@ def _plane(record: Record) -> Plane:
     return Plane(crs, chord, planar, record.text("description"))
 
 
-def _term(record: Record) -> Term:
-    term = Term(
+def _term(record: Record) -> TrendTerm:
+    term = TrendTerm(
         text=record.text("text"),
         variable=record.text("variable"),
         function=record.choice("function", ("power", "log", "sqrt", "category")),
@@ -169,6 +185,7 @@ def _term(record: Record) -> Term:
     )
     require(len(term.centres) == len(term.names) * (term.prior != "flat"), "a centre a column")
     require(len(term.spreads) == len(term.centres), "a spread a column")
+    require(term.source == "points" or not term.paired, "pairs only from points")
     require(min(term.spreads, default=1) > 0, "positive spreads")
     require(term.source != "points" or not (term.categorical or term.centres), "a plain term")
     return term
@@ -188,9 +205,9 @@ def _depth(record: Record) -> Depth:
     return Depth(tuple(columns), record.choice("unit", CENTIMETRES), knots, degree, layers)
 
 
-def _likelihood(record: Record) -> Likelihood:
+def _scale(record: Record) -> ValueScale:
     floor = record.number("floor") if record.has("floor") else -np.inf
-    return Likelihood(_transform(record), floor, record.flag("censors"))
+    return ValueScale(_transform(record), floor, record.flag("censors"))
 
 
 def _transform(record: Record) -> Transform:

@@ -8,22 +8,21 @@ from typing import Any
 import numpy as np
 from pyproj import CRS
 
-from geokrig.arrays import Integers
+from geokrig.arrays import Floats, Integers
 from geokrig.data.depth import Depth, NoDepth
 from geokrig.data.schema import Schema
-from geokrig.data.trend_terms import Term
+from geokrig.data.trend_terms import TrendTerm
+from geokrig.inference.ep import FollowingModel
 from geokrig.inference.posterior.draws import Component
-from geokrig.inference.predictive.variance import LocalVariance, Variance
-from geokrig.inference.propagation.following import FollowingModel
+from geokrig.inference.predictive.variance import LocalVariance
 from geokrig.io.rasters.sources import parse_covariate
-from geokrig.likelihoods.fitted_transforms import Tabulated
-from geokrig.likelihoods.likelihood import Likelihood
 from geokrig.likelihoods.observations import Observations
+from geokrig.likelihoods.scale import ValueScale
+from geokrig.likelihoods.transforms import Tabulated
 from geokrig.messages import Messages
-from geokrig.model.division import Subset
 from geokrig.model.file.container import write_model_file
 from geokrig.model.kriged_covariate import KrigedCovariate
-from geokrig.model.result import Fit
+from geokrig.model.result import Fit, Subset
 from geokrig.options import FitOptions
 from geokrig.records import Arrays
 from geokrig.solvers.spec import SolverSpec
@@ -56,7 +55,7 @@ def _document(fit: Fit, path: Path) -> dict[str, Any]:
                 "weight": subset.weight,
                 "components": _components(subset.components),
             }
-            for subset in fit.division.subsets
+            for subset in fit.subsets
         ],
         "priors": fit.priors,
         "local_variance": _local_variance(fit.variance),
@@ -80,14 +79,15 @@ def _arrays(fit: Fit) -> Arrays:
         "intervals": data.places.intervals,
         "profiles": data.places.profiles,
         "values": data.values,
-        "measured": data.originals,
+        "measured": data.measured,
         "design": data.design,
         "error_variances": data.error_variances,
-        "covariate_variances": data.covariate_variances,
+        "covariate_variances": fit.model.data.covariate_variances,
+        "covariate_errors": _covariate_errors(data),
         **_outcome_arrays(fit.model.data),
         **fit.model.spec.stored_arrays(),
         **_roughness(fit.variance),
-        "subsets": _subset_labels(fit.division.subsets, len(data)),
+        "subsets": _subset_labels(fit.subsets, len(data)),
         "parameter_draws": np.array(list(fit.posterior.parameters.values())),
         "coefficient_draws": fit.posterior.coefficients,
     }
@@ -106,6 +106,11 @@ def _outcomes(fit: Fit) -> dict[str, Any] | None:
     if outcomes is None:
         return None
     return {"likelihood": outcomes.name, "following": isinstance(fit.model, FollowingModel)}
+
+
+def _covariate_errors(data: Observations) -> Floats | None:
+    errors = [(each.surface, each.noise, each.measured) for each in data.covariate_errors]
+    return np.array(errors, dtype=float) if errors else None
 
 
 def _outcome_arrays(data: Observations) -> Arrays:
@@ -138,13 +143,13 @@ def _schema(schema: Schema, options: FitOptions, folder: Path) -> dict[str, Any]
         "raster_crs": schema.raster_crs,
         "find_codes": schema.find_codes,
         "depth": _depth(schema.depth),
-        **_likelihood(schema.likelihood),
+        **_scale(schema.scale),
     }
 
 
-def _likelihood(likelihood: Likelihood) -> dict[str, Any]:
-    transform, floor = likelihood.transform, likelihood.floor
-    stored: dict[str, Any] = {"transform": transform.name, "censors": likelihood.censors}
+def _scale(scale: ValueScale) -> dict[str, Any]:
+    transform, floor = scale.transform, scale.floor
+    stored: dict[str, Any] = {"transform": transform.name, "censors": scale.censors}
     stored["floor"] = floor if floor > -np.inf else None
     if isinstance(transform, Tabulated):
         table = {
@@ -156,8 +161,8 @@ def _likelihood(likelihood: Likelihood) -> dict[str, Any]:
     return stored
 
 
-def _local_variance(variance: Variance) -> dict[str, Any] | None:
-    if not isinstance(variance, LocalVariance):
+def _local_variance(variance: LocalVariance | None) -> dict[str, Any] | None:
+    if variance is None:
         return None
     calibration = variance.calibration
     return {
@@ -168,8 +173,8 @@ def _local_variance(variance: Variance) -> dict[str, Any] | None:
     }
 
 
-def _roughness(variance: Variance) -> Arrays:
-    if not isinstance(variance, LocalVariance):
+def _roughness(variance: LocalVariance | None) -> Arrays:
+    if variance is None:
         return {}
     fine, coarse = (np.column_stack([each.points, each.errors]) for each in variance.roughness)
     return {"fine_roughness": fine, "coarse_roughness": coarse}
@@ -179,7 +184,7 @@ def _wkt(crs: CRS | None) -> str | None:
     return None if crs is None else crs.to_wkt()
 
 
-def _term(term: Term) -> dict[str, Any]:
+def _term(term: TrendTerm) -> dict[str, Any]:
     return {
         "text": term.text,
         "variable": term.variable,

@@ -15,7 +15,7 @@ from numpy.polynomial import chebyshev
 from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.core import lapack
 from geokrig.core.covariance import CovarianceArgs, covariance_matrix, variances
-from geokrig.parallel import chunks
+from geokrig.running.parallel import chunks
 
 MIN_POINTS = 250  # With fewer, a full solve is as cheap.
 # Nodes a side for the variance, each of which costs a solve. The second is for a retry.

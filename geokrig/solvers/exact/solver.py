@@ -15,12 +15,17 @@ from geokrig.core.patches import Patches, krige_patches
 from geokrig.covariances.covariance import Covariance
 from geokrig.covariances.parameters import Params
 from geokrig.covariances.places import Places
-from geokrig.parallel import chunks
+from geokrig.errors import InputError
+from geokrig.running.parallel import chunks
 from geokrig.solvers.exact.far_field import MIN_POINTS, FarField, split_into_boxes
+from geokrig.solvers.nearest.spec import Nearest
 from geokrig.solvers.protocol import GramAndLogDet, Kriged, Kriger
+from geokrig.solvers.spec import CovarianceSpec, SolverSpec
 
 _WORTH_A_PATCH = 4  # Targets a site. It factorises again, but then stays in the fastest cache.
 _CHUNK = 512  # Targets at a time: enough for BLAS to run at speed, few enough to stay in cache.
+MAX_EXACT_SITES = 15_000  # 1.8 GB for each matrix, of which a fit holds one a thread.
+_WORTH_A_STAND_IN = 350  # Sites. Nearest neighbours are then twice as fast.
 
 
 class _Query(NamedTuple):
@@ -100,3 +105,27 @@ class ExactSolver:
         log_determinant = lapack.cholesky(matrix)
         whitened = lapack.solve_rows(matrix, columns.T.copy())
         return GramAndLogDet(log_determinant, whitened @ whitened.T), matrix, whitened
+
+
+@dataclass(frozen=True)
+class Exact(CovarianceSpec):
+    name = "exact"
+    explanation = "A Gaussian process, computed from all pairs of sites."
+
+    @classmethod
+    def check_size(cls, count: int, noun: str) -> None:
+        if count > MAX_EXACT_SITES:
+            raise InputError(
+                f"`--model exact` on {count:,} {noun} needs {8 * count**2 / 1e9:,.1f} GB for each "
+                f"matrix, and its limit is {MAX_EXACT_SITES:,}. Use `--model nearest`.",
+                code="too-large",
+            )
+
+    def build(self, places: Places) -> ExactSolver:
+        return ExactSolver(places, self.covariance)
+
+    def stand_in(self, count: int) -> SolverSpec | None:
+        return Nearest(self.covariance) if count >= _WORTH_A_STAND_IN else None
+
+    def matrix_bytes(self, count: int) -> int:
+        return 8 * count**2

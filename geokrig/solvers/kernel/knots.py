@@ -7,7 +7,8 @@ from typing import Self
 import numpy as np
 
 from geokrig.arrays import Booleans, Floats, Integers
-from geokrig.core.tree import Tree, build_tree, nearest
+from geokrig.core.tree import nearest
+from geokrig.covariances.places import Places
 from geokrig.errors import InputError
 
 MAX_KNOTS = 10_000  # 0.8 GB for each matrix.
@@ -55,16 +56,16 @@ class Knots:
         return cls(points, cells.astype(int) if regular else None)
 
     @cached_property
-    def _tree(self) -> Tree:
-        return build_tree(self.points)
+    def _places(self) -> Places:
+        return Places(self.points)
 
-    @cached_property
+    @property
     def spacing(self) -> float:
-        return float(np.median(nearest(self._tree, self.points, 2)[1][:, 1]))
+        return self._places.spacing
 
     def distances_from(self, places: Floats) -> Floats:
         """To the nearest knot."""
-        return nearest(self._tree, places, 1)[1][:, 0]
+        return nearest(self._places.site_tree, places, 1)[1][:, 0]
 
     def adjacency(self) -> Booleans:
         """Which pairs of knots are one step apart on the lattice."""

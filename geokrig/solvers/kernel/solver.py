@@ -20,12 +20,28 @@ from geokrig.core.tree import in_three_dimensions, spatial_order
 from geokrig.covariances.families import family_named
 from geokrig.covariances.parameters import Params
 from geokrig.covariances.places import Places
-from geokrig.parallel import chunks, parallel_map
+from geokrig.running.parallel import chunks, parallel_map
 from geokrig.solvers.kernel.knots import Knots
-from geokrig.solvers.kernel.shapes import KERNELS
 from geokrig.solvers.protocol import GramAndLogDet, Kriged, Kriger, Sampler
 
 _CHUNK = 1024
+
+
+class Kernel(NamedTuple):
+    """Distances are in radii."""
+
+    family: str | None  # Of the covariances; Bezier is not one.
+    reach: float  # Where it has fallen to 0.05, or ends.
+    support: float  # Beyond which it is under 1e-12.
+    narrow: float  # The radius, in knot spacings, at which neighbouring kernels just merge.
+
+
+KERNELS = {
+    "bezier": Kernel(None, 1.0, 1.0, 1.25),
+    "gaussian": Kernel("gaussian", 1.73, 5.3, 0.75),
+    "matern": Kernel("matern32", 4.74, 31.2, 0.5),
+    "spherical": Kernel("spherical", 1.0, 1.0, 1.6),
+}
 
 
 class _Patch(NamedTuple):
@@ -93,10 +109,13 @@ class KernelSolver:
         starts = sites[np.linspace(0, len(sites) - 1, offsets.shape[1]).astype(int)]
         inwards = np.where(np.vecdot(offsets, sites.mean(axis=0) - starts) < 0, -1, 1)[..., None]
         points = np.vstack([starts, *(starts + inwards * offsets)])
+        roots = self.field_root(points, params).reshape(-1, len(starts), len(self.knots.points))
+        return np.sum((roots[1:] - roots[0]) ** 2, axis=2).ravel() / 2
+
+    def field_root(self, points: Floats, params: Params) -> Floats:
+        """R such that R R' is the field's covariance among the points."""
         everything = _Patch(np.arange(0), in_three_dimensions(points), 0 * self.knots.points[:, 0])
-        basis = self._basis(everything, params)[1].reshape(-1, len(starts), len(self.knots.points))
-        differences = (basis[1:] - basis[0]).reshape(-1, basis.shape[2])
-        return np.sum((differences @ self._prior_root(params)) ** 2, axis=1) / 2
+        return self._basis(everything, params)[1] @ self._prior_root(params)
 
     def _prior_root(self, params: Params) -> Any:
         if self.weights == "gmrf":

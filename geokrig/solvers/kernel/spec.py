@@ -19,10 +19,9 @@ from geokrig.messages import Message, Messages
 from geokrig.options import ModelOptions
 from geokrig.records import Arrays, Record, require
 from geokrig.solvers.kernel.knots import MAX_KNOTS, Knots
-from geokrig.solvers.kernel.shapes import KERNELS
-from geokrig.solvers.kernel.solver import KernelSolver
+from geokrig.solvers.kernel.solver import KERNELS, KernelSolver
 from geokrig.solvers.protocol import Sampler
-from geokrig.solvers.spec import Request, SolverSpec, Trial, TryOut, UniformPriors
+from geokrig.solvers.spec import Request, SolverSpec, TrialFit, TryOut, UniformPriors
 
 _SILLS = ("partial_sill", "partial_sill_2")
 # On a lattice the likelihood ripples with the radius, so the scan takes steps of about a fifth.
@@ -117,6 +116,10 @@ class Convolution(SolverSpec):
     def sampler(self, sites: Places, targets: Places) -> Sampler:
         return self.build(sites).sampler(targets)
 
+    def covariances(self, params: Params, a: Places, b: Places) -> Floats:
+        solver = self.build(a)
+        return solver.field_root(a.coordinates, params) @ solver.field_root(b.coordinates, params).T
+
     def semivariances(
         self, sites: Places, params: Params, origin: Places, offsets: Floats
     ) -> Floats:
@@ -148,7 +151,9 @@ class Convolution(SolverSpec):
     def matrix_bytes(self, count: int) -> int:
         return 8 * len(self.knots.points) ** 2
 
-    def check_fit(self, trial: Trial, draws: Mapping[str, Floats], planar: bool) -> list[Message]:
+    def check_fit(
+        self, trial: TrialFit, draws: Mapping[str, Floats], planar: bool
+    ) -> list[Message]:
         if (reach := self._reach(trial.params)) < 0.99 * self.knots.spacing:
             why = f"with this radius the kernel reaches only {format_distance(reach, planar)}"
         elif correlation := trial.residual_correlation:

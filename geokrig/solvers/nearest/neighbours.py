@@ -5,16 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from geokrig import progress
 from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.core.horizons import earlier_horizons, whole_sites
 from geokrig.core.multiscale import MultiscaleNeighbours
 from geokrig.core.patches import Patches
 from geokrig.core.quadtree import Quadtree
 from geokrig.core.tree import Tree, build_tree, nearest, spread_ranks
+from geokrig.covariances.covariance import Covariance
 from geokrig.covariances.depth import DepthGrid
-from geokrig.covariances.places import Places, site_starts, stretched
-from geokrig.parallel import chunks, parallel_map
+from geokrig.covariances.places import Places, site_starts
+from geokrig.running import progress
+from geokrig.running.parallel import chunks, parallel_map
 
 # Beyond about 30 the likelihood hardly changes, and the cost grows with the cube.
 FITTING_NEIGHBOURS = 30
@@ -37,7 +38,7 @@ class Neighbours:
 
     places: Places
     asked: int | None
-    metric: tuple[float, float]
+    covariance: Covariance
 
     @property
     def count(self) -> int:
@@ -70,7 +71,7 @@ class Neighbours:
 
     def around(self, coordinates: Floats) -> tuple[Integers, Floats]:
         """The rows that predict each place, and their fading."""
-        queries = stretched(coordinates, *self.metric)
+        queries = self.covariance.search_coordinates(coordinates)
         if self.asked is None:
             return self._rows(*self._multiscale.around(queries))
         sites, _ = nearest(self._tree, queries, min(self.asked, len(self._points)))
@@ -80,12 +81,12 @@ class Neighbours:
         self, coordinates: Floats, kept: Booleans | None = None
     ) -> tuple[Integers, Floats]:
         """Enough of them to compare one model with another, from the `kept` sites if given."""
-        if self.asked is not None:
+        if self.asked is not None and kept is None:
             return self.around(coordinates)
         search = self._multiscale.fewer(_SHARE_TO_COMPARE)
         if kept is not None:
             search = search.among(kept)
-        return self._rows(*search.around(stretched(coordinates, *self.metric)))
+        return self._rows(*search.around(self.covariance.search_coordinates(coordinates)))
 
     def _rows(self, sites: Integers, fading: Floats) -> tuple[Integers, Floats]:
         return sites, fading
@@ -93,7 +94,9 @@ class Neighbours:
     def patches(self, coordinates: Floats) -> Patches:
         """The same, shared among the places in each square. The sites must be on a plane."""
         tree = self._quadtree
-        leaves, starts, targets, weights = tree.holding(stretched(coordinates, *self.metric))
+        leaves, starts, targets, weights = tree.holding(
+            self.covariance.search_coordinates(coordinates)
+        )
         centres, count = tree.squares[leaves, :2], self._sites_in_a_patch // 4
         sites, fading = self._multiscale.around_areas(centres, tree.rims(leaves), count)
         return Patches(starts, targets, weights, sites, fading)
@@ -134,7 +137,7 @@ class Neighbours:
 
     @cached_property
     def _points(self) -> Floats:
-        return stretched(self.places.coordinates, *self.metric)
+        return self.covariance.search_coordinates(self.places.coordinates)
 
     @cached_property
     def _tree(self) -> Tree:
@@ -193,7 +196,7 @@ class HorizonNeighbours(Neighbours):
 
     @cached_property
     def _points(self) -> Floats:
-        return stretched(self.places.site_coordinates, *self.metric)
+        return self.covariance.search_coordinates(self.places.site_coordinates)
 
     @cached_property
     def _multiscale(self) -> MultiscaleNeighbours:

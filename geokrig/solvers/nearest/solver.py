@@ -19,7 +19,7 @@ from geokrig.core.patches import Patches, krige_patches
 from geokrig.covariances.covariance import Covariance
 from geokrig.covariances.parameters import Params
 from geokrig.covariances.places import Places
-from geokrig.parallel import chunks, parallel_map
+from geokrig.running.parallel import chunks, parallel_map
 from geokrig.solvers.nearest.neighbours import Neighbours
 from geokrig.solvers.protocol import GramAndLogDet, Kriged, Kriger
 

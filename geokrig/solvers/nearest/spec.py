@@ -1,16 +1,18 @@
-"""The nearest-neighbour model's settings and limits."""
+"""The nearest-neighbour model's settings, and its likelihood from a sample of the terms."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+import numpy as np
+
+from geokrig.arrays import Floats, Integers
 from geokrig.covariances.parameters import Params
 from geokrig.covariances.places import Places
 from geokrig.covariances.vertical import CorrelatedInDepth
 from geokrig.records import Record, require
-from geokrig.solvers.field_simulation import StationarySampler
 from geokrig.solvers.nearest.neighbours import HorizonNeighbours, Neighbours
-from geokrig.solvers.nearest.solver import NearestSolver
-from geokrig.solvers.protocol import Sampler, Solver
+from geokrig.solvers.nearest.solver import NearestSolver, Terms
+from geokrig.solvers.protocol import GramAndLogDet, Solver
 from geokrig.solvers.spec import CovarianceSpec, Request, SolverSpec
 
 _CLIMBING_NEIGHBOURS = 16  # A third of the usual cost, for nearly the same mode and evidence.
@@ -20,7 +22,6 @@ _WORTH_FEWER = 2000  # Sites.
 @dataclass(frozen=True)
 class Nearest(CovarianceSpec):
     neighbours: int | None = None  # If given, exactly this many, in fitting and in prediction.
-    metric: tuple[float, float] = (0.0, 1.0)  # The azimuth and ratio by which nearness is judged.
     patches: bool = True  # Whether nearby targets share neighbours. Older models' do not.
 
     name = "nearest"
@@ -42,29 +43,27 @@ class Nearest(CovarianceSpec):
         return replace(self, neighbours=_CLIMBING_NEIGHBOURS) if worthwhile else None
 
     def sampled(self, solver: Solver, terms: int) -> SolverSpec | None:
-        from geokrig.solvers.nearest.sampled import Sampled, TermSample
 
         assert isinstance(solver, NearestSolver)
         if len(solver.places) < 5 * terms:
             return None
         sample = TermSample.of(solver.neighbours, terms, solver.neighbours.count)
-        return Sampled(self.covariance, self.neighbours, self.metric, sample=sample)
+        return Sampled(self.covariance, self.neighbours, sample=sample)
 
     def aligned(self, params: Params) -> Self:
-        if "azimuth" in params and "ratio" in params:
-            return replace(self, metric=(params["azimuth"], params["ratio"]))
-        return self
+        return replace(self, covariance=self.covariance.aligned(params))
+
+    @property
+    def is_plain_kriging(self) -> bool:
+        return self.neighbours is None
 
     def build(self, places: Places) -> NearestSolver:
         vertical = self.vertical
-        neighbours = Neighbours(places, self.neighbours, self.metric)
+        neighbours = Neighbours(places, self.neighbours, self.covariance)
         if isinstance(vertical, CorrelatedInDepth):
-            neighbours = HorizonNeighbours(places, self.neighbours, self.metric, vertical.grid)
+            neighbours = HorizonNeighbours(places, self.neighbours, self.covariance, vertical.grid)
         in_patches = self.patches and self.neighbours is None and places.on_plane
         return NearestSolver(places, self.covariance, neighbours, in_patches)
-
-    def sampler(self, sites: Places, targets: Places) -> Sampler:
-        return StationarySampler(self.covariance, sites, targets, self.metric)
 
     def shared_bytes(self, count: int) -> int:
         return 4 * count * min(self.neighbours or 0, count)
@@ -72,7 +71,7 @@ class Nearest(CovarianceSpec):
     def stored(self) -> dict[str, Any]:
         return super().stored() | {
             "neighbours": self.neighbours,
-            "metric": self.metric,
+            "metric": self.covariance.metric,
             "patches": self.patches,
         }
 
@@ -83,9 +82,67 @@ class Nearest(CovarianceSpec):
         require(len(record.numbers("metric")) == 2, "an azimuth and a ratio")
         azimuth, ratio = record.numbers("metric")
         require(ratio == 1 or (ratio > 0 and places.on_plane), "anisotropy only on a plane")
-        return replace(
-            super().read(record, places),
-            neighbours=neighbours,
-            metric=(azimuth, ratio),
-            patches=record.flag("patches"),
+        covariance = replace(super().read(record, places).covariance, metric=(azimuth, ratio))
+        return cls(covariance, neighbours, record.flag("patches"))
+
+
+@dataclass(frozen=True)
+class TermSample:
+    """A weighted sample of the likelihood's terms has, on average, the mode of the whole.
+
+    A subset of the sites has another spacing, and so another mode if the model is not quite right.
+    """
+
+    used: Integers  # The rows that the terms involve.
+    places: Places  # Of those.
+    terms: Terms  # With positions among those.
+
+    @classmethod
+    def of(cls, neighbours: Neighbours, count: int, width: int) -> "TermSample":
+        """About `count` terms, or all if there are no more, with `width` neighbours each.
+
+        Half are spread evenly. The others favour early sites, which are few but tell of the range.
+        """
+        order = np.argsort(neighbours.row_ranks, kind="stable")
+        early = 1 / np.arange(1.0, len(order) + 1)
+        chances = np.minimum(count / 2 * (1 / len(order) + early / early.sum()), 1.0)
+        if len(order) <= count:
+            chances = np.ones(len(order))
+        picked = np.diff(np.floor(np.cumsum(chances) + 0.5), prepend=0) > 0
+        rows, weights = order[picked], 1 / chances[picked]
+        earlier = neighbours.earlier_than(rows, width)
+        used = np.unique(np.concatenate([rows, earlier[earlier >= 0]]))
+        earlier = np.where(earlier < 0, -1, np.searchsorted(used, earlier)).astype(np.int32)
+        weights *= len(order) / weights.sum()  # So that the variances' scale is not biased.
+        terms = Terms(np.searchsorted(used, rows), earlier, weights)
+        return cls(used, neighbours.places[used], terms)
+
+
+@dataclass(frozen=True)
+class SampledSolver(NearestSolver):
+    sample: TermSample
+
+    @property
+    def cost(self) -> float:
+        return super().cost * len(self.sample.terms.rows) / len(self.places)
+
+    def gram(self, params: Params, noise: Floats, columns: Floats) -> GramAndLogDet:
+        used, places = self.sample.used, self.sample.places
+        return self.sample.terms.gram(self.covariance, places, params, noise[used], columns[used])
+
+
+@dataclass(frozen=True)
+class Sampled(Nearest):
+    """Only for finding a mode: it is never saved, so it is not registered."""
+
+    sample: TermSample = field(kw_only=True, compare=False)
+
+    cheaper_on_a_sample = False
+
+    def sampled(self, solver: Solver, terms: int) -> None:
+        return None
+
+    def build(self, places: Places) -> SampledSolver:
+        return SampledSolver(
+            places, self.covariance, super().build(places).neighbours, False, self.sample
         )

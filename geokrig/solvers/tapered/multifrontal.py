@@ -12,7 +12,7 @@ from geokrig.arrays import Floats
 from geokrig.core import lapack
 from geokrig.core.covariance import CovarianceArgs, covariance_matrix
 from geokrig.core.fronts import add_update
-from geokrig.parallel import parallel_map
+from geokrig.running.parallel import parallel_map
 from geokrig.solvers.protocol import GramAndLogDet
 from geokrig.solvers.tapered.dissection import Front
 

@@ -4,9 +4,11 @@ The covariance is multiplied by one that is zero beyond the taper distance. The 
 positive definite, and its matrix has a sparse factor.
 """
 
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -15,9 +17,13 @@ from geokrig.core.covariance import covariance_matrix, variances
 from geokrig.covariances.covariance import Covariance
 from geokrig.covariances.parameters import Params
 from geokrig.covariances.places import Places, extent
+from geokrig.distances import format_distance, parse_distance
 from geokrig.errors import InputError
+from geokrig.messages import Message
+from geokrig.records import Record, require
 from geokrig.solvers.exact.solver import ExactSolver
 from geokrig.solvers.protocol import GramAndLogDet, Kriged, Kriger
+from geokrig.solvers.spec import CovarianceSpec, Request, TrialFit
 from geokrig.solvers.tapered.dissection import Front, dissect
 from geokrig.solvers.tapered.local_kriging import Box, LocalKriging
 from geokrig.solvers.tapered.multifrontal import Factorisation
@@ -26,6 +32,8 @@ DENSE_PREDICTION = 600  # Up to this many points, the exact solver predicts fast
 MAX_PAIRS = 100_000_000
 MAX_FACTOR_BYTES = 8e9
 _PROBES = 40  # Targets solved in full, to settle the margin of local kriging.
+_USUAL_NEIGHBOURS = 40  # Within the default taper. The cost of the factor grows steeply with it.
+_CHEAP_PAIRS = 2e5  # So few cost next to nothing, so a small data set gets a longer taper.
 
 
 def kd_tree(points: Floats) -> Any:
@@ -127,3 +135,53 @@ class TaperedSolver:
     @property
     def _fronts(self) -> list[Front]:
         return [front for root in self._roots for front in root.walk()]
+
+
+@dataclass(frozen=True)
+class Tapered(CovarianceSpec):
+    name = "tapered"
+    explanation = "A Gaussian process whose correlation is brought to zero at a set distance."
+    own_options = ("taper",)
+    adaptable = False
+
+    @classmethod
+    def choose(cls, request: Request) -> Self:
+        if request.options.taper is None:
+            taper = default_taper(request.sites)
+        else:
+            taper = parse_distance(request.options.taper, "`--taper`", request.planar)
+        return cls(replace(super().choose(request).covariance, taper=taper))
+
+    @property
+    def taper(self) -> float:
+        return self.covariance.taper or math.inf
+
+    def build(self, places: Places) -> TaperedSolver:
+        return TaperedSolver(places, self.covariance, self.taper)
+
+    def check_fit(
+        self, trial: TrialFit, draws: Mapping[str, Floats], planar: bool
+    ) -> list[Message]:
+        reach = float(np.median(self.covariance.untapered_range(draws)))
+        if reach < self.taper or not trial.has_structure:
+            return []
+        text = (
+            f"The range presses against the taper: the correlation would reach "
+            f"{format_distance(reach, planar)}, but is cut off at "
+            f"{format_distance(self.taper, planar)}, so in wider gaps the map falls back to the "
+            "trend. `--model nearest` suits these data better; or give a longer `--taper`."
+        )
+        return [Message("short-taper", text)]
+
+    @classmethod
+    def read(cls, record: Record, places: Places) -> Self:
+        require(record.has("taper"), "a taper")
+        return super().read(record, places)
+
+
+def default_taper(points: Floats) -> float:
+    """The distance that holds 40 other sites on average, or more where sites are few."""
+    wanted = min(len(points) / 3, max(_USUAL_NEIGHBOURS, _CHEAP_PAIRS / len(points)))
+    count = min(len(points) - 1, int(8 * wanted))
+    distances = kd_tree(points).query(points[:: len(points) // 1000 + 1], count + 1)[0][:, 1:]
+    return float(np.quantile(distances, min(wanted / count, 1)))

@@ -3,7 +3,7 @@ import pytest
 import shapely
 
 from geokrig.errors import InputError
-from geokrig.io.rasters.masks import read_mask
+from geokrig.io.polygons import read_mask
 
 SQUARES = [shapely.box(0, 0, 2, 2), shapely.box(1, 1, 3, 3)]
 

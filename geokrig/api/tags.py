@@ -1,0 +1,93 @@
+"""What a map's file says of how it was made, with a command that makes it again."""
+
+import json
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from geokrig.errors import InputError
+from geokrig.geo.crs import crs_text, full_turn, unit_size
+from geokrig.geo.grid import choose_grid
+from geokrig.io.rasters.sources import parse_covariate
+from geokrig.model.result import Fit
+from geokrig.option_sets import command_line
+from geokrig.options import FitOptions, GroupOptions, MapOptions
+from geokrig.prediction.map_plan import MapPlan
+from geokrig.version import __version__
+
+
+@dataclass(frozen=True)
+class MapRequest:
+    """All that was asked for."""
+
+    source: str | None
+    fitting: FitOptions
+    mapping: MapOptions
+    path: str
+    grouping: GroupOptions | None = None
+
+    def tags(self) -> dict[str, str]:
+        fitting, mapping = self.fitting.given(), self.mapping.given()
+        covariates = dict(map(parse_covariate, self.fitting.covariates + self.mapping.covariates))
+        output = {k: v for k, v in mapping.items() if k not in ("covariates", *fitting, "seed")}
+        sets = [
+            FitOptions.of(fitting | {"covariates": covariates}),
+            self.grouping,
+            MapOptions.of(output),
+        ]
+        given = {name: value for each in sets if each for name, value in each.given().items()}
+        words = [word for each in sets if each for word in each.arguments()]
+        return {
+            "GEOKRIG_VERSION": __version__,
+            "GEOKRIG_TARGET": self.mapping.target,
+            "GEOKRIG_OPTIONS": json.dumps(given),
+            "GEOKRIG_COMMAND": command_line(
+                ["geokrig", "map", self.source or "POINTS", *words, "--out", self.path]
+            ),
+        }
+
+
+@dataclass(frozen=True)
+class OwnTags:
+    """Of a file that holds one fit's map."""
+
+    request: MapRequest
+    plan: MapPlan
+
+    def of(self, fit: Fit, path: str, sd_path: str | None) -> dict[str, str]:
+        request = self.request
+        if request.grouping and self._alone:
+            mapping = replace(self._alone, sd_out=sd_path, plot=None, report=None)
+            request = MapRequest(request.source, fit.options, mapping, path)
+        return request.tags() | {"GEOKRIG_MODEL": fit.kind}
+
+    @cached_property
+    def _alone(self) -> MapOptions | None:
+        """Options that give one group the batch's cells. Without any, only the batch remakes it."""
+        options, grid, schema = self.request.mapping, self.plan.grid, self.plan.schema
+        if isinstance(options.mask, str) and options.mask == "hull":
+            return None
+        options = replace(options, depths=",".join(self.plan.bands.layers.labels) or None)
+        if options.like:
+            return options
+        bounds = ",".join(f"{edge:.15g}" for edge in grid.bounds)
+        to_crs = crs_text(grid.crs) if grid.crs else None
+        size = f"{grid.cell_size[0] * unit_size(grid.crs):.15g}" + "deg" * bool(full_turn(grid.crs))
+        xy = np.reshape(schema.extent, (2, 2))
+        for resolution in (size, None):
+            try:
+                again = choose_grid(
+                    xy,
+                    schema.crs,
+                    schema.plane,
+                    resolution=resolution,
+                    bounds=bounds,
+                    to_crs=to_crs,
+                )
+            except InputError:  # Such as a covariate's grid that overshoots a pole.
+                continue
+            same = (again.crs, again.width, again.height) == (grid.crs, grid.width, grid.height)
+            if same and np.allclose(again.bounds, grid.bounds, 0, 1e-6 * grid.cell_size[0]):
+                return replace(options, resolution=resolution, bounds=bounds, to_crs=to_crs)
+        return None

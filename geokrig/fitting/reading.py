@@ -1,0 +1,112 @@
+"""Read datasets, after fitting a model to each covariate that is given as points."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+from geokrig.data.dataset import Dataset
+from geokrig.data.groups import (
+    Group,
+    Groups,
+    is_own_fault,
+    none_usable,
+    split_groups,
+    value_columns,
+)
+from geokrig.data.reading import choose_rows, from_rows, read_whole
+from geokrig.data.schema import locate_like
+from geokrig.data.trend_sources import named_sources
+from geokrig.errors import InputError
+from geokrig.fitting.pipeline import fit_dataset
+from geokrig.io.cells.columns import find_column, match_name
+from geokrig.io.cells.coordinates import Located, locate
+from geokrig.io.cells.guesses import mentioning_code_page
+from geokrig.io.points import holds_points, read_source
+from geokrig.io.rasters.sources import split_source
+from geokrig.io.selection.filters import first_word
+from geokrig.io.selection.rows import Selection, settle_monitors
+from geokrig.messages import Messages
+from geokrig.model.kriged_covariate import KrigedCovariate
+from geokrig.options import DataOptions, FitOptions, GroupOptions, PlaceOptions, RunOptions
+from geokrig.running import progress
+
+
+def read_dataset(points: Any, options: DataOptions) -> Dataset:
+    table = read_whole(points, options)
+    with mentioning_code_page(table):
+        return _Reader(points, options).read(choose_rows(table, options.where, options), options)
+
+
+def read_groups(points: Any, options: FitOptions, grouping: GroupOptions) -> Groups:
+    options, messages = replace(options, scheduler=None), Messages()  # A client cannot be sent.
+    table = read_whole(points, replace(options, value=value_columns(options, grouping)[0]))
+    with mentioning_code_page(table):
+        labels, parts = split_groups(table, options, grouping, messages)
+        reader, groups = _Reader(points, options), Groups([], {}, labels, messages)
+        named = zip(labels.index, parts, strict=True)
+        for name, (rows, own) in progress.tracked(named, "Reading groups", len(labels)):
+            try:
+                with progress.listening(None):
+                    dataset = reader.read(settle_monitors(rows, must_be_pure=True), own)
+                groups.usable.append(Group(name, own, dataset))
+            except InputError as error:
+                if not is_own_fault(error):
+                    raise
+                groups.skipped[name] = error.with_traceback(None)
+    if not groups.usable:
+        raise none_usable(groups.skipped)
+    return groups
+
+
+class _Reader:
+    """A covariate's file is read once, and the same rows of it are fitted once."""
+
+    def __init__(self, points: Any, options: DataOptions) -> None:
+        given = named_sources(options.covariates)
+        self._points = points
+        self._sources = {name: each for name, each in given.items() if holds_points(name, each)}
+        self._tables: dict[str, tuple[Any, str]] = {}
+        self._fitted: dict[tuple[str, ...], KrigedCovariate] = {}
+
+    def read(self, chosen: Selection, options: DataOptions) -> Dataset:
+        kriged = {}
+        for name in self._sources:
+            data = locate(chosen.frame, options.x, options.y, options.crs)
+            try:
+                kriged[name] = self._covariate(name, data, options)
+            except InputError as error:
+                text = f"In `--covariate {name}`: {error.template}"
+                raise InputError(text, code=error.code) from error
+        return from_rows(chosen, self._points, options, kriged)
+
+    def _covariate(self, name: str, data: Located, options: DataOptions) -> KrigedCovariate:
+        if name not in self._tables:
+            self._tables[name] = read_source(name, self._sources[name])
+        table, column = self._tables[name]
+        column, where, value = find_column(table, column, "Its column"), [], options.value or ""
+        if self._is_the_input(table, self._sources[name]):
+            if match_name([column], value):
+                raise InputError(
+                    f"{column!r} is the value itself, so it would flatter the fit. Name another.",
+                    code="conflicting-options",
+                )
+            # A condition on the value would drop the rows that have only the covariate.
+            where = [text for text in options.where if not match_name([first_word(text)], value)]
+
+        if (name, *where) not in self._fitted:
+            keywords: dict[str, Any] = {"value": column, "seed": RunOptions.sharing(options).seed}
+            if where:
+                keywords |= {"where": where, "join": options.join, "on": options.on}
+            else:
+                data = locate_like(data, table, PlaceOptions())
+            keywords |= {"x": data.x, "y": data.y, "crs": data.crs or "none"}
+            # The doubt in its parameters would change little, at many times the cost in every cell.
+            own = FitOptions.of(keywords | {"inference": "plugin"})
+            fit = fit_dataset(read_dataset(table, own), own)
+            self._fitted[name, *where] = KrigedCovariate(fit, name)
+        return self._fitted[name, *where]
+
+    def _is_the_input(self, table: Any, source: str) -> bool:
+        if not isinstance(self._points, str | os.PathLike):
+            return table is self._points
+        return os.path.realpath(self._points) == os.path.realpath(split_source(source)[0])

@@ -1,1 +1,0 @@
-"""The automatic model: held-out prediction, and what it decides."""

@@ -1,1 +1,0 @@
-"""The mathematics of meta-kriging: splitting the data and combining posteriors."""

@@ -1,1 +1,0 @@
-"""Limits and counts, by expectation propagation."""

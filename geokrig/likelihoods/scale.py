@@ -1,0 +1,92 @@
+"""The observation model: all that lies between the values as measured and the normal engine.
+
+The scale is here. Rows that are limits or counts bring their own part of it, as `Outcomes`.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from geokrig.arrays import Floats, Integers
+from geokrig.likelihoods.censored import BELOW, Censored
+from geokrig.likelihoods.observations import Observations
+from geokrig.likelihoods.predictive import Forecast, Mixture, Prediction
+from geokrig.likelihoods.transforms import FITTED_TRANSFORMS, Tabulated, Transform
+
+
+@dataclass(frozen=True)
+class ValueScale:
+    """transform(value) = trend + field + normal noise."""
+
+    transform: Transform = field(default_factory=Transform)
+    floor: float = -math.inf  # A prediction below this is taken to equal it.
+    censors: bool = False  # Whether a value at the floor stands for any that is not above it.
+
+    def observe(self, data: Observations) -> Observations:
+        """On this scale, from the values and the error variances as measured."""
+        measured, errors, outcomes = data.measured, data.error_variances, data.outcomes
+        if self.censors:
+            limits = self._limits(data)
+            outcomes = limits if limits.inexact.any() else None
+        if outcomes:
+            outcomes, values = outcomes.on_scale(self.transform, measured)
+        elif self.transform.is_identity:
+            return data
+        else:
+            values = self.transform.forward(measured)
+        if errors is not None:
+            errors = self.transform.error(measured, np.sqrt(errors)) ** 2
+        return replace(
+            data, values=values, error_variances=errors, originals=measured, outcomes=outcomes
+        )
+
+    def original(self, latent: Floats) -> Floats:
+        """Realisations, on the scale of the values."""
+        return np.maximum(self.transform.inverse(latent), self.floor)
+
+    def prediction(self, mixture: Mixture) -> Prediction:
+        """The engine's predictive distribution, on the scale of the values."""
+        if isinstance(self.transform, Tabulated) or self.floor > -math.inf:
+            mixture = mixture.merged()  # Their moments take a quadrature for each component.
+        return Prediction(mixture, self.transform, self.floor)
+
+    def forecast(self, mixture: Mixture, data: Observations) -> Forecast:
+        """Of what would be recorded at these rows."""
+        outcomes = self._limits(data) if self.censors else data.outcomes
+        forecast = outcomes.forecast if outcomes else Forecast.of
+        return forecast(self.prediction(mixture), data.measured)
+
+    def _limits(self, data: Observations) -> Censored:
+        return Censored.of(censored_sides(data, self.floor), data.measured, self.floor)
+
+    def describe(self) -> str:
+        """Follows the description of the data."""
+        text = "" if self.transform.is_identity else f"; fitted on the {self.transform.name} scale"
+        return text + (f"; never below {self.floor:g}" if self.floor > -math.inf else "")
+
+    def explain(self) -> dict[str, str]:
+        if self.transform.is_identity:
+            return {"Transform": "None: the values are fitted as they are."}
+        return {
+            "Transform": f"The parameters and the variogram are on the {self.transform.name} "
+            "scale. Predictions, residuals and scores are on the original one."
+        }
+
+
+def censored_sides(data: Observations, floor: float = -math.inf) -> Integers:
+    """Of each row, with those at the floor below it."""
+    sides = data.outcomes.sides if isinstance(data.outcomes, Censored) else np.zeros(len(data), int)
+    return np.where(data.measured <= floor, BELOW, sides)
+
+
+def fitted_scale(name: str, data: Observations, floor: float | None = None) -> ValueScale:
+    """On a scale that the values shape. If none is negative, no prediction is.
+
+    With a `floor`, the values at it are censored.
+    """
+    values = data.measured
+    if floor is not None:
+        return ValueScale(FITTED_TRANSFORMS[name](values, censored_sides(data, floor)), floor, True)
+    transform = FITTED_TRANSFORMS[name](values, censored_sides(data))
+    return ValueScale(transform, 0.0 if values.min() >= 0 else -math.inf)

@@ -1,0 +1,58 @@
+"""A map's cells, thinned to what a picture can show."""
+
+import math
+from typing import Any
+
+import numpy as np
+from pyproj import CRS
+from rasterio.windows import Window
+
+from geokrig.arrays import Floats
+from geokrig.covariances.places import site_starts
+from geokrig.data.dataset import Dataset
+from geokrig.data.schema import Schema
+from geokrig.geo.crs import full_turn, transform_xy
+from geokrig.plots.quick_look import Panel, draw_quick_look
+from geokrig.prediction.map_plan import MapPlan
+
+PREVIEW_SIDE = 1000
+
+
+class Preview:
+    """Every few cells of each layer's mean and SD: all that a picture can show."""
+
+    def __init__(self, plan: MapPlan) -> None:
+        self._plan, grid, bands = plan, plan.grid, plan.bands
+        self._step = step = math.ceil(max(grid.width, grid.height) / PREVIEW_SIDE)
+        shape = (
+            len(bands.layers.labels),
+            2,
+            math.ceil(grid.height / step),
+            math.ceil(grid.width / step),
+        )
+        self.cells = np.full(shape, np.nan, np.float32)
+
+    def add(self, window: Window, bands: Floats) -> None:
+        step = self._step
+        layers = bands.reshape(len(self.cells), -1, *bands.shape[1:])
+        kept = layers[:, :2, -window.row_off % step :: step, -window.col_off % step :: step]
+        top, left = math.ceil(window.row_off / step), math.ceil(window.col_off / step)
+        self.cells[..., top : top + kept.shape[2], left : left + kept.shape[3]] = kept
+
+    def figure(self, dataset: Dataset) -> Any:
+        plan, crs = self._plan, self._plan.crs
+        labels, target = plan.bands.layers.labels, plan.bands.target
+        panels = [Panel(label, *layer) for label, layer in zip(labels, self.cells, strict=True)]
+        points = transform_xy(dataset.xy[site_starts(dataset.xy)], dataset.schema.crs, crs)
+        title = dataset.value + ("" if target == "measurement" else f", {target}")
+        axes, geographic = axis_labels(dataset.schema, crs), full_turn(crs) is not None
+        return draw_quick_look(panels, plan.grid.bounds, points, title, axes, geographic)
+
+
+def axis_labels(schema: Schema, crs: CRS | None) -> tuple[str, str]:
+    if schema.crs is None or crs is None:
+        return schema.x or "x", schema.y or "y"
+    if full_turn(crs):
+        return "longitude", "latitude"
+    unit = crs.axis_info[0].unit_name
+    return f"x ({unit})", f"y ({unit})"

@@ -1,0 +1,1 @@
+"""Hold data out, predict it, and choose the model that does so best."""

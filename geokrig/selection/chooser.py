@@ -1,0 +1,236 @@
+"""The automatic model: choose the scale, the smoothness and the variance by held-out prediction.
+
+Each candidate is fitted roughly, at its mode. The plain model (exponential, untransformed, constant
+variance) is left only for one that is clearly better.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+from geokrig.arrays import Floats
+from geokrig.covariances.covariance import Covariance
+from geokrig.data.dataset import Dataset
+from geokrig.inference.linear import LinearModel
+from geokrig.inference.posterior.search import with_anisotropy
+from geokrig.likelihoods.scale import ValueScale, fitted_scale
+from geokrig.likelihoods.transforms import FITTED_TRANSFORMS
+from geokrig.messages import Messages
+from geokrig.options import FitOptions
+from geokrig.running import progress
+from geokrig.running.parallel import parallel_map
+from geokrig.selection.choice import FreeChoices, ModelChoice
+from geokrig.selection.holdout_set import HoldoutSet, RoughnessModel
+from geokrig.selection.rough_fit import ModeFit, default_settings, rough_fit
+from geokrig.selection.scores import ProbeScores, score_probes
+from geokrig.selection.tuning import TUNING
+from geokrig.solvers.nearest.spec import Sampled, TermSample
+
+ISOTROPIC = "All directions are treated alike: the data do not support anisotropy."
+_SMOOTHER = ("matern32", "matern52")  # Tried in turn, for as long as each is better than the last.
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A scale and a covariance, fitted at their mode."""
+
+    dataset: Dataset
+    family: str
+    fitted: ModeFit
+    moments: tuple[Floats, Floats]  # Its predictions of the probes.
+    roughness: RoughnessModel
+    constant_variance_score: ProbeScores  # Or with a local one, if that was asked for.
+    score: ProbeScores  # With a local variance, if that is allowed and better.
+
+
+@dataclass(frozen=True)
+class Chooser:
+    stated: ModelChoice
+    options: FitOptions
+    free: FreeChoices
+    holdout: HoldoutSet
+
+    @property
+    def dataset(self) -> Dataset:
+        return self.stated.dataset
+
+    def choose(self, messages: Messages) -> ModelChoice:
+        dataset = self.dataset
+        if dataset.observations.outcomes and self._may_have_floor:
+            # Scores do not see below a limit, so they cannot tell that predictions go negative.
+            dataset = dataset.on_scale(ValueScale(floor=0.0))
+        plain = self._try(dataset, self.stated.family)
+        best = self._best_scale(plain) if self.free.transform else self._with_floor(plain)
+        if self.free.covariance:
+            best = self._best_smoothness(best)
+        if self.free.advise_transform:
+            self._advise(best, messages)
+
+        # Values that crowd against a limit are seldom normal, so their own scale is not favoured.
+        rescaled = not best.dataset.schema.scale.transform.is_identity and self.free.transform
+        hurdle = 0.0 if rescaled and dataset.observations.outcomes else TUNING.hurdle_to_leave_plain
+        if best.score.beats(
+            plain.constant_variance_score, standard_errors=hurdle, margin=TUNING.min_gain
+        ):
+            messages.notes.append(_statement(best, plain))
+            choice = self._as_choice(best, local=best.score.calibration is not None)
+            if not self._rejects_anisotropy(best):
+                return choice
+            messages.notes.append(ISOTROPIC)
+            return replace(choice, anisotropy="off")
+        if (
+            self.free.transform
+            and plain.constant_variance_score.share_negative() > TUNING.max_negative
+        ):
+            plain = self._with_floor(plain)
+        if self.free.transform or self.free.covariance or self.free.variance:
+            messages.notes.append(
+                "No other scale, smoothness or variance that was tried predicts held-out data "
+                "clearly better."
+            )
+        return self._as_choice(plain, local=self.options.variance == "local")
+
+    def _as_choice(self, winner: Candidate, local: bool) -> ModelChoice:
+        return replace(
+            self.stated,
+            dataset=winner.dataset,
+            data=winner.fitted.model.data,
+            family=winner.family,
+            roughness=winner.roughness if local else None,
+        )
+
+    def _best_scale(self, plain: Candidate) -> Candidate:
+        untransformed = best = self._with_floor(plain)
+        layered = self.dataset.observations.places.intervals is not None
+        margin = TUNING.min_gain_for_layers if layered else TUNING.min_gain
+        for candidate in self._on_other_scales(plain):
+            worthwhile = candidate.score.beats(untransformed.score, margin=margin)
+            if worthwhile and candidate.score.beats(best.score):
+                best = candidate
+        return best
+
+    def _on_other_scales(self, start: Candidate) -> Iterator[Candidate]:
+        values, scale = self.dataset.measured, start.dataset.schema.scale
+        floor = scale.floor if scale.censors else None
+        # Over a narrow range a log is a straight line.
+        log_differs = 0 <= 2 * values.min() < values.max()
+        names = [name for name in FITTED_TRANSFORMS if name != "safe-log" or log_differs]
+
+        def on_scale(name: str) -> Candidate:
+            dataset = self.dataset.on_scale(fitted_scale(name, self.dataset.observations, floor))
+            return self._try(dataset, start.family, start)
+
+        return progress.tracked(parallel_map(on_scale, names), "Trying other scales", len(names))
+
+    def _best_smoothness(self, best: Candidate) -> Candidate:
+        for family in _SMOOTHER:
+            candidate = self._try(best.dataset, family, best)
+            # A smoother field often fits short lags better and gaps worse, so the gaps count most.
+            worthwhile = candidate.score.crps_gain(best.score, TUNING.map_share) > TUNING.min_gain
+            if not (
+                worthwhile
+                and candidate.score.beats(best.score, standard_errors=TUNING.hurdle_to_reshape)
+            ):
+                break
+            best = candidate
+        return best
+
+    def _rejects_anisotropy(self, best: Candidate) -> bool:
+        stated = bool(self.options.fix or self.options.prior) or self.options.anisotropy != "auto"
+        if stated or not best.fitted.model.may_be_anisotropic:
+            return False
+        model = best.fitted.model
+        assert best.fitted.mode
+        settings = replace(default_settings(model), anisotropy="auto")
+        with progress.listening(None):
+            fitted = ModeFit.at(*with_anisotropy(model, settings, best.fitted.mode))
+        if "ratio" not in fitted.params or self.holdout.makes_stripes(fitted.params):
+            return True
+        stretched = self._scored(
+            best.dataset, best.family, fitted, self.holdout.krige(fitted), best.roughness
+        )
+        return not stretched.score.beats(best.score, standard_errors=TUNING.hurdle_to_reshape)
+
+    @property
+    def _may_have_floor(self) -> bool:
+        values = self.dataset.measured
+        if not self.free.floor or self.dataset.schema.scale.censors:
+            return False
+        return bool(0 <= values.min() < TUNING.near_zero * values.std())
+
+    def _with_floor(self, plain: Candidate) -> Candidate:
+        """Untransformed, but never negative, if the values never are and come near to it."""
+        has_one = plain.dataset.schema.scale.floor == 0
+        if has_one or not (self.free.transform and self._may_have_floor):
+            return plain
+        dataset = self.dataset.on_scale(ValueScale(floor=0.0))
+        return self._scored(dataset, plain.family, plain.fitted, plain.moments, plain.roughness)
+
+    def _advise(self, best: Candidate, messages: Messages) -> None:
+        rivals = [
+            each.score.crps_gain(best.score)
+            for each in self._on_other_scales(best)
+            if each.score.beats(
+                best.score, standard_errors=TUNING.hurdle_to_leave_plain, margin=TUNING.min_gain
+            )
+        ]
+        if rivals:
+            messages.notes.append(
+                "With a trend the values are fitted as they are, so that its coefficients keep "
+                f"their units. `--transform auto` would predict held-out data {max(rivals):.0%} "
+                "better (CRPS)."
+            )
+
+    def _try(self, dataset: Dataset, family: str, like: Candidate | None = None) -> Candidate:
+        on_this_scale = like if like and like.dataset is dataset else None
+        data = on_this_scale.fitted.model.data if on_this_scale else dataset.observations
+        covariance = Covariance(family, vertical=self.stated.vertical)
+        spec = Sampled(covariance, TUNING.pilot_neighbours, sample=self._sample)
+        model = LinearModel(data, spec, dataset.ols)
+        progress.report(f"Trying {dataset.schema.scale.transform.name}, {family}", 0, 1)
+        with progress.listening(None):
+            fitted = rough_fit(model, default_settings(model), like.fitted.mode if like else None)
+        roughness = (
+            on_this_scale.roughness if on_this_scale else RoughnessModel(fitted, self.holdout)
+        )
+        return self._scored(dataset, family, fitted, self.holdout.krige(fitted), roughness)
+
+    @cached_property
+    def _sample(self) -> TermSample:
+        return TermSample.of(
+            self.holdout.sites.neighbours, TUNING.pilot_terms, TUNING.pilot_neighbours
+        )
+
+    def _scored(
+        self,
+        dataset: Dataset,
+        family: str,
+        fitted: ModeFit,
+        moments: tuple[Floats, Floats],
+        roughness: RoughnessModel,
+    ) -> Candidate:
+        probes, scale = dataset.observations[self.holdout.rows], dataset.schema.scale
+        score = partial(score_probes, moments, probes, scale, self.holdout.folds)
+        constant = best = score(
+            roughness.around_probes if self.options.variance == "local" else None
+        )
+        if self.free.variance:
+            local = score(roughness.around_probes)
+            if local.beats(constant, margin=TUNING.min_gain):
+                best = local
+        return Candidate(dataset, family, fitted, moments, roughness, constant, best)
+
+
+def _statement(best: Candidate, plain: Candidate) -> str:
+    scale, parts = best.dataset.schema.scale, []
+    if scale.transform.name != plain.dataset.schema.scale.transform.name:
+        parts.append(f"the {scale.transform.name} scale")
+    if best.family != plain.family:
+        parts.append(f"a smoother covariance ({best.family})")
+    if best.score.calibration and not plain.constant_variance_score.calibration:
+        parts.append("an SD that follows the local roughness")
+    if not parts:
+        parts.append("a floor at 0")
+    listed = parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
+    gain = best.score.crps_gain(plain.constant_variance_score)
+    return f"Chose {listed}, which predicts held-out data {gain:.0%} better (CRPS)."

@@ -1,0 +1,163 @@
+"""Which sites to hold out. A site's rows, and so its profiles, always stay together.
+
+A site left out alone is as near its neighbours as the samples are to each other. A map's cells
+may be much further from any sample: between survey lines, or under a cloud. So holes are also cut
+in the data, beside the real gaps and of their size, and the sites in them are weighted to match
+the map's distances. The aim is that of nearest-neighbour distance matching (Mila and others, 2022).
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import cycle, islice
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from geokrig.arrays import Booleans, Floats, Integers
+from geokrig.core.tree import build_tree, nearest, spatial_order
+from geokrig.covariances.places import Places, site_numbers
+from geokrig.running.parallel import chunks
+from geokrig.selection.tuning import TUNING
+
+_LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)  # Between the classes of distance.
+
+
+def partition(places: Places, count: int, method: str, seed: int | np.random.Generator) -> Integers:
+    """Each row's fold or subset, from 0."""
+    deal = {"random": _random, "kmeans": _clusters, "blocks": _stratified, "patches": _patches}
+    sites = deal[method](places.site_coordinates, count, np.random.default_rng(seed))
+    return sites[site_numbers(places.coordinates)]
+
+
+def _random(sites: Floats, count: int, random: np.random.Generator) -> Integers:
+    return random.permutation(len(sites)) % count
+
+
+def _clusters(sites: Floats, count: int, random: np.random.Generator) -> Integers:
+    from sklearn.cluster import KMeans
+
+    centred = sites - sites.mean(axis=0)
+    clustering = KMeans(count, n_init=1, random_state=int(random.integers(2**31)))
+    with threadpool_limits(1, user_api="openmp"):  # Or the sums depend on the threads.
+        return clustering.fit_predict(centred / centred.std())
+
+
+def _stratified(sites: Floats, count: int, random: np.random.Generator) -> Integers:
+    """Each small block of neighbouring sites gives one to every subset."""
+    orders = random.permuted(np.tile(np.arange(count), (len(sites) // count + 1, 1)), axis=1)
+    labels = np.empty(len(sites), dtype=np.int64)
+    labels[spatial_order(sites)] = orders.ravel()[: len(sites)]
+    return labels
+
+
+def _patches(sites: Floats, count: int, random: np.random.Generator) -> Integers:
+    """Compact patches, of which each fold gets several."""
+    labels, patches = np.empty(len(sites), dtype=np.int64), min(TUNING.patches, len(sites))
+    runs = np.arange(len(sites)) * patches // len(sites)
+    labels[spatial_order(sites)] = random.permutation(patches)[runs]
+    return labels % count
+
+
+@dataclass(frozen=True)
+class MapLikeFolds:
+    """A *probe* is a site that is predicted while its fold is held out."""
+
+    kept: list[Booleans]  # For each fold, the sites that predict.
+    sites: Integers  # Of the probes, fold after fold.
+    fold_numbers: Integers
+    near_weights: Floats  # Under these, the probes are scattered among the samples.
+    map_weights: Floats  # Under these, they are as far from the samples as a map's cells.
+    map_places: Floats  # They stand for the cells.
+    map_distance: float  # The median, from a cell to its nearest site.
+
+    @property
+    def weights(self) -> Floats:
+        """Half each, since a model must be right at the samples too. They sum to 1."""
+        return (self.near_weights + self.map_weights) / 2
+
+
+def map_like_folds(points: Floats, mapped: Floats, random: np.random.Generator) -> MapLikeFolds:
+    """`mapped` are the points that a map would cover."""
+    from scipy.spatial import KDTree
+
+    balls, tree, count = KDTree(points, balanced_tree=False), build_tree(points), len(points)
+    map_places = _places_in_hull(mapped, random)
+    map_distances, beside_gaps = balls.query(map_places)
+    holes = _holes(balls, beside_gaps, TUNING.hole_radius * map_distances)
+    order = random.permutation(count)
+    kept, probes = [], []
+    fold_count = min(math.ceil(TUNING.searched_sites / count), TUNING.folds)
+    for fold in range(fold_count):
+        scattered = (order % fold_count == fold) & (order < TUNING.scattered_sites)
+        in_hole = _cut_holes(count, holes)
+        kept.append(~(scattered | in_hole))
+        sites = np.flatnonzero(~kept[-1])
+        distances = nearest(tree.among(kept[-1]), points[sites], 1)[1][:, 0]
+        probes.append((sites, np.full(len(sites), fold), distances, ~in_hole[sites]))
+    sites, folds, distances, near = map(np.concatenate, zip(*probes, strict=True))
+
+    map_weights = _matching_weights(distances, map_distances, random)
+    used = near | (map_weights > 0)
+    near_weights = near[used] / near.sum() if near.any() else map_weights[used]
+    median = float(np.median(map_distances))
+    return MapLikeFolds(
+        kept, sites[used], folds[used], near_weights, map_weights[used], map_places, median
+    )
+
+
+def _places_in_hull(points: Floats, random: np.random.Generator) -> Floats:
+    """Evenly spread over the region that the points enclose."""
+    from scipy.spatial import ConvexHull, QhullError
+
+    if points.shape[1] == 3:  # Chords: over the part of the globe in the points' box.
+        places = random.standard_normal((10 * TUNING.map_places, 3))
+        places *= np.linalg.norm(points[0]) / np.linalg.norm(places, axis=1, keepdims=True)
+        inside = ((places >= points.min(axis=0)) & (places <= points.max(axis=0))).all(axis=1)
+        return places[inside][: TUNING.map_places] if inside.any() else points
+    centre = points.mean(axis=0)
+    try:
+        corners = points[ConvexHull(points - centre).vertices] - centre
+    except (QhullError, ValueError):  # A series, or points on one line.
+        along = points[:, np.ptp(points, axis=0).argmax()]
+        first, last = points[along.argmin()], points[along.argmax()]
+        return first + random.random((TUNING.map_places, 1)) * (last - first)
+    # The hull is a fan of triangles about the centre.
+    following = np.roll(corners, -1, axis=0)
+    areas = np.abs(corners[:, 0] * following[:, 1] - corners[:, 1] * following[:, 0])
+    chosen = random.choice(len(corners), TUNING.map_places, p=areas / areas.sum())
+    shares = random.dirichlet(np.ones(3), TUNING.map_places)
+    return centre + shares[:, :1] * corners[chosen] + shares[:, 1:2] * following[chosen]
+
+
+def _holes(tree: Any, centres: Integers, radii: Floats) -> Iterator[Integers]:
+    """The sites in each disc, round and round. None takes more than half of a fold's share."""
+    largest = max(int(TUNING.share_in_holes * tree.n / 2), 1)
+    for batch in cycle(chunks(len(centres), 16)):
+        places = tree.data[centres[batch]]
+        for place, members in zip(places, tree.query_ball_point(places, radii[batch]), strict=True):
+            if len(members) > largest:
+                members = tree.query(place, [*range(1, largest + 1)])[1]
+            yield members
+
+
+def _cut_holes(count: int, holes: Iterator[Integers]) -> Booleans:
+    """The sites in the next few discs."""
+    allowance, inside = TUNING.share_in_holes * count, np.zeros(count, dtype=bool)
+    for members in islice(holes, TUNING.max_holes):
+        inside[members] = True
+        allowance -= len(members)
+        if allowance < 0:
+            break
+    return inside
+
+
+def _matching_weights(distances: Floats, wanted: Floats, random: np.random.Generator) -> Floats:
+    """Under which `distances` are distributed like `wanted`. Most of a crowded class get 0."""
+    classes = np.searchsorted(np.quantile(wanted, _LEVELS), distances)
+    weights = np.zeros(len(distances))
+    for number, share in enumerate(np.diff([0, *_LEVELS, 1])):
+        members = random.permutation(np.flatnonzero(classes == number))[: TUNING.most_in_a_class]
+        weights[members] = share / max(len(members), TUNING.full_class)
+    return weights / weights.sum()

@@ -1,0 +1,216 @@
+"""Predict held-out rows under any candidate model, and measure the roughness around them.
+
+The roughness near a held-out row comes from its own fold's other rows alone, just as a map's will
+come from data that do not include the cell.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from geokrig.arrays import Booleans, Floats, Integers
+from geokrig.core.horizons import whole_sites
+from geokrig.core.tree import Tree, build_tree, nearest
+from geokrig.covariances.covariance import Covariance
+from geokrig.covariances.parameters import Params
+from geokrig.covariances.places import Places, site_starts
+from geokrig.covariances.vertical import Vertical
+from geokrig.data.dataset import Dataset
+from geokrig.inference.predictive.variance import Nearby, Roughness
+from geokrig.likelihoods.censored import Censored
+from geokrig.running import progress
+from geokrig.running.parallel import chunks, parallel_map
+from geokrig.selection.folds import map_like_folds
+from geokrig.selection.held_out import Neighbourhoods
+from geokrig.selection.rough_fit import ModeFit
+from geokrig.selection.tuning import TUNING
+from geokrig.solvers.nearest.neighbours import Neighbours
+from geokrig.solvers.nearest.spec import Nearest
+
+
+@dataclass(frozen=True)
+class Sites:
+    """The data's distinct places, with one row to stand for each."""
+
+    places: Places
+    vertical: Vertical
+    seed: int
+
+    @cached_property
+    def points(self) -> Floats:
+        return self.places.site_coordinates
+
+    @cached_property
+    def rows(self) -> Integers:
+        starts = site_starts(self.places.coordinates)
+        sizes = np.diff(starts, append=len(self.places))
+        return starts + np.random.default_rng(self.seed).integers(sizes)
+
+    @cached_property
+    def units(self) -> Places:
+        """What a model has as its `sites`: these, or their horizons."""
+        return self.vertical.units(self.places)[1]
+
+    @cached_property
+    def unit_starts(self) -> Integers:
+        return np.append(site_starts(self.units.coordinates), len(self.units))
+
+    @cached_property
+    def neighbours(self) -> Neighbours:
+        return Nearest(Covariance(vertical=self.vertical)).build(self.units).neighbours
+
+    @cached_property
+    def spacings(self) -> list[tuple[Integers, Tree]]:
+        """All the sites, and an evenly thinned part of them, each with its tree."""
+        everything = np.arange(len(self.points)), self.places.site_tree
+        thinned = np.sort(np.argsort(everything[1].slots)[:: TUNING.coarse_step])
+        if len(thinned) < TUNING.min_coarse_sites:
+            return [everything, everything]
+        return [everything, (thinned, build_tree(self.points[thinned]))]
+
+    def left_out(self, wanted: Integers, members: Integers, tree: Tree) -> Neighbourhoods:
+        """The wanted members, each from its nearest others in their tree."""
+        sites, count = members[wanted], min(TUNING.other_sites + 1, tree.size)
+        parts = [self.points[sites[chunk]] for chunk in chunks(len(sites), 8192)]
+        found = np.vstack(list(parallel_map(lambda part: nearest(tree, part, count)[0], parts)))
+        others = members[found[:, 1:]]
+        units, fading = whole_sites(self.unit_starts, others, np.empty(0), TUNING.max_other_rows)
+        return Neighbourhoods(self.rows[sites], units, fading)
+
+    def surrounding(self, sites: Integers, kept: Booleans) -> Neighbourhoods:
+        """Each of these sites from the kept ones, much as a map of `nearest` would be."""
+        return Neighbourhoods(
+            self.rows[sites], *self.neighbours.few_around(self.points[sites], kept)
+        )
+
+
+class _Spacing(NamedTuple):
+    """The rows whose errors make up the probes' roughness, at one spacing."""
+
+    left_out: Neighbourhoods
+    nearby: Nearby  # Its sites are positions in `left_out`.
+
+
+class HoldoutSet:
+    """Held-out sites that are like a map's cells, with all that predicting them needs."""
+
+    def __init__(self, dataset: Dataset, vertical: Vertical, seed: int) -> None:
+        places = dataset.observations.places
+        mapped = places[~dataset.strays].site_coordinates
+        self.sites = sites = Sites(places, vertical, seed)
+        self.folds = folds = map_like_folds(sites.points, mapped, np.random.default_rng(seed))
+
+        def prepare(fold: int) -> tuple[Neighbourhoods, list[_Spacing]]:
+            own, kept = folds.sites[folds.fold_numbers == fold], folds.kept[fold]
+            spacings = [
+                self._nearby(own, members, tree.among(kept[members]))
+                for members, tree in sites.spacings
+            ]
+            return sites.surrounding(own, kept), spacings
+
+        numbers = np.unique(folds.fold_numbers).tolist()
+        prepared = progress.tracked(
+            parallel_map(prepare, numbers), "Holding data out", len(numbers)
+        )
+        probes, nearby = zip(*prepared, strict=True)
+        self._probes = Neighbourhoods.joined(probes)
+        self._spacings = [_joined(parts) for parts in zip(*nearby, strict=True)]
+
+    @property
+    def rows(self) -> Integers:
+        """Of the probes."""
+        return self._probes.rows
+
+    def _nearby(self, probes: Integers, members: Integers, tree: Tree) -> _Spacing:
+        nearby = Nearby.find(tree, self.sites.points[probes])
+        needed, positions = np.unique(nearby.sites, return_inverse=True)
+        left_out = self.sites.left_out(needed, members, tree)
+        return _Spacing(left_out, nearby._replace(sites=positions.reshape(nearby.sites.shape)))
+
+    def krige(self, fitted: ModeFit) -> tuple[Floats, Floats]:
+        """The probes' means and variances, on the model's own scale."""
+        return self._probes.krige(fitted)
+
+    def roughness(self, fitted: ModeFit) -> list[Floats]:
+        """Its log around each probe, at each spacing, from the errors of this model."""
+        return [
+            each.nearby.log_roughness(_standardised_errors(each.left_out, fitted))
+            for each in self._spacings
+        ]
+
+    def roughness_everywhere(self, fitted: ModeFit) -> tuple[Roughness, ...]:
+        """From all the data, for a map."""
+        found = []
+        for members, tree in self.sites.spacings:
+            batches = [np.arange(len(members))[chunk] for chunk in chunks(len(members), 100_000)]
+            errors = [
+                _standardised_errors(self.sites.left_out(batch, members, tree), fitted)
+                for batch in progress.tracked(batches, "Measuring roughness", len(batches))
+            ]
+            found.append(Roughness(self.sites.points[members], np.concatenate(errors)))
+        return tuple(found)
+
+    def makes_stripes(self, params: Params) -> bool:
+        """Whether this anisotropy binds sites to their own survey line, and cuts off the cells.
+
+        Held-out sites lie on the lines too, so their scores would flatter it.
+        """
+
+        def isolation(covariance: Covariance) -> float:
+            """A cell's distance from the data, over a site's from the other sites."""
+            points = covariance.search_coordinates(self.sites.points)
+            tree, cells = build_tree(points), covariance.search_coordinates(self.folds.map_places)
+            between_sites = nearest(tree, points[self.folds.sites], 2)[1][:, 1]
+            return float(np.median(nearest(tree, cells, 1)[1]) / np.median(between_sites))
+
+        return isolation(Covariance().aligned(params)) > TUNING.striped * isolation(Covariance())
+
+    def plain_roughness(self, values: Floats) -> Floats:
+        """With no model: how far the values near each probe are from their neighbours' means."""
+        fine = self._spacings[0]
+        first_rows = self.sites.vertical.units(self.sites.places)[0]
+        unit_means = np.add.reduceat(values, first_rows) / np.diff(first_rows, append=len(values))
+        others = fine.left_out.neighbours
+        means = np.mean(unit_means[others], axis=1, where=others >= 0)
+        return fine.nearby.average(np.abs(values[fine.left_out.rows] - means))
+
+
+@dataclass(frozen=True)
+class RoughnessModel:
+    """The model whose errors measure the roughness. One serves every covariance on its scale."""
+
+    fitted: ModeFit
+    holdout: HoldoutSet
+
+    @cached_property
+    def around_probes(self) -> list[Floats]:
+        return self.holdout.roughness(self.fitted)
+
+    def everywhere(self) -> tuple[Roughness, ...]:
+        return self.holdout.roughness_everywhere(self.fitted)
+
+
+def _joined(parts: Sequence[_Spacing]) -> _Spacing:
+    width, start = max(part.nearby.sites.shape[1] for part in parts), 0
+    padded = []
+    for left_out, (sites, weights, amid) in parts:
+        padding = [(0, 0), (0, width - sites.shape[1])]
+        padded.append((np.pad(sites + start, padding), np.pad(weights, padding), amid))
+        start += len(left_out.rows)
+    nearby = Nearby(*map(np.concatenate, zip(*padded, strict=True)))
+    return _Spacing(Neighbourhoods.joined([part.left_out for part in parts]), nearby)
+
+
+def _standardised_errors(left_out: Neighbourhoods, fitted: ModeFit) -> Floats:
+    model, (means, variances) = fitted.model, left_out.krige(fitted)
+    data = model.data[left_out.rows]
+    if data.error_variances is not None:
+        variances = variances + data.error_variances
+    sds = np.sqrt(np.maximum(variances, 1e-12 * model.ols.variance))
+    errors: Floats = np.abs(data.values - means) / sds
+    if isinstance(data.outcomes, Censored):
+        errors = data.outcomes.error_sizes(means, sds)
+    return np.nan_to_num(errors, nan=1.0)  # A singular neighbourhood gets an ordinary error.

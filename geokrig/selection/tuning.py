@@ -1,0 +1,60 @@
+"""Every constant that steers the automatic model.
+
+Those that a saved model predicts with are in `geokrig.inference.predictive.variance`.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # Which sites are held out.
+    min_sites: int = 20  # With fewer, held-out scores could not tell the candidates apart.
+    map_places: int = 2000  # Their distances' deciles are then known to about 1%.
+    scattered_sites: int = 2000  # At most. Scores then differ far less than models worth choosing.
+    folds: int = 10  # At most. Each has holes of its own, and a few large holes say little.
+    searched_sites: int = 400_000  # Over all folds. Each costs a search among nearly all the sites.
+    share_in_holes: float = 0.12  # Of the sites, in a fold. More would leave a sparser survey.
+    max_holes: int = 300
+    hole_radius: float = 1.5  # In map distances. Most of a hole is near its edge, so it is wider.
+    most_in_a_class: int = 150  # Of distance from the data.
+    full_class: int = 10  # One with fewer sites gets less than its share, so none rules a score.
+
+    # How candidates are fitted and scored.
+    pilot_terms: int = 4096  # Enough to settle the few parameters of a candidate to about a tenth.
+    pilot_neighbours: int = 12  # With heavy tails, more terms help far more than more neighbours.
+    # The loss is log(CRPS) + this * log(RMSE). CRPS alone can favour a scale with a poor mean.
+    rmse_weight: float = 0.2
+
+    # When one wins. Hurdles are in standard errors of the gain.
+    hurdle_to_leave_plain: float = 2.0  # The plain model survives on 19 in 20 of its own fields.
+    hurdle_to_reshape: float = 1.0  # A smoother or a stretched covariance can overshoot.
+    min_gain: float = 0.01  # With many data, a smaller gain is certain but of no use.
+    min_gain_for_layers: float = (
+        0.05  # On another scale, thin layers do not average to a thick one.
+    )
+    map_share: float = (
+        0.9  # The weight of the map's distances in the gain of a smoother covariance.
+    )
+    striped: float = 2.0  # For scattered sites the factor is 1, whatever the anisotropy.
+
+    # The floor at 0.
+    near_zero: float = 2.0  # The least value, in SDs of the values.
+    many_zeros: float = 0.1  # Their share of the values.
+    max_negative: float = 0.01  # The share of intervals that may reach below 0, if no value does.
+
+    # The local variance.
+    coarse_step: int = 5  # The coarse roughness is among one site in this many: twice as far apart.
+    min_coarse_sites: int = 20
+    other_sites: int = 12  # That predict a site, for its roughness. More would refine only noise.
+    max_other_rows: int = 60
+    coefficient_sd: float = 0.5  # A coefficient of 1 would follow the roughness, noise and all.
+    heaviest_tail: float = 1.5  # A kurtosis of about 13. Beyond it an SD says little of an error.
+
+    # `--covariance auto`.
+    covariance_folds: int = 5
+    patches: int = 32  # Each is about a sixth of the region across.
+    most_scored: int = 4000  # Rows in a fold.
+
+
+TUNING = Tuning()

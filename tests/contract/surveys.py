@@ -1,0 +1,158 @@
+"""Small simulated surveys, each with any mix of features. A new feature is a line in FEATURES."""
+
+from dataclasses import dataclass, field
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import rasterio
+import shapely
+
+from tests import oracles
+
+SITES = 44  # In each of two groups.
+
+
+@dataclass
+class Survey:
+    """Places are given as u and v, from 0 to 1 across a box in `crs`."""
+
+    crs: str = "EPSG:32632"
+    box: tuple = (500_000, 5_200_000, 501_000, 5_201_000)
+    options: dict = field(default_factory=dict)
+    predicting: dict = field(default_factory=dict)
+
+    def __post_init__(self):
+        self.random = np.random.default_rng(3)
+        uv = self.random.random((2 * SITES, 2))
+        uv[SITES:] = uv[SITES:] * [0.7, 0.5] + [0.5, 0.6]  # The second group lies elsewhere.
+        self.table = pd.DataFrame(uv, columns=["u", "v"]).assign(group=np.repeat(["a", "b"], SITES))
+        self.table["z"] = oracles.wave_field(uv, 1, 0.4, 200) + self.noise(0.25)
+        self.last_step = lambda z: 5 + z
+
+    def noise(self, sd):
+        return self.random.normal(0, sd, len(self.table))
+
+    def xy(self, u, v):
+        west, south, east, north = self.box
+        return west + u * (east - west), south + v * (north - south)
+
+    def points(self, u, v):
+        return gpd.GeoDataFrame(geometry=gpd.points_from_xy(*self.xy(u, v)), crs=self.crs)
+
+    def square(self, low, high):
+        shape = shapely.box(*self.xy(low, low), *self.xy(high, high))
+        return gpd.GeoDataFrame(geometry=[shape], crs=self.crs)
+
+    def write(self):
+        table = self.table.assign(value=self.last_step(self.table["z"].to_numpy()))
+        table["x"], table["y"] = self.xy(table["u"], table["v"])
+        table.drop(columns=["u", "v", "z"]).to_csv("survey.csv", index=False)
+        return self.options | {"crs": self.crs}
+
+    def raster(self, name, bands):
+        """As GDAL writes one, with named bands. It reaches well beyond both groups."""
+        u, v = np.meshgrid(*(np.arange(-0.2, 1.3, 0.025) + 0.0125,) * 2)
+        (west, south), (east, north) = self.xy(-0.2, -0.2), self.xy(1.3, 1.3)
+        cells = rasterio.Affine((east - west) / 60, 0, west, 0, (south - north) / 60, north)
+        with rasterio.open(
+            name, "w", "GTiff", 60, 60, len(bands), self.crs, cells, "float32"
+        ) as out:
+            for number, (band, function) in enumerate(bands.items(), 1):
+                out.set_band_description(number, band)
+                out.write(function(u, v)[::-1], number)
+                self.table["z"] += function(self.table["u"], self.table["v"]) / number**2
+
+
+def where(crs, *box):
+    return lambda survey: vars(survey).update(crs=crs, box=box)
+
+
+def fitted_with(**options):
+    return lambda survey: survey.options.update(options)
+
+
+def observed(last_step, **options):
+    def apply(survey):
+        survey.last_step = last_step
+        survey.options.update(options)
+
+    return apply
+
+
+def counts(survey):
+    survey.table["hours"] = survey.random.uniform(5, 15, len(survey.table))
+    observed(lambda z: survey.random.poisson(survey.table["hours"] * np.exp(z / 2)))(survey)
+    survey.options["exposure"] = "hours"
+
+
+def depth(survey):
+    horizons = pd.DataFrame({"top": [0, 20, 50], "bottom": [20, 50, 100]})
+    survey.table = survey.table.merge(horizons, "cross")
+    survey.table["z"] += survey.noise(0.2) - survey.table["top"] / 100
+    survey.options["depth"], survey.predicting["depths"] = "top,bottom", "0-30,30-60"
+
+
+def raster(survey):
+    survey.raster("height.tif", {"height": lambda u, v: np.sin(5 * u) * np.cos(4 * v)})
+    survey.options.setdefault("covariates", {})["height"] = "height.tif"
+
+
+def stack(survey):
+    bands = {f"wave{k}": lambda u, v, k=k: np.cos(k * u + (7 - k) * v) for k in range(1, 5)}
+    bands["forest"] = lambda u, v: np.maximum(u - 1.02, 0)  # Constant in the first group.
+    survey.raster("stack.tif", bands)
+    survey.options["covariates_from"] = "stack.tif"
+
+
+def second_variable(survey):
+    """It is rougher than the value's own field, and is measured at some of the sites."""
+    own = survey.table[["u", "v"]].drop_duplicates().to_numpy()
+    uv = np.vstack([own[::3], survey.random.uniform(0, 1.2, (30, 2))])
+    x, y = survey.xy(*uv.T)
+    pd.DataFrame({"x": x, "y": y, "ec": oracles.wave_field(uv, 2, 0.25, 200)}).to_csv("ec.csv")
+    survey.table["z"] += oracles.wave_field(survey.table[["u", "v"]].to_numpy(), 2, 0.25, 200)
+    survey.options.setdefault("covariates", {})["ec"] = "ec.csv"
+
+
+def known_errors(survey):
+    survey.table["error"] = survey.random.uniform(0.05, 0.3, len(survey.table))
+    survey.options["error"] = "error"
+
+
+# Each is applied in this order. Two of one kind do not go together.
+FEATURES = {
+    "feet": ("place", where("EPSG:2263", 980_000, 190_000, 986_000, 196_000)),
+    "degrees": ("place", where("EPSG:4326", -10, -25, 30, 20)),
+    "globe": ("place", where("EPSG:4326", -130, -55, 80, 45)),
+    "exact": ("model", fitted_with(model="exact", anisotropy="off")),
+    "nearest": ("model", fitted_with(model="nearest")),
+    "tapered": ("model", fitted_with(model="tapered")),
+    "kernel": ("model", fitted_with(model="kernel")),
+    "meta": ("model", fitted_with(subsets=2)),
+    "depth": ("depth", depth),
+    "raster": ("raster", raster),
+    "stack": ("stack", stack),
+    "second": ("second", second_variable),
+    "errors": ("errors", known_errors),
+    "local": ("variance", fitted_with(variance="local")),
+    "log": ("values", observed(lambda z: np.exp(z / 2), transform="log")),
+    "scores": ("values", observed(lambda z: np.exp(z / 2), transform="normal-scores")),
+    "limits": ("values", observed(lambda z: np.where(z < -0.5, "<4.5", (5 + z).astype(str)))),
+    "floor": ("values", observed(lambda z: np.maximum(z + 0.5, 0), floor=0)),
+    "counts": ("values", counts),
+}
+REFUSED = [{"counts", "errors"}, {"counts", "local"}, {"kernel", "local"}]
+
+
+def go_together(names):
+    kinds = {FEATURES[name][0] for name in names}
+    return len(kinds) == len(names) and not any(pair <= set(names) for pair in REFUSED)
+
+
+def survey_with(names):
+    survey = Survey()
+    for name, (_, apply) in FEATURES.items():
+        if name in names:
+            apply(survey)
+    return survey

@@ -1,0 +1,156 @@
+"""One model stands behind every answer: each way of asking agrees with predictions at points."""
+
+import shlex
+from itertools import combinations
+
+import geopandas as gpd
+import numpy as np
+import pyproj
+import pytest
+import rasterio
+
+import geokrig
+from geokrig.options import PointOptions
+from geokrig.prediction.points import read_targets
+from tests.contract.surveys import FEATURES, go_together, survey_with
+
+DRAWS = 200  # An SD from so many is right to 5%.
+LOW, HIGH, SIDE = 0.3, 0.62, 8  # A square, and the points a side that stand for it.
+
+PAIRS = [pair for pair in combinations(FEATURES, 2) if go_together(pair)]
+
+
+def quick_cases():
+    """Every feature once, and in a pair where a partner is left."""
+    left, cases = list(FEATURES), [()]
+    while left:
+        name = left.pop(0)
+        partners = [other for other in left[2:] if go_together((name, other))]
+        cases.append((name, *partners[:1]))
+        left = [other for other in left if other not in cases[-1]]
+    return cases
+
+
+QUICK = quick_cases()
+SLOW = [case for case in [*zip(FEATURES), *PAIRS] if case not in QUICK]
+CASES = [pytest.param(case, id="+".join(case) or "plain") for case in QUICK]
+CASES += [pytest.param(case, id="+".join(case), marks=pytest.mark.slow) for case in SLOW]
+
+
+# The surveys are small, and some models suit them poorly. They must agree with themselves even so.
+@pytest.mark.warns(
+    *("no-structure", "short-taper", "sparse-knots", "beyond-the-field", "extrapolation"),
+    *("negative-mean", "poor-mixing", "rough-posterior", "tail-dominates"),
+)
+@pytest.mark.parametrize("features", CASES)
+def test_every_answer_agrees(features, cli):
+    survey = survey_with(features)
+    fits = geokrig.fit_each("survey.csv", "value", by="group", **survey.write())
+    fitted, asked = fits["a"], survey.predicting
+    steps = LOW + (HIGH - LOW) * (np.arange(SIDE) + 0.5) / SIDE
+    nodes = survey.points(*(each.ravel() for each in np.meshgrid(steps, steps)))
+    at_nodes = fitted.predict(nodes, **asked)
+    layers = [name.removeprefix("mean") for name in at_nodes if name.startswith("mean")]
+
+    check_reloaded(fitted, nodes, at_nodes, asked)
+    check_maps(survey, fits, layers, cli)
+    drawn = fitted.simulate(nodes, draws=DRAWS, **asked)
+    surfaces = fitted.simulate(nodes, draws=DRAWS, target="surface", **asked)
+    for layer in layers:
+        check_realisations(at_nodes, drawn, layer)
+        check_polygon(survey, fitted, nodes, surfaces, layer)
+    if fitted._fit.dataset.schema.scale.describe() == "":
+        check_covariance(survey, fitted, nodes, layers)
+        if len(layers) > 1:
+            check_layers(fitted, nodes, at_nodes)
+
+
+def realisations(drawn, layer):
+    return drawn[[f"sim_{number + 1}{layer}" for number in range(DRAWS)]].to_numpy()
+
+
+def check_reloaded(fitted, nodes, expected, asked):
+    again = geokrig.load(fitted.save("model.gkm")).predict(nodes, **asked)
+    for name in expected.columns.drop("geometry"):
+        np.testing.assert_allclose(again[name], expected[name], rtol=1e-6)
+
+
+def check_maps(survey, fits, layers, cli):
+    """Cells are as points; the grid covers both groups; and a group is as its own run."""
+    is_local = survey.crs != "EPSG:4326"
+    fits.to_geotiff("{}.tif", resolution="150m" if is_local else "900km", **survey.predicting)
+    for group in fits:
+        with rasterio.open(f"{group}.tif") as file:
+            bands = dict(zip(file.descriptions, file.read().reshape(file.count, -1), strict=True))
+            x, y = map(np.ravel, file.xy(*np.indices(file.shape).reshape(2, -1)))
+            own = survey.table.query("group == @group")
+            sites = survey.points(own["u"], own["v"]).to_crs(file.crs)
+            assert (
+                np.isfinite(list(file.sample(sites.get_coordinates().to_numpy(), 1))).mean() > 0.8
+            )
+            west, south, east, north = sites.total_bounds
+            assert file.bounds.left < west < east < file.bounds.right
+            assert file.bounds.bottom < south < north < file.bounds.top
+            cells, command = gpd.points_from_xy(x, y, crs=file.crs), file.tags()["GEOKRIG_COMMAND"]
+        mapped = np.isfinite(bands[f"mean{layers[0]}"])
+        points = fits[group].predict(gpd.GeoDataFrame(geometry=cells[mapped]), **survey.predicting)
+        for name, band in bands.items():
+            np.testing.assert_allclose(band[mapped], points[name], rtol=1e-4, atol=1e-5)
+
+    assert cli(*shlex.split(command)[1:-1], "again.tif").status == 0
+    with rasterio.open("b.tif") as batch, rasterio.open("again.tif") as alone:
+        assert alone.transform.almost_equals(batch.transform)
+        np.testing.assert_allclose(alone.read(), batch.read(), rtol=1e-4, atol=1e-5)
+
+
+def check_realisations(expected, drawn, layer):
+    mean, sd = expected[f"mean{layer}"], expected[f"sd{layer}"]
+    errors = (realisations(drawn, layer) - mean.to_numpy()[:, None]) / sd.to_numpy()[:, None]
+    assert abs(errors.mean()) < 0.15
+    assert np.abs(errors.mean(axis=1)).max() < 0.35
+    assert errors.std() == pytest.approx(1, abs=0.12)
+
+
+def ground_shares(nodes):
+    shares = (
+        np.cos(np.radians(nodes.geometry.y)) if nodes.crs.is_geographic else np.ones(len(nodes))
+    )
+    return np.asarray(shares / shares.sum())
+
+
+def check_polygon(survey, fitted, nodes, surfaces, layer):
+    square, shares = survey.square(LOW, HIGH), ground_shares(nodes)
+    for target in ("measurement", "surface"):
+        found = fitted.predict_over(square, target=target, **survey.predicting).iloc[0]
+        points = fitted.predict(nodes, target=target, **survey.predicting)
+        mean, sd = found[f"mean{layer}"], found[f"sd{layer}"]
+        assert mean == pytest.approx(shares @ points[f"mean{layer}"], abs=0.2 * sd)
+    averages = shares @ realisations(surfaces, layer)
+    assert averages.mean() == pytest.approx(mean, abs=0.35 * sd)
+    assert averages.std() == pytest.approx(sd, rel=0.2)
+
+    outline = square.segmentize(square.geometry.iloc[0].length / 400).to_crs(4326).iloc[0]
+    area = pyproj.Geod(ellps="WGS84").geometry_area_perimeter(outline)[0]
+    assert found["area"] == pytest.approx(abs(area), rel=2e-3)
+    assert found[f"total{layer}"] == pytest.approx(mean * found["area"])
+    assert found[f"total_sd{layer}"] == pytest.approx(sd * found["area"])
+
+
+def check_covariance(survey, fitted, nodes, layers):
+    """Its diagonal is the variance at points, and its average that of the polygon."""
+    asked = survey.predicting | {"target": "surface"}
+    given = read_targets(fitted._fit.dataset.schema, nodes, PointOptions.of(asked))
+    targets = given.targets[np.argsort(given.rows)]
+    matrix = fitted._fit.predictor().covariance(targets, targets)
+    points, shares = fitted.predict(nodes, **asked), ground_shares(nodes)
+    polygon = fitted.predict_over(survey.square(LOW, HIGH), **asked).iloc[0]
+    for number, layer in enumerate(layers):
+        own = matrix[number :: len(layers), number :: len(layers)]
+        np.testing.assert_allclose(np.sqrt(own.diagonal()), points[f"sd{layer}"], rtol=0.01)
+        assert np.sqrt(shares @ own @ shares) == pytest.approx(polygon[f"sd{layer}"], rel=0.15)
+
+
+def check_layers(fitted, nodes, thin):
+    thick = fitted.predict(nodes, depths="0-60")
+    halves = (thin["mean_0-30cm"] + thin["mean_30-60cm"]) / 2
+    np.testing.assert_allclose(thick["mean_0-60cm"], halves, atol=0.02 * thick["sd_0-60cm"].min())
