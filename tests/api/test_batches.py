@@ -26,6 +26,7 @@ def descriptions(path):
         return list(raster.descriptions)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [[], ["--support", "cell"], ["--jobs", 4]])
 @pytest.mark.warns("negative-mean")
 def test_each_map_is_that_of_its_own_run(cli, more):

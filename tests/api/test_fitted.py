@@ -111,6 +111,7 @@ def test_a_misspelt_keyword_names_the_right_one():
         geokrig.fit(oracles.simulate(9), "value", neighbors=4)
 
 
+@pytest.mark.slow
 def test_the_estimator_works_in_cross_validation_and_grid_search():
     table = oracles.simulate(90, family="gaussian", nugget=0.001, range=0.3)
     table["slope"] = np.random.default_rng(1).normal(size=90)

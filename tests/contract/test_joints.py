@@ -129,6 +129,7 @@ def test_a_few_gauges_of_which_many_are_dry_get_a_floor():
     assert fitted.predict(in_metres(50, 1), quantiles=0.05)["q0.05"].min() == 0
 
 
+@pytest.mark.slow
 @pytest.mark.warns("rough-posterior", "poor-mixing")
 def test_a_plane_without_noise_is_mapped():
     x, y = (each.ravel() for each in np.meshgrid(np.arange(8) * 140.0, np.arange(8) * 140.0))

@@ -12,6 +12,7 @@ from tests import oracles
 QUICK = {"crs": "none", "inference": "plugin", "anisotropy": "off", "covariance": "exponential"}
 
 
+@pytest.mark.slow
 def test_boreholes_are_kriged_almost_as_well_as_with_the_true_3d_covariance():
     random = np.random.default_rng(0)
     holes = np.column_stack(

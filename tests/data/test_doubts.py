@@ -57,6 +57,7 @@ def test_a_second_cluster_of_points_is_not_stray(cli):
     assert run(cli, table, "fit", *UTM, *QUICK)["warnings"] == []
 
 
+@pytest.mark.slow
 @pytest.mark.warns("suspect-rows")
 @pytest.mark.parametrize("wrong", [95.3, -40.0])
 def test_a_suspect_row_is_named_kept_and_marked(cli, tmp_path, wrong):

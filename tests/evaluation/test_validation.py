@@ -83,6 +83,7 @@ def test_a_test_file_through_the_command(cli):
     assert gpd.read_file("residuals.gpkg")["row"].tolist() == list(range(2, 81, 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "reach", "fitting"),
     [

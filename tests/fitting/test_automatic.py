@@ -64,6 +64,7 @@ def test_a_stationary_exponential_field_keeps_the_plain_model_and_its_numbers(se
     assert 0.85 < default.held_out["coverage"] <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.warns("negative-mean")
 @pytest.mark.parametrize(
     ("kind", "words"),
@@ -83,6 +84,7 @@ def test_what_is_chosen_is_stated_and_predicts_new_data_better(kind, words):
     assert errors[0] < 1.1 * errors[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [2, 4, 6])
 def test_a_smooth_field_is_found_on_lines_too_far_apart_for_it_to_matter_between_them(seed):
     random = np.random.default_rng(seed)
@@ -158,6 +160,7 @@ def test_neither_row_order_nor_units_change_the_choice():
     assert np.median(np.abs(100 * found["sd"] / expected["sd"] - 1)) < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.warns("short-taper", "sparse-knots")
 @pytest.mark.parametrize(
     "flags",

@@ -48,6 +48,7 @@ def ridge_kriging(train, test, names, variance):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [{"model": "exact"}, {"neighbours": 30}])
 def test_a_stack_is_a_dense_ridge_with_more_covariates_than_sites(model):
     table = stacked(40, 60, c0=1.0).assign(twin=lambda t: 2 * t["c1"], flat=7.0)
@@ -121,6 +122,7 @@ def test_a_strong_covariate_is_not_diluted_by_many_idle_ones(cli):
     assert geokrig.load("a.gkm").effects.index[0] == "c7"
 
 
+@pytest.mark.slow
 @pytest.mark.warns("no-structure")
 def test_validation_picks_no_covariate_with_the_rows_that_it_scores():
     """Among 300 columns of noise, some fit any 40 values well."""
@@ -199,6 +201,7 @@ def test_both_kinds_in_every_model_over_areas_and_saved(survey, model):
     assert sd < cells["sd"].mean()
 
 
+@pytest.mark.slow
 @pytest.mark.warns("no-structure", "extrapolation")
 def test_both_kinds_in_a_batch(cli, survey):
     field(150, 5).rename(columns={"value": "ec"}).to_csv("ec.csv")
@@ -343,6 +346,7 @@ def test_a_measurement_at_the_site_helps_there_but_does_not_flatter_the_maps_sco
     assert geokrig.fit(first[:120], "value", **options).held_out["rmse"] > 0.95
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "part"),
     [

@@ -110,6 +110,7 @@ def test_realisations_have_the_mean_and_the_chances_of_the_map(kind):
     assert (draws > 0.5).mean(axis=1) == pytest.approx(found["p_above_0.5"].to_numpy(), abs=0.04)
 
 
+@pytest.mark.slow
 @every_kind
 @pytest.mark.parametrize("scheme", ["kfold", "loo", "test"])
 def test_validation_is_calibrated_and_has_scores_that_suit(kind, scheme):

@@ -48,6 +48,7 @@ def test_the_kernel_model_accepts_the_default_covariance():
     assert fit(model="kernel", covariance="exponential").model == "kernel"
 
 
+@pytest.mark.slow
 @pytest.mark.warns("parameter-unused")
 def test_a_held_value_that_the_winning_kernel_lacks_is_not_dropped_in_silence(tmp_path):
     fitted = fit(kernel="auto", fix="smoothness=0.1")

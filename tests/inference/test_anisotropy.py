@@ -10,6 +10,7 @@ from tests.oracles import simulate
 PLAIN = {"crs": "none", "covariance": "exponential", "transform": "none", "variance": "constant"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ratio", "azimuth"), [(1, 0), (0.7, 20), (0.5, 112), (0.2, 45), (0.08, 160)]
 )

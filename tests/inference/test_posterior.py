@@ -35,6 +35,7 @@ def brute_force(table, densities, grids, errors=0.0):
     return weights, nodes, np.array(means), np.array(variances)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("known_errors", [False, True])
 def test_posterior_and_predictions_match_brute_force(known_errors):
     table = oracles.simulate(36, seed=5, nugget=0.2)

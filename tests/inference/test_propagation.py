@@ -28,6 +28,7 @@ OPTIONS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "model"),
     [*((kind, "exact") for kind in KINDS), ("censored-75", "nearest"), ("poisson", "nearest")],

@@ -41,6 +41,7 @@ def test_each_transform_matches_monte_carlo(name):
     )
 
 
+@pytest.mark.slow
 def test_log_kriged_zinc_matches_quadrature_and_a_monte_carlo_back_transform(samples):
     """Each node of a grid is kriged densely, and its normal draws are exponentiated."""
     points = geokrig.read_points(samples / "meuse.gpkg")

@@ -270,6 +270,7 @@ def test_a_model_of_the_whole_globe_averages_across_the_date_line():
     assert found["area"].to_numpy() == pytest.approx(4.9e12, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_large_map_of_cells_keeps_the_mean_and_narrows_the_sd(cli):
     field(60).to_csv("a.csv")
     words = [

@@ -28,6 +28,7 @@ def cell_centres(mapped):
     return mapped.to_dataframe().reset_index()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("count", "options"),
     [
@@ -52,6 +53,7 @@ def test_a_map_agrees_with_points_at_its_cells(count, options, target, monkeypat
         assert np.sqrt(np.mean(((cells[band] - points[band]) / points["sd"]) ** 2)) < 0.02
 
 
+@pytest.mark.slow
 def test_patches_are_close_to_dense_kriging_and_leave_no_seams():
     table, fitted = clustered(), geokrig.fit(clustered(), "value", crs="none", fix=VALUES)
     assert fitted.model == "nearest"
@@ -79,6 +81,7 @@ def test_a_prediction_does_not_depend_on_which_other_points_are_asked_for():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"anisotropy": "on", "trend": "x"}])
 def test_the_emulated_posterior_is_that_of_every_evaluation(options, monkeypatch):
     at, runs = emulator.Emulator.at, []

@@ -22,6 +22,7 @@ def assert_moments_match(draws, mean, sd):
     assert draws.std(axis=1) == pytest.approx(np.asarray(sd), rel=4.2 / (2 * count) ** 0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "most_dense"), [("exact", 1500), ("nearest", 0)])
 def test_mean_and_covariance_between_cells_match_the_analytic_ones(model, most_dense, monkeypatch):
     monkeypatch.setattr(sampling, "MAX_DENSE", most_dense)
@@ -44,6 +45,7 @@ def test_mean_and_covariance_between_cells_match_the_analytic_ones(model, most_d
     assert np.abs(np.corrcoef(draws) - correlation).max() < 4.5 / DRAWS**0.5
 
 
+@pytest.mark.slow
 @pytest.mark.warns("short-taper")
 @pytest.mark.parametrize(
     "options",
@@ -65,6 +67,7 @@ def test_every_model_matches_its_own_predictions(options):
     assert_moments_match(draws, predicted["mean"], predicted["sd"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"fix": CORRELATED}, {"fix": KERNEL, "model": "kernel"}])
 def test_layers_match_their_predictions_and_add_up(options):
     fitted = geokrig.fit(profiles(20), "value", **OPTIONS, **options)

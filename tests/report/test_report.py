@@ -69,6 +69,7 @@ def test_the_page_is_inert_and_its_commands_make_it_again(cli):
     assert Path("a.html").read_text() == first
 
 
+@pytest.mark.slow
 @pytest.mark.warns("short-taper")
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_of_model_has_a_page_with_its_own_numbers(kind, tmp_path, figures):

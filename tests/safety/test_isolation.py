@@ -75,6 +75,7 @@ def in_a_child(*words, **variables):
     return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
 
 
+@pytest.mark.slow
 def test_only_the_user_can_name_a_remote_raster(project, cli, refused, held, server):
     address, requests = server
     cli("fit", "points.csv", *held, "--covariate", "h=height.tif", "--out", "model.gkm")
@@ -89,6 +90,7 @@ def test_only_the_user_can_name_a_remote_raster(project, cli, refused, held, ser
     assert requests
 
 
+@pytest.mark.slow
 def test_proj_fetches_no_datum_grids(project, samples, held, server):
     address, requests = server
     words = ["map", samples / "ozone.csv", "--value=ozone", *held[2:], "--crs=EPSG:4267"]
@@ -119,6 +121,7 @@ def test_nor_does_it_for_epa_rows_or_for_geojson(project, held, server):
         assert (finished.returncode, requests) == (0, []), finished.stderr
 
 
+@pytest.mark.slow
 def test_kernels_compile_where_no_cache_can_be_written(project):
     """A file stands where each cache folder would go, which stops even an administrator."""
     Path("__pycache__").touch()

@@ -90,6 +90,7 @@ def test_default_neighbours_leave_no_seams(gappy):
     assert largest_step(model="nearest") < 0.002 < largest_step(neighbours=30)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "nugget", "interpolates"),
     [("exponential", 0.0, True), ("matern32", 0.1, True), ("matern32", 0.1, False)],

@@ -44,6 +44,7 @@ def assert_matches_dense(spec, values, xy, covariance, sd_tolerance=1e-8, noise=
     assert np.sqrt(kriged.variance[:, 0]) == pytest.approx(np.sqrt(variance), rel=sd_tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize(
     ("family", "noise"), [("exponential", (0.01, 0.1)), ("matern52", (1e-5, 1e-4))]
@@ -79,6 +80,7 @@ SHAPES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", SHAPES)
 @pytest.mark.parametrize("weights", ["iid", "gmrf"])
 def test_kernel_equals_a_dense_solve_on_a_lattice_in_pieces(kernel, weights):
@@ -104,6 +106,7 @@ def long_range():
     return oracles.simulate(400, range=0.5, nugget=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.warns("short-taper")
 def test_a_short_taper_warns_and_a_long_one_does_not(long_range):
     short = geokrig.fit(long_range, "value", crs="none", taper=0.1, anisotropy="off")
