@@ -12,12 +12,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pyproj import CRS
 
 import geokrig
-from geokrig.covariances.parameters import Parameter
+from geokrig.covariances.families import Parameter
 from geokrig.data.layers import parse_layers
 from geokrig.data.trend_terms import parse_trend
 from geokrig.distances import parse_distance
 from geokrig.errors import InputError
-from geokrig.fitting.stated_parameters import fixed_values
+from geokrig.fitting.settings import fixed_values
 from geokrig.geo.extent import parse_bounds
 from geokrig.inference.parameters.priors import parse_priors
 from geokrig.io.selection.rows import select_rows

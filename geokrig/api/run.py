@@ -141,10 +141,8 @@ def report_and_record(
 
 
 def simulate_grid(path: FilePath, overwrite: bool, keywords: dict[str, Any]) -> None:
-    """`simulate`, on a grid."""
-    source, xy, settings = field_on_grid(
-        FieldOptions.among(keywords), SimulationOptions.among(keywords)
-    )
+    field, settings = FieldOptions.among(keywords), SimulationOptions.among(keywords)
+    source, xy, settings = field_on_grid(field, settings)
     write_realisations(source, xy, path, settings, overwrite, [])
 
 

@@ -6,26 +6,15 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import geokrig
+from geokrig import options
 from geokrig.cli import flags
 from geokrig.errors import InputError
-from geokrig.options import (
-    DataOptions,
-    DataVariogramOptions,
-    FitValidationOptions,
-    GridOptions,
-    ModelOptions,
-    ReportOptions,
-    RunOptions,
-    TargetOptions,
-    ValidationOptions,
-    VariogramOptions,
-)
 
 if TYPE_CHECKING:
     from geokrig.api.transcript import Transcript
 
 
-@flags.command("variogram", DataOptions, RunOptions, VariogramOptions)
+@flags.command("variogram", options.DataOptions, options.RunOptions, options.VariogramOptions)
 @click.argument("points")
 @click.option("--out", metavar="FILE", help="The table (.csv) or its plot (.png, .svg, .pdf).")
 @click.option("--plot", metavar="FILE", help="The plot, beside a table.")
@@ -61,11 +50,11 @@ def variogram_command(
     plots = list(dict.fromkeys(filter(None, [None if csv else out, plot])))
     with recording():  # The model's own summary is not part of this command's output.
         model = geokrig.load(fitted) if fitted else None
-    settings = DataVariogramOptions.among(keywords)
+    settings = options.DataVariogramOptions.among(keywords)
     check_outputs([csv, *plots], overwrite, settings, points, model and model._fit)
     transcript.wrote(csv)
     with together():
-        own = DataVariogramOptions.pick(keywords)
+        own = options.DataVariogramOptions.pick(keywords)
         table = geokrig.variogram(points, fitted=model, plot=plots, overwrite=overwrite, **own)
         if csv:
             write_points(table, csv, overwrite)
@@ -77,7 +66,13 @@ def variogram_command(
         transcript.document["bins"] = table.to_dict("records")
 
 
-@flags.command("validate", DataOptions, ModelOptions, RunOptions, ValidationOptions)
+@flags.command(
+    "validate",
+    options.DataOptions,
+    options.ModelOptions,
+    options.RunOptions,
+    options.ValidationOptions,
+)
 @click.argument("points")
 @click.option("--out", metavar="FILE", help="Write the residuals as points (.csv, .gpkg or .shp).")
 @click.option("--plot", metavar="FILE", help="Plot predictions and calibration (.png, .svg, .pdf).")
@@ -104,17 +99,17 @@ def validate_command(
 
     if out:
         check_point_output(out)
-    check_outputs([out], overwrite, FitValidationOptions.among(keywords), points)
+    check_outputs([out], overwrite, options.FitValidationOptions.among(keywords), points)
     transcript.wrote(out)
     with together():
-        own = FitValidationOptions.pick(keywords)
+        own = options.FitValidationOptions.pick(keywords)
         found = geokrig.validate(points, plot=plot, report=report, overwrite=overwrite, **own)
         if out:
             write_points(found.residuals, out, overwrite)
     transcript.validated(found)
 
 
-@flags.command("compare", RunOptions)
+@flags.command("compare", options.RunOptions)
 @click.argument("models", nargs=-1, required=True)
 def compare_command(transcript: "Transcript", models: tuple[str, ...], **keywords: Any) -> None:
     """Compare saved models of the same data: held-out scores, and their parameters.
@@ -123,7 +118,7 @@ def compare_command(transcript: "Transcript", models: tuple[str, ...], **keyword
     Example:
       geokrig compare iid.gkm gmrf.gkm
     """
-    found = geokrig.compare({path: path for path in models}, **RunOptions.pick(keywords))
+    found = geokrig.compare({path: path for path in models}, **options.RunOptions.pick(keywords))
     transcript.lines |= {
         "Method": f"{found.method}, on {found.rows_scored:,} rows",
         "Best": f"{found.scores['crps'].idxmin()}, by CRPS",
@@ -142,7 +137,7 @@ def compare_command(transcript: "Transcript", models: tuple[str, ...], **keyword
     }
 
 
-@flags.command("report", TargetOptions, GridOptions, RunOptions)
+@flags.command("report", options.TargetOptions, options.GridOptions, options.RunOptions)
 @click.argument("model")
 @click.option("--out", metavar="REPORT.html", required=True, help="The page.")
 def report_command(
@@ -156,7 +151,7 @@ def report_command(
       geokrig report ozone.gkm --covariate elevation=terrain.tif --mask hull --out ozone.html
     """
     transcript.brief = True  # The rest is on the page.
-    geokrig.load(model).report(out, overwrite, **ReportOptions.pick(keywords))
+    geokrig.load(model).report(out, overwrite, **options.ReportOptions.pick(keywords))
 
 
 COMMANDS = variogram_command, validate_command, compare_command, report_command

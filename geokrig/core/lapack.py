@@ -12,7 +12,8 @@ import numpy as np
 import scipy.linalg  # noqa: F401  # Loads the library, so that its threads can be limited.
 from numba.extending import get_cython_function_address
 
-from geokrig.arrays import Floats
+from geokrig.arrays import Floats, Integers
+from geokrig.core.compiling import compiled
 
 
 @cache
@@ -78,3 +79,20 @@ def solve_columns(factor: Floats, columns: Floats, *, transposed: bool = True) -
 def subtract_gram(matrix: Floats, columns: Floats) -> None:
     """The upper triangle of A becomes that of A - B'B."""
     _call("blas", "dsyrk", b"L", b"N", len(matrix), len(columns), -1.0, columns, 1.0, matrix)
+
+
+@compiled
+def add_update(update: Floats, positions: Integers, top: Floats, rest: Floats) -> None:
+    """Add an upper triangle into a front, at these rising positions.
+
+    The front is held as its `top` rows, and the square `rest` below and to the right.
+    """
+    size = len(top)
+    for i in range(len(positions)):
+        row = positions[i]
+        if row < size:
+            for j in range(i, len(positions)):
+                top[row, positions[j]] += update[i, j]
+        else:
+            for j in range(i, len(positions)):
+                rest[row - size, positions[j] - size] += update[i, j]

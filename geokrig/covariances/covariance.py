@@ -15,9 +15,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from geokrig.arrays import Floats
-from geokrig.core.covariance import PROFILE, CovarianceArgs, along_x, covariance_matrix, variances
-from geokrig.covariances.families import PRACTICAL_CORRELATION, CorrelationFamily, family_named
-from geokrig.covariances.parameters import Parameter, Params
+from geokrig.core.covariance import CovarianceArgs, along_x, covariance_matrix
+from geokrig.covariances.families import (
+    PRACTICAL_CORRELATION,
+    CorrelationFamily,
+    Parameter,
+    Params,
+    family_named,
+)
 from geokrig.covariances.places import Places, extent
 from geokrig.covariances.vertical import Vertical
 from geokrig.errors import InputError
@@ -137,11 +142,10 @@ class Covariance:
 
     def semivariances(self, params: Params, origin: Places, offsets: Floats) -> Floats:
         """C(0) - C(h), from the origin to another site at each offset, at the same depth."""
-        cov, here = self.arguments(params), self.rows(origin, params)[0]
-        there = here.repeat(len(offsets), axis=0)
-        there[:, : offsets.shape[1]] += offsets
-        there[:, PROFILE : PROFILE + 1] += 1
-        return variances(cov, here) - covariance_matrix(cov, here, there)[0]
+        there = replace(origin.at(origin.coordinates + offsets), profiles=np.arange(len(offsets)))
+        return (
+            self.between(params, there[:1], there[:1])[0] - self.between(params, origin, there)[0]
+        )
 
     def untapered_range(self, draws: Mapping[str, Floats]) -> Floats:
         """The longer term's practical range."""

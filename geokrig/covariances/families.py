@@ -1,8 +1,9 @@
-"""Correlation functions of h, the distance in ranges, as gstat defines them."""
+"""Correlation functions of h, the distance in ranges, as gstat defines them; and parameters."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,22 @@ from geokrig.arrays import Floats
 from geokrig.core import covariance as core
 from geokrig.registry import COVARIANCES, registered
 
+Params = Mapping[str, float]  # A value for each parameter, by name.
+
+# The long axis in degrees clockwise from north, and the short range over the long one.
+ANISOTROPY = ("azimuth", "ratio")
 PRACTICAL_CORRELATION = 0.05  # The usual meaning of "practical range".
+
+
+class Parameter(NamedTuple):
+    """A positive parameter. Its default prior is lognormal(log(typical), spread)."""
+
+    name: str
+    typical: float  # What the layout and the variance of the data suggest.
+    spread: float  # By how many factors of e it may well differ from that.
+    power: int = 0  # 1 for a variance, -1 for a precision: how it follows the values' scale.
+    distance: bool = False  # Then it is typed with a unit, and stretched by anisotropy.
+    scan: tuple[float, ...] = ()  # Multiples of `typical` to try, if it can have several modes.
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from geokrig.arrays import Floats, Integers
 from geokrig.core.covariance import FIRST_FEATURE, PROFILE
 from geokrig.core.tree import in_three_dimensions
 from geokrig.covariances.depth import SOIL_GRID, DepthGrid
-from geokrig.covariances.parameters import Parameter, Params
+from geokrig.covariances.families import Parameter, Params
 from geokrig.covariances.places import Places, site_starts
 from geokrig.records import Record, require
 from geokrig.running.parallel import chunks

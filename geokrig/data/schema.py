@@ -59,9 +59,6 @@ class PointCovariate(Covariate, Protocol):
     def project(self, xy: Floats, crs: CRS | None) -> Floats:
         """To the plane of its own model."""
 
-    def measured_at(self, xy: Floats, crs: CRS | None) -> Floats:
-        """Its measurement at each very place, or NaN."""
-
 
 @dataclass(frozen=True)
 class Schema:

@@ -233,7 +233,7 @@ def _paired(
         )
     covariate = schema.kriged[term.variable]
     messages.include(covariate.messages)
-    measured = covariate.measured_at(located.xy[screening.usable], located.crs)
+    measured = covariate.sample(located.xy[screening.usable], located.crs).measured
     return replace(term, paired=len(np.unique(measured[np.isfinite(measured)])) >= _PAIRED)
 
 

@@ -33,12 +33,12 @@ from geokrig.selection.held_out import (
     MAX_LEAVE_ONE_OUT,
     across_folds,
     can_leave_one_out,
+    held_out_scores,
     scorable,
     score_folds,
     score_leaving_one_out,
 )
 from geokrig.selection.scores import calibration, score_predictions, total_scores
-from geokrig.selection.verdict import held_out_scores
 
 _MAX_SITE_FOLDS = 1000  # Leave-one-out without a closed form.
 _UNLIKE = 1.5  # The ratio of median distances. Randomly placed samples give about 1.

@@ -13,7 +13,7 @@ import pandas as pd
 from geokrig.arrays import Floats, Integers
 from geokrig.core.pairs import bin_pairs
 from geokrig.core.tree import in_three_dimensions
-from geokrig.covariances.parameters import Params
+from geokrig.covariances.families import Params
 from geokrig.covariances.places import Places
 from geokrig.data.dataset import Dataset
 from geokrig.distances import parse_distance

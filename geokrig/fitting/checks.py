@@ -5,8 +5,7 @@ import numpy as np
 from geokrig.covariances.places import site_starts
 from geokrig.data.dataset import Dataset
 from geokrig.distances import format_distance
-from geokrig.inference.posterior.diagnostics import diagnose
-from geokrig.inference.posterior.draws import Posterior
+from geokrig.inference.posterior.draws import Posterior, diagnose
 from geokrig.inference.posterior.engine import Inference
 from geokrig.likelihoods.observations import NUGGET, row_noise
 from geokrig.messages import Message, Messages

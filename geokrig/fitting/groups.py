@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from geokrig.data.groups import Group, Groups, is_own_fault, none_usable
+from geokrig.data.reading import Group, Groups, is_own_fault, none_usable
 from geokrig.errors import InputError
 from geokrig.fitting.pipeline import fit_dataset
 from geokrig.io.cells.columns import list_names

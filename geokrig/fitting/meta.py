@@ -14,8 +14,7 @@ from geokrig.arrays import Floats, Integers
 from geokrig.data.dataset import Dataset
 from geokrig.errors import InputError
 from geokrig.fitting.checks import check_fit
-from geokrig.fitting.solver_choice import choose_spec, settle_solver
-from geokrig.fitting.stated_parameters import choose_settings
+from geokrig.fitting.settings import choose_settings, choose_spec, settle_solver
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.parameters.space import Settings
 from geokrig.inference.posterior.compression import compress

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from geokrig.covariances.covariance import Covariance
-from geokrig.fitting.stated_parameters import fixed_values
+from geokrig.fitting.settings import fixed_values
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.parameters.priors import assignments
 from geokrig.inference.posterior.mode import Mode

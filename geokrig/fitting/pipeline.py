@@ -10,8 +10,7 @@ from geokrig.errors import InputError
 from geokrig.fitting.checks import check_fit, with_causes
 from geokrig.fitting.meta import fit_meta
 from geokrig.fitting.pilot import free_the_strongest, with_covariate_errors, with_pseudo_values
-from geokrig.fitting.solver_choice import choose_spec, settle_solver
-from geokrig.fitting.stated_parameters import choose_settings
+from geokrig.fitting.settings import choose_settings, choose_spec, settle_solver
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.parameters.space import Settings
 from geokrig.inference.posterior.engine import infer
@@ -27,11 +26,10 @@ from geokrig.selection.choice import (
     has_many_zeros,
     refuse_stated_variances,
 )
-from geokrig.selection.chooser import ISOTROPIC, Chooser
-from geokrig.selection.covariance_choice import choose_covariance
+from geokrig.selection.chooser import ISOTROPIC, Chooser, choose_covariance
+from geokrig.selection.held_out import with_held_out
 from geokrig.selection.holdout_set import HoldoutSet
 from geokrig.selection.tuning import TUNING
-from geokrig.selection.verdict import with_held_out
 
 _ANISOTROPIC = "Values stay alike further in one direction: the data support anisotropy."
 

@@ -5,15 +5,17 @@ from dataclasses import replace
 from typing import Any
 
 from geokrig.data.dataset import Dataset
-from geokrig.data.groups import (
+from geokrig.data.reading import (
     Group,
     Groups,
+    choose_rows,
+    from_rows,
     is_own_fault,
     none_usable,
+    read_whole,
     split_groups,
     value_columns,
 )
-from geokrig.data.reading import choose_rows, from_rows, read_whole
 from geokrig.data.schema import locate_like
 from geokrig.data.trend_sources import named_sources
 from geokrig.errors import InputError

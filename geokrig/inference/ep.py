@@ -10,12 +10,12 @@ the real outcomes. So fitting each in turn leads to the real mode.
 """
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from geokrig.arrays import Floats
-from geokrig.covariances.parameters import Params
+from geokrig.covariances.families import Params
 from geokrig.inference.leave_one_out import cavities
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.parameters.space import Settings
@@ -103,9 +103,6 @@ class FollowingModel(LinearModel):
 
     stand_in = None
     _last: tuple[Params, LinearModel] | None = None
-
-    def subset(self, rows: Any) -> LinearModel:
-        return FollowingModel(self.data[rows], self.spec, self.ols)
 
     def given(self, params: Params) -> LinearModel:
         last = self._last

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geokrig.arrays import Floats
-from geokrig.covariances.parameters import Params
+from geokrig.covariances.families import Params
 from geokrig.covariances.places import site_starts
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior.draws import Component

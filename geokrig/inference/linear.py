@@ -17,7 +17,7 @@ import numpy as np
 
 from geokrig.arrays import Floats
 from geokrig.core import lapack
-from geokrig.covariances.parameters import Parameter, Params
+from geokrig.covariances.families import Parameter, Params
 from geokrig.covariances.places import Places
 from geokrig.inference.trend import GlsResult, OlsFrame
 from geokrig.likelihoods.observations import Observations, Replicates, nugget_parameter
@@ -49,7 +49,7 @@ class LinearModel:
         self.dof = len(data) - len(flat) + unseen.shape[1]
 
     def subset(self, rows: Any) -> "LinearModel":
-        return LinearModel(self.data[rows], self.spec, self.ols)
+        return type(self)(self.data[rows], self.spec, self.ols)
 
     def with_values(self, data: Observations) -> "LinearModel":
         """For the same rows with other pseudo-values. The solver is shared."""

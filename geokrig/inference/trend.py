@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geokrig.arrays import Floats, Integers
-from geokrig.covariances.parameters import Parameter, Params
+from geokrig.covariances.families import Parameter, Params
 from geokrig.likelihoods.observations import Observations, Targets
 
 EFFECT_VARIANCE = "effect_variance"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from geokrig.arrays import Booleans, Floats, Integers
-from geokrig.covariances.parameters import Parameter, Params
+from geokrig.covariances.families import Parameter, Params
 from geokrig.covariances.places import Places
 from geokrig.likelihoods.outcomes import Outcomes
 from geokrig.solvers.protocol import GramAndLogDet

@@ -47,10 +47,6 @@ class KrigedCovariate:
     def project(self, xy: Floats, crs: CRS | None) -> Floats:
         return self.fit.dataset.schema.plane.project(xy, crs)
 
-    def measured_at(self, xy: Floats, crs: CRS | None) -> Floats:
-        sites = self._same_sites(self.project(xy, crs))
-        return np.where(sites < 0, np.nan, self._site_means[sites])
-
     def sample(self, xy: Floats, crs: CRS | None) -> CovariateSample:
         coordinates, predictor = self.project(xy, crs), self.fit.predictor()
         rows = np.flatnonzero(np.isfinite(coordinates[:, 0]))

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from geokrig.arrays import Floats
-from geokrig.covariances.parameters import ANISOTROPY
+from geokrig.covariances.families import ANISOTROPY
 from geokrig.data.dataset import describe_rows
 from geokrig.distances import format_distance
 from geokrig.errors import InputError
 from geokrig.geo.crs import crs_text
-from geokrig.inference.posterior.diagnostics import diagnose
+from geokrig.inference.posterior.draws import diagnose
 from geokrig.likelihoods.observations import NUGGET
 from geokrig.likelihoods.scale import censored_sides
 from geokrig.messages import counted, figure

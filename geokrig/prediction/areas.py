@@ -18,9 +18,8 @@ from geokrig.covariances.places import site_starts
 from geokrig.data.schema import Schema
 from geokrig.data.screening import listed
 from geokrig.errors import InputError
-from geokrig.geo.areas import Sheet, sheets
 from geokrig.geo.crs import transform_xy, unit_size
-from geokrig.geo.polygons import polygon_nodes
+from geokrig.geo.polygons import Sheet, polygon_nodes, sheets
 from geokrig.io.polygons import read_polygons
 from geokrig.io.rasters.sampling import Raster, what_was_assumed
 from geokrig.messages import Messages, counted

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from geokrig.arrays import Floats
-from geokrig.covariances.parameters import Params
+from geokrig.covariances.families import Params
 from geokrig.data.shrunk_terms import Filled
 from geokrig.likelihoods.observations import Targets
 from geokrig.messages import Message, Messages, counted, figure
@@ -115,7 +115,11 @@ class PredictionChecks:
             )
             found.append(Message("tail-dominates", text))
         if self.unreached:
-            found.append(self.fit.model.spec.unreached_warning(counted(self.unreached, noun)))
+            text = (
+                f"No knot reaches {counted(self.unreached, noun)}. There the model has no field, "
+                "and its SD is too small. Fit with `--knots` that cover them."
+            )
+            found.append(Message("beyond-the-field", text))
         return Messages(self.filled.notes(noun), found + self.too_deep)
 
     @cached_property

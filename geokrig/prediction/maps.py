@@ -1,8 +1,10 @@
-"""Maps on one grid: of a fit, or of each group of a batch."""
+"""Maps on one grid, a tile at a time: of a fit, or of each group of a batch."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,14 +15,93 @@ from geokrig.data.dataset import Dataset
 from geokrig.data.schema import Schema
 from geokrig.errors import InputError
 from geokrig.geo.plane import choose_plane
-from geokrig.messages import Messages
+from geokrig.geo.polygons import coarse_to_fine
+from geokrig.likelihoods.observations import Targets
+from geokrig.messages import Messages, counted
 from geokrig.model.result import Fit
 from geokrig.options import MapOptions
-from geokrig.prediction.map_plan import MapPlan, plan_map
-from geokrig.prediction.tiling import predict_tiles
+from geokrig.prediction.blocks import FINE, AreaNodes, Effort
+from geokrig.prediction.checks import PredictionChecks
+from geokrig.prediction.map_plan import MapPlan, Tile, plan_map
 from geokrig.running import progress
+from geokrig.running.executor import distribute
+from geokrig.running.parallel import parallel_map, with_inputs
 
+_QUICK = Effort(draws=128, data=16, nodes=16)
+_MOST_A_SIDE = 20
+_FEW_NODES, _MOST_NODES = 200_000, 4_000_000  # In a map.
 _MOST_AT_ONCE = 10_000_000  # Values in one group's bands and covariates. More go tile by tile.
+
+
+def spread(tile: Tile, values: Floats) -> Floats:
+    """(bands, height, width), with NaN in the cells that were not predicted."""
+    cells = np.full((len(values), len(tile.predicted)), np.nan, np.float32)
+    cells[:, tile.predicted] = values
+    return cells.reshape(len(values), tile.window.height, tile.window.width)
+
+
+def predict_tiles(fit: Fit, plan: MapPlan, messages: Messages) -> Iterator[tuple[Window, Floats]]:
+    """Each window with its bands. `messages` is complete when the last has been taken."""
+    predictor, bands = fit.predictor(), plan.bands
+
+    def predict(tiles: Iterator[Tile]) -> Iterator[Floats]:
+        targets: Iterable[Targets | AreaNodes] = (tile.targets for tile in tiles)
+        if plan.support == "cell":
+            targets = parallel_map(partial(as_nodes, plan, nodes_a_side(fit, plan)), tiles)
+        return distribute(bands.compute, predictor, targets)
+
+    results = with_inputs(predict, parallel_map(plan.tile, plan.windows()))
+    total = plan.grid.window_count(plan.task_size)
+    checks, without_trend = PredictionChecks(fit, bands.target), 0
+    for tile, values in progress.tracked(results, "Mapping", total):
+        checks.add(tile.targets, *bands.means_and_sds(values))
+        without_trend += tile.without_trend
+        yield tile.window, spread(tile, values)
+    if not checks.predicted:
+        raise plan.empty_error()
+    if without_trend:
+        terms = [
+            term
+            for term in plan.schema.terms
+            if not term.centres and (term.source == "column" or term.function != "power")
+        ]
+        names = [term.text for term in terms]
+        names += ["most of the stack"] * any(term.centres for term in plan.schema.terms)
+        has_classes = any(term.categorical for term in terms)
+        unseen = ", or of a class that the points lack" if has_classes else ""
+        messages.notes.append(
+            f"No-data in {counted(without_trend, 'cell')} where "
+            f"{' or '.join(names)} is missing or undefined{unseen}."
+        )
+    messages.include(plan.messages())
+    messages.include(checks.messages("cell"))
+
+
+def nodes_a_side(fit: Fit, plan: MapPlan) -> int:
+    """Enough to follow the errors, which change over the spacing of the sites or the range."""
+    grid = plan.grid
+    middle = Window(grid.width // 2, grid.height // 2, 2, 2)
+    corners = plan.schema.plane.project(grid.centres(middle), grid.crs)
+    side = np.nan_to_num(np.linalg.norm(corners[1:3] - corners[0], axis=1).max())
+    reach = min(2 * fit.model.sites.spacing, fit.posterior.medians().get("range", math.inf))
+    wanted = math.ceil(max(1 + 5 * math.sqrt(side / reach), 10 * side / reach))
+    return max(min(wanted, _MOST_A_SIDE, math.isqrt(_MOST_NODES // (grid.width * grid.height))), 2)
+
+
+def as_nodes(plan: MapPlan, count: int, tile: Tile) -> AreaNodes:
+    """Each of the `count` by `count` nodes makes a shifted grid, which is mapped like any other."""
+    offsets, weights = np.polynomial.legendre.leggauss(count)
+    columns, rows = np.indices((count, count)).reshape(2, -1)
+    order = coarse_to_fine(columns, rows).argsort()
+    columns, rows, cells = columns[order], rows[order], len(tile.targets)
+    shifts = np.column_stack([offsets[columns], offsets[rows]]) / 2
+    return AreaNodes(
+        [plan.shifted(tile, *shift) for shift in shifts] if cells else [],
+        np.arange(count**2 * cells).reshape(count**2, cells).T.ravel(),
+        count**2 * np.arange(cells + 1),
+        np.tile(weights[columns] * weights[rows] / 4, cells),
+        FINE if count**2 * plan.grid.width * plan.grid.height <= _FEW_NODES else _QUICK,
+    )
 
 
 class TiledMap(NamedTuple):

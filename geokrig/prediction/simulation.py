@@ -11,11 +11,11 @@ import numpy as np
 
 from geokrig.arrays import Floats
 from geokrig.covariances.covariance import Covariance, parse_family
-from geokrig.covariances.parameters import Params
+from geokrig.covariances.families import Params
 from geokrig.covariances.places import Places
 from geokrig.data.schema import Schema
 from geokrig.errors import InputError
-from geokrig.fitting.stated_parameters import fixed_values
+from geokrig.fitting.settings import fixed_values
 from geokrig.geo.crs import parse_crs
 from geokrig.geo.extent import parse_bounds
 from geokrig.geo.plane import choose_plane
@@ -31,9 +31,9 @@ from geokrig.model.result import Fit
 from geokrig.options import FieldOptions, PointOptions, SimulationOptions
 from geokrig.prediction.checks import Extrapolation
 from geokrig.prediction.map_plan import MapPlan
+from geokrig.prediction.maps import spread
 from geokrig.prediction.points import read_targets
 from geokrig.prediction.statistics import Bands
-from geokrig.prediction.tiling import spread
 from geokrig.running import progress
 from geokrig.running.parallel import parallel_map
 from geokrig.solvers.nearest.spec import Nearest

@@ -27,10 +27,10 @@ from geokrig.plots.charts import draw_posterior, draw_residuals, draw_validation
 from geokrig.plots.style import as_data_url
 from geokrig.prediction import series
 from geokrig.prediction.map_plan import MapPlan, plan_map
+from geokrig.prediction.maps import predict_tiles
 from geokrig.prediction.preview import PREVIEW_SIDE, Preview, axis_labels
-from geokrig.prediction.tiling import predict_tiles
 from geokrig.report.explanation import explain_data, explain_model, explain_priors
-from geokrig.selection.verdict import held_out_scores
+from geokrig.selection.held_out import held_out_scores
 from geokrig.version import __version__
 
 _CELLS_A_SIDE = 280

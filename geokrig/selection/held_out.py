@@ -1,31 +1,27 @@
-"""Predict rows that are held out, under a posterior that is kept as it is."""
+"""Predict held-out rows under a fit's own posterior, for its scores and its local variance."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from geokrig.arrays import Booleans, Floats, Integers
-from geokrig.core.neighbourhoods import neighbour_weights, weighted_sums
 from geokrig.covariances.places import site_numbers
 from geokrig.data.dataset import Dataset
 from geokrig.errors import InputError
 from geokrig.inference.leave_one_out import leave_one_out
-from geokrig.inference.predictive.kriging import universal_kriging
 from geokrig.inference.predictive.predictor import Predictor
-from geokrig.likelihoods.observations import Observations, target_noise
+from geokrig.inference.predictive.variance import LocalVariance
+from geokrig.likelihoods.observations import Observations
 from geokrig.likelihoods.predictive import Mixture
 from geokrig.model.result import Fit
 from geokrig.running import progress
-from geokrig.running.parallel import chunks, parallel_map
+from geokrig.selection.holdout_set import HoldoutSet, RoughnessModel
 from geokrig.selection.rough_fit import ModeFit
-from geokrig.selection.scores import score_predictions, score_rows
-from geokrig.solvers.protocol import Kriged
+from geokrig.selection.scores import score_predictions, score_probes, score_rows
+from geokrig.selection.tuning import TUNING
 
-_CHUNK = 40_000  # Neighbours, over all the lists that are solved at once.
 MAX_LEAVE_ONE_OUT = 5000  # Rows of the precision matrix.
 
 
@@ -41,63 +37,6 @@ def score_held_out(predictor: Predictor, kept: Booleans, held: Observations) -> 
 def _unseen(predictor: Predictor, held: Observations) -> Observations:
     """Held-out sites stand for a map's cells, so nothing was measured at them."""
     return predictor.sub_models[0].model.ols.priors.unseen(held)
-
-
-@dataclass(frozen=True)
-class Neighbourhoods:
-    """Rows, each kriged from a list of its own. It is a shortcut for `predict_held_out`.
-
-    The lists are the same for every candidate model, so they are found once.
-    """
-
-    rows: Integers
-    neighbours: Integers  # (rows, most): among a model's `sites`, padded with -1.
-    fading: Floats  # Each neighbour's extra noise, in sills.
-
-    @classmethod
-    def joined(cls, parts: Sequence["Neighbourhoods"]) -> "Neighbourhoods":
-        width = max(part.neighbours.shape[1] for part in parts)
-
-        def stacked(arrays: Iterable[Any], filler: int) -> Any:
-            pad = partial(np.pad, constant_values=filler)
-            return np.vstack([pad(each, [(0, 0), (0, width - each.shape[1])]) for each in arrays])
-
-        return cls(
-            np.concatenate([part.rows for part in parts]),
-            stacked((part.neighbours for part in parts), -1),
-            stacked((part.fading for part in parts), 0),
-        )
-
-    @cached_property
-    def _batches(self) -> list[Integers]:
-        """Lists of like length go together, since those solved side by side cost as the longest."""
-        order = np.argsort((self.neighbours >= 0).sum(axis=1), kind="stable")
-        size = max(_CHUNK // self.neighbours.shape[1], 64)
-        return [order[chunk] for chunk in chunks(len(order), size)]
-
-    def krige(self, fitted: ModeFit) -> tuple[Floats, Floats]:
-        """The mean and variance of a new measurement at each row."""
-        model, params, gls = fitted.model, fitted.params, fitted.gls
-        covariance = model.spec.covariance_for("A local variance")
-        cov, known = covariance.arguments(params), covariance.rows(model.sites, params)[:, 0]
-        noise, columns, _ = model.replicates.reduce(params)
-
-        def krige_chunk(chunk: Integers) -> tuple[Floats, Floats]:
-            data, neighbours = model.data[self.rows[chunk]], self.neighbours[chunk]
-            targets = covariance.rows(covariance.vertical.as_targets(data.places), params)
-            weights, variance = neighbour_weights(
-                cov, known, noise, targets, neighbours, self.fading[chunk]
-            )
-            kriged = Kriged(weighted_sums(weights, neighbours, columns), variance)
-            unseen, ols = model.ols.priors.unseen(data), model.ols
-            mean, variance = universal_kriging(kriged, unseen.design @ ols.whitening, ols, gls)
-            return mean, variance + ols.covariate_variances(unseen.targets, gls, "measurement")
-
-        means, variances = np.empty((2, len(self.rows)))
-        results = parallel_map(krige_chunk, self._batches)
-        for chunk, moments in zip(self._batches, results, strict=True):
-            means[chunk], variances[chunk] = moments
-        return means, variances + target_noise("measurement", params)
 
 
 def across_folds(folds: Integers, score: Callable[[Booleans], pd.DataFrame]) -> pd.DataFrame:
@@ -145,3 +84,44 @@ def scorable(dataset: Dataset, folds: Integers | None) -> Booleans:
             code="too-few-rows",
         )
     return found
+
+
+def with_held_out(fit: Fit, holdout: HoldoutSet, roughness: RoughnessModel | None = None) -> Fit:
+    """With a model of the roughness, the variance becomes local."""
+    means, variances = _predict_probes(fit, holdout)
+    variances = np.maximum(np.nan_to_num(variances), 1e-12 * fit.model.ols.variance)
+    probes, scale = fit.model.data[holdout.rows], fit.dataset.schema.scale
+    around = roughness.around_probes if roughness else None
+    scored = score_probes((means, variances), probes, scale, holdout.folds, around)
+    fit = replace(fit, held_out=scored.summary(holdout.plain_roughness(fit.dataset.measured)))
+    if roughness is None or scored.calibration is None:
+        return fit
+    return replace(fit, variance=LocalVariance(roughness.everywhere(), scored.calibration))
+
+
+def held_out_scores(fit: Fit) -> dict[str, float] | None:
+    """The fit's own; or, where it had no need of them, worked out now. None for very few sites."""
+    if fit.held_out or fit.dataset.site_count < TUNING.min_sites:
+        return fit.held_out
+    holdout = HoldoutSet(fit.dataset, fit.model.spec.vertical, fit.options.seed)
+    return with_held_out(fit, holdout).held_out
+
+
+def _predict_probes(fit: Fit, holdout: HoldoutSet) -> tuple[Floats, Floats]:
+    """As the fitted solver would."""
+    spec, data, folds = fit.model.spec, fit.model.data, holdout.folds
+    if fit.subsets or not spec.adaptable:
+        predictor = fit.lazy_predictor
+    else:  # These models may be very large, and the posterior's centre scores as all of it does.
+        params = fit.posterior.medians()
+        centre = ModeFit(fit.model.given(params), params)
+        if spec.is_plain_kriging:
+            return holdout.krige(centre)
+        predictor = centre.predictor(keep_trend=True)
+    sites, moments = site_numbers(data.places.coordinates), []
+    for fold in np.unique(folds.fold_numbers):
+        probes = data[holdout.rows[folds.fold_numbers == fold]]
+        mixture = predict_held_out(predictor, folds.kept[fold][sites], probes)
+        moments.append([mixture.mean, mixture.sd**2])
+    means, variances = np.hstack(moments)
+    return means, variances

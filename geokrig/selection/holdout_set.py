@@ -4,31 +4,93 @@ The roughness near a held-out row comes from its own fold's other rows alone, ju
 come from data that do not include the cell.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.core.horizons import whole_sites
+from geokrig.core.neighbourhoods import neighbour_weights, weighted_sums
 from geokrig.core.tree import Tree, build_tree, nearest
 from geokrig.covariances.covariance import Covariance
-from geokrig.covariances.parameters import Params
+from geokrig.covariances.families import Params
 from geokrig.covariances.places import Places, site_starts
 from geokrig.covariances.vertical import Vertical
 from geokrig.data.dataset import Dataset
+from geokrig.inference.predictive.kriging import universal_kriging
 from geokrig.inference.predictive.variance import Nearby, Roughness
 from geokrig.likelihoods.censored import Censored
+from geokrig.likelihoods.observations import target_noise
 from geokrig.running import progress
 from geokrig.running.parallel import chunks, parallel_map
 from geokrig.selection.folds import map_like_folds
-from geokrig.selection.held_out import Neighbourhoods
 from geokrig.selection.rough_fit import ModeFit
 from geokrig.selection.tuning import TUNING
 from geokrig.solvers.nearest.neighbours import Neighbours
 from geokrig.solvers.nearest.spec import Nearest
+from geokrig.solvers.protocol import Kriged
+
+_CHUNK = 40_000  # Neighbours, over all the lists that are solved at once.
+
+
+@dataclass(frozen=True)
+class Neighbourhoods:
+    """Rows, each kriged from a list of its own. It is a shortcut for `predict_held_out`.
+
+    The lists are the same for every candidate model, so they are found once.
+    """
+
+    rows: Integers
+    neighbours: Integers  # (rows, most): among a model's `sites`, padded with -1.
+    fading: Floats  # Each neighbour's extra noise, in sills.
+
+    @classmethod
+    def joined(cls, parts: Sequence["Neighbourhoods"]) -> "Neighbourhoods":
+        width = max(part.neighbours.shape[1] for part in parts)
+
+        def stacked(arrays: Iterable[Any], filler: int) -> Any:
+            pad = partial(np.pad, constant_values=filler)
+            return np.vstack([pad(each, [(0, 0), (0, width - each.shape[1])]) for each in arrays])
+
+        return cls(
+            np.concatenate([part.rows for part in parts]),
+            stacked((part.neighbours for part in parts), -1),
+            stacked((part.fading for part in parts), 0),
+        )
+
+    @cached_property
+    def _batches(self) -> list[Integers]:
+        """Lists of like length go together, since those solved side by side cost as the longest."""
+        order = np.argsort((self.neighbours >= 0).sum(axis=1), kind="stable")
+        size = max(_CHUNK // self.neighbours.shape[1], 64)
+        return [order[chunk] for chunk in chunks(len(order), size)]
+
+    def krige(self, fitted: ModeFit) -> tuple[Floats, Floats]:
+        """The mean and variance of a new measurement at each row."""
+        model, params, gls = fitted.model, fitted.params, fitted.gls
+        covariance = model.spec.covariance_for("A local variance")
+        cov, known = covariance.arguments(params), covariance.rows(model.sites, params)[:, 0]
+        noise, columns, _ = model.replicates.reduce(params)
+
+        def krige_chunk(chunk: Integers) -> tuple[Floats, Floats]:
+            data, neighbours = model.data[self.rows[chunk]], self.neighbours[chunk]
+            targets = covariance.rows(covariance.vertical.as_targets(data.places), params)
+            weights, variance = neighbour_weights(
+                cov, known, noise, targets, neighbours, self.fading[chunk]
+            )
+            kriged = Kriged(weighted_sums(weights, neighbours, columns), variance)
+            unseen, ols = model.ols.priors.unseen(data), model.ols
+            mean, variance = universal_kriging(kriged, unseen.design @ ols.whitening, ols, gls)
+            return mean, variance + ols.covariate_variances(unseen.targets, gls, "measurement")
+
+        means, variances = np.empty((2, len(self.rows)))
+        results = parallel_map(krige_chunk, self._batches)
+        for chunk, moments in zip(self._batches, results, strict=True):
+            means[chunk], variances[chunk] = moments
+        return means, variances + target_noise("measurement", params)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from geokrig.covariances.parameters import Params
+from geokrig.covariances.families import Params
 from geokrig.covariances.places import site_starts
 from geokrig.inference.ep import first_pseudo_values, settle_roughly
 from geokrig.inference.linear import LinearModel

@@ -15,7 +15,7 @@ from geokrig.core.covariance import CovarianceArgs, covariance_matrix
 from geokrig.core.neighbourhoods import draw_in_turn, neighbour_weights
 from geokrig.core.tree import in_three_dimensions
 from geokrig.covariances.covariance import Covariance
-from geokrig.covariances.parameters import Params
+from geokrig.covariances.families import Params
 from geokrig.covariances.places import Places, site_numbers
 from geokrig.running.parallel import chunks, parallel_map
 from geokrig.solvers.nearest.neighbours import Neighbours

@@ -10,8 +10,11 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 import numpy as np
 
 from geokrig.arrays import Floats
-from geokrig.covariances.parameters import Params
+from geokrig.covariances.families import Params
 from geokrig.covariances.places import Places
+
+# An unconditional draw of the field at the sites and at the targets, each (places, layers).
+Sampler = Callable[[Params, np.random.Generator], tuple[Floats, Floats]]
 
 
 class GramAndLogDet(NamedTuple):
@@ -29,8 +32,6 @@ class Kriged(NamedTuple):
 
 
 Kriger = Callable[[Any], Kriged]
-# An unconditional draw of the field at the sites and at the targets, each (places, layers).
-Sampler = Callable[[Params, np.random.Generator], tuple[Floats, Floats]]
 
 
 class Solver(Protocol):

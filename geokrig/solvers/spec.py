@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 from geokrig.arrays import Floats
 from geokrig.covariances.covariance import Covariance, is_family
-from geokrig.covariances.parameters import Parameter, Params
+from geokrig.covariances.families import Parameter, Params
 from geokrig.covariances.places import Places
 from geokrig.covariances.vertical import Vertical, read_vertical
 from geokrig.distances import format_distance
@@ -174,11 +174,8 @@ class SolverSpec(ABC):
         return ""
 
     def count_unreached(self, params: Params, targets: Places) -> int:
-        """How many targets lie where the model has no field."""
+        """How many targets lie beyond the reach of its knots, if it has any."""
         return 0
-
-    def unreached_warning(self, targets: str) -> Message:
-        return Message("beyond-the-field", f"The model has no field in {targets}.")
 
     # Words, JSON and the model file.
 

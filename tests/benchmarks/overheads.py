@@ -23,7 +23,7 @@ def sampling(data):
     from geokrig.covariances.places import Places
     from geokrig.inference.linear import LinearModel
     from geokrig.inference.parameters.space import Settings
-    from geokrig.inference.posterior.diagnostics import diagnose
+    from geokrig.inference.posterior.draws import diagnose
     from geokrig.inference.posterior.engine import infer
     from geokrig.inference.posterior.search import locate_mode
     from geokrig.likelihoods.observations import Observations

@@ -14,7 +14,7 @@ from geokrig.options import PointOptions
 from geokrig.prediction.points import read_targets
 from tests.contract.surveys import FEATURES, go_together, survey_with
 
-DRAWS = 200  # An SD from so many is right to 5%.
+DRAWS, SURFACE_DRAWS = 200, 320  # A polygon's SD is one number, so it needs more.
 LOW, HIGH, SIDE = 0.3, 0.62, 8  # A square, and the points a side that stand for it.
 
 PAIRS = [pair for pair in combinations(FEATURES, 2) if go_together(pair)]
@@ -55,7 +55,7 @@ def test_every_answer_agrees(features, cli):
     check_reloaded(fitted, nodes, at_nodes, asked)
     check_maps(survey, fits, layers, cli)
     drawn = fitted.simulate(nodes, draws=DRAWS, **asked)
-    surfaces = fitted.simulate(nodes, draws=DRAWS, target="surface", **asked)
+    surfaces = fitted.simulate(nodes, draws=SURFACE_DRAWS, target="surface", **asked)
     for layer in layers:
         check_realisations(at_nodes, drawn, layer)
         check_polygon(survey, fitted, nodes, surfaces, layer)
@@ -66,7 +66,7 @@ def test_every_answer_agrees(features, cli):
 
 
 def realisations(drawn, layer):
-    return drawn[[f"sim_{number + 1}{layer}" for number in range(DRAWS)]].to_numpy()
+    return drawn.filter(regex=f"^sim_[0-9]+{layer}$").to_numpy()
 
 
 def check_reloaded(fitted, nodes, expected, asked):

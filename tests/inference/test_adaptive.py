@@ -9,10 +9,10 @@ from geokrig.fitting.reading import read_dataset
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.predictive.variance import terms
 from geokrig.options import FitOptions
-from geokrig.selection.calibration import calibrate
 from geokrig.selection.folds import map_like_folds
 from geokrig.selection.holdout_set import HoldoutSet
 from geokrig.selection.rough_fit import ModeFit
+from geokrig.selection.scores import calibrate
 from geokrig.solvers.nearest.spec import Nearest, Sampled, TermSample
 from tests import oracles
 

@@ -9,7 +9,7 @@ import geokrig
 from geokrig.inference.parameters.priors import parse_priors
 from geokrig.inference.parameters.space import Settings
 from geokrig.inference.posterior import engine
-from geokrig.inference.posterior.diagnostics import diagnose
+from geokrig.inference.posterior.draws import diagnose
 from geokrig.inference.posterior.search import locate_mode
 from geokrig.likelihoods.predictive import Mixture
 from tests import oracles

@@ -8,7 +8,7 @@ import pytest
 
 import geokrig
 from geokrig.inference.posterior import emulator
-from geokrig.inference.predictive.central import Central
+from geokrig.inference.predictive.kriging import Central
 from tests import oracles
 
 GRID = {"bounds": (0, 0, 1, 1), "resolution": 1 / 160}

@@ -9,7 +9,7 @@ from geokrig.covariances.places import Places
 from geokrig.solvers.kernel.knots import Knots
 from geokrig.solvers.kernel.spec import Convolution
 from geokrig.solvers.tapered import multifrontal
-from geokrig.solvers.tapered.dissection import dissect
+from geokrig.solvers.tapered.multifrontal import dissect
 from geokrig.solvers.tapered.solver import Tapered
 from tests import oracles
 

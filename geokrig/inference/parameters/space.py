@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from geokrig.arrays import Floats
-from geokrig.covariances.parameters import ANISOTROPY, Parameter, Params
+from geokrig.covariances.families import ANISOTROPY, Parameter, Params
 from geokrig.errors import InputError
 from geokrig.inference.parameters.priors import Prior
 from geokrig.likelihoods.observations import NUGGET

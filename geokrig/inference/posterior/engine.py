@@ -4,14 +4,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from geokrig.arrays import Floats
 from geokrig.inference.ep import settle
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.parameters.priors import Prior
 from geokrig.inference.parameters.space import Settings
-from geokrig.inference.posterior.ccd import by_ccd
 from geokrig.inference.posterior.compression import compress
-from geokrig.inference.posterior.draws import Component, Posterior
+from geokrig.inference.posterior.density import Density
+from geokrig.inference.posterior.draws import (
+    Component,
+    Posterior,
+    as_components,
+    parameter_draws,
+    spread_normals,
+    trend_updates,
+)
 from geokrig.inference.posterior.mcmc import by_mcmc
+from geokrig.inference.posterior.mode import Mode
 from geokrig.inference.posterior.search import locate_mode
 from geokrig.solvers.protocol import LeavesOneOut
 
@@ -23,6 +32,8 @@ _MANY_OUTCOMES = 300  # The same for limits and counts, where each evaluation ta
 _MANY_SHRUNK = 20  # Columns. Each draw would hold a matrix of them.
 # Draws, and how many of them are candidates to predict with.
 _LONG_RUN, _SHORT_RUN = (1000, 48), (600, 40)
+_DRAWS = 2000
+_MAX_SKEW = 3.0  # How far an axis may be stretched before the normal shape is doubted.
 
 
 @dataclass(frozen=True)
@@ -55,3 +66,48 @@ def infer(model: LinearModel, settings: Settings) -> Inference:
         components = compress(model, posterior.components, random, settings.slack)
     posterior = replace(posterior, components=components)
     return Inference(model, posterior, density.space.priors, density.evaluations + weighed, jitter)
+
+
+def by_ccd(density: Density, mode: Mode, random: np.random.Generator) -> Posterior:
+    """From the mode and two *arms* on each axis: the axial part of a central composite design.
+
+    As in INLA (Rue, Martino and Chopin, 2009), each axis has another width on each side.
+    """
+    size, centre = len(mode.axes), mode.best
+    # At this reach, these weights reproduce the variance of a normal along every axis.
+    reach = np.sqrt(size + 1)
+    weights = np.concatenate([[1.0], np.full(2 * size, 0.5)]) / (size + 1)
+    arms = density.at(centre.point + reach * np.concatenate([mode.axes.T, -mode.axes.T]))
+
+    # A normal of SD s falls by reach^2 / (2 s^2), so each arm's fall gives the SD on its side.
+    falls = np.array([centre.log_density - arm.log_density for arm in arms])
+    stretches = reach / np.sqrt(2 * np.clip(falls, 1e-3, 1e3))
+    reliable = mode.converged and bool((np.abs(np.log(stretches)) < np.log(_MAX_SKEW)).all())
+    stretches = np.clip(stretches, 1 / _MAX_SKEW, _MAX_SKEW)
+    nodes = [centre, *(centre if arm.gls is None else arm for arm in arms)]
+
+    # On each axis a draw takes one side, the wider one more often.
+    forward, backward = stretches.reshape(2, size)
+    lengths = np.abs(spread_normals(_DRAWS, size, random))
+    ahead = random.random(lengths.shape) < forward / (forward + backward)
+    # Each draw is a linear blend of the nodes, in these shares.
+    shares = np.hstack([lengths * ahead, lengths * ~ahead]) * stretches / reach
+    shares = np.column_stack([1 - shares.sum(axis=1), shares])
+
+    # The scale and the trend, given the draw, are blended in the same way.
+    points = shares @ np.array([node.point for node in nodes])
+    log_scales = shares @ [node.scale.mean for node in nodes]
+    log_scales += centre.scale.sd * spread_normals(_DRAWS, 1, random)[:, 0]
+    offsets, roots = trend_updates(nodes)
+    sizes = np.exp(shares @ _log_sizes(roots))
+    draws = parameter_draws(
+        density, points, log_scales, shares @ offsets, lambda z: sizes * (z @ roots[0].T), random
+    )
+    method = "design" if density.space.free else "fixed"
+    return Posterior(method, *draws, as_components(density, nodes, weights), reliable)
+
+
+def _log_sizes(roots: Floats) -> Floats:
+    """Of each coefficient's SD, relative to the first evaluation's."""
+    sizes = np.log(np.linalg.norm(roots, axis=2))
+    return sizes - sizes[0]

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from geokrig.arrays import Floats
-from geokrig.covariances.parameters import ANISOTROPY
+from geokrig.covariances.families import ANISOTROPY
 from geokrig.inference.posterior.draws import Posterior, unwrap_azimuths
 from geokrig.inference.trend import OlsFrame
 

@@ -13,11 +13,11 @@ import numpy as np
 from geokrig.arrays import Floats, Integers
 from geokrig.errors import InputError
 from geokrig.inference.posterior.density import Density, Evaluations
-from geokrig.inference.posterior.diagnostics import diagnose
 from geokrig.inference.posterior.draws import (
     CHAINS,
     Posterior,
     as_components,
+    diagnose,
     parameter_draws,
 )
 from geokrig.inference.posterior.emulator import Emulator

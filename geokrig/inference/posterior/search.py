@@ -8,7 +8,7 @@ import numpy as np
 
 from geokrig.arrays import Floats
 from geokrig.core.tree import spatial_order
-from geokrig.covariances.parameters import ANISOTROPY, Params
+from geokrig.covariances.families import ANISOTROPY, Params
 from geokrig.covariances.places import site_numbers
 from geokrig.errors import InputError
 from geokrig.inference.linear import LinearModel

@@ -11,9 +11,8 @@ from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.covariances.places import Places
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior.draws import Component
-from geokrig.inference.predictive.central import Central
 from geokrig.inference.predictive.joint_errors import JointErrors
-from geokrig.inference.predictive.kriging import ConditionedComponent, Halved
+from geokrig.inference.predictive.kriging import Central, ConditionedComponent, Halved
 from geokrig.inference.predictive.variance import LocalVariance
 from geokrig.likelihoods.observations import NUGGET, Targets
 from geokrig.likelihoods.predictive import Mixture
@@ -102,7 +101,7 @@ class Predictor:
         weights, scale_sds = np.array([(each.weight, each.scale_sd) for each in components]).T
         return Mixture(weights / weights.sum(), np.array(means), np.array(variances), scale_sds)
 
-    def covariance(self, a: Targets, b: Targets) -> Floats:
+    def covariance(self, a: Targets, b: Targets, stationary: bool = False) -> Floats:
         """Of the surface on the fitted scale, between each layer of each place in a and in b.
 
         It is the mean of the components' covariances, plus the covariance of their means.
@@ -116,23 +115,20 @@ class Predictor:
 
         factors = zip(self.covariate_factors(a), self.covariate_factors(b), strict=True)
         for number, (ours, theirs) in enumerate(factors):
-            places = (
+            here, there = (
                 Targets.without_trend(each.covariate_errors[number].coordinates) for each in (a, b)
             )
-            own = self.covariates[number].without_local_variance().covariance(*places)
+            own = self.covariates[number].covariance(here, there, stationary=True)
             own *= np.outer(ours, theirs)
             found += own.repeat(a.places.layers, axis=0).repeat(b.places.layers, axis=1)
+
+        if stationary:
+            return found
 
         def local_factors(mixture: Mixture, places: Places) -> Floats:
             return self.adjusted(mixture, places, "surface").sd / np.maximum(mixture.sd, 1e-150)
 
         return found * np.outer(local_factors(at_a, a.places), local_factors(at_b, b.places))
-
-    def without_local_variance(self) -> "Predictor":
-        """It shares the factorisations."""
-        plain = Predictor(self.sub_models, None, self.scale, self.covariates)
-        plain._conditioned = self.factorised()._conditioned
-        return plain
 
     def covariate_variances(self, targets: Targets, target: str) -> Floats:
         """(kriged terms, places): what each adds to the variance."""

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from geokrig.arrays import Floats
-from geokrig.covariances.parameters import Params
+from geokrig.covariances.families import Params
 from geokrig.covariances.places import Places, site_numbers
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior.draws import Component

@@ -18,7 +18,7 @@ from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.errors import InputError
 from geokrig.geo.crs import full_turn, transform_xy, wrap_longitudes
 from geokrig.geo.lattice import Grid
-from geokrig.io.no_data import code_text, look_like_codes, stand_apart
+from geokrig.io.cells.numbers import code_text, look_like_codes, stand_apart
 from geokrig.io.rasters.files import RasterFile
 from geokrig.io.rasters.sources import (
     find_band,

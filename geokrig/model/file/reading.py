@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from geokrig.covariances.parameters import ANISOTROPY, Params
+from geokrig.covariances.families import ANISOTROPY, Params
 from geokrig.data.dataset import Dataset
 from geokrig.errors import InputError
 from geokrig.inference.ep import FollowingModel

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,6 @@ from pyproj import CRS
 from geokrig.arrays import Floats, Integers
 from geokrig.data.depth import Depth, NoDepth
 from geokrig.data.schema import Schema
-from geokrig.data.trend_terms import TrendTerm
 from geokrig.inference.ep import FollowingModel
 from geokrig.inference.posterior.draws import Component
 from geokrig.inference.predictive.variance import LocalVariance
@@ -138,7 +138,7 @@ def _schema(schema: Schema, options: FitOptions, folder: Path) -> dict[str, Any]
         "y": schema.y,
         "west": schema.west,
         "extent": schema.extent,
-        "terms": [_term(term) for term in schema.terms],
+        "terms": [asdict(term) for term in schema.terms],
         "covariates": {name: typed.get(name, path) for name, path in schema.covariates.items()},
         "raster_crs": schema.raster_crs,
         "find_codes": schema.find_codes,
@@ -165,12 +165,7 @@ def _local_variance(variance: LocalVariance | None) -> dict[str, Any] | None:
     if variance is None:
         return None
     calibration = variance.calibration
-    return {
-        "coefficients": calibration.coefficients.tolist(),
-        "typical_variance": calibration.typical_variance,
-        "limits": calibration.limits,
-        "tail": calibration.tail,
-    }
+    return calibration._asdict() | {"coefficients": calibration.coefficients.tolist()}
 
 
 def _roughness(variance: LocalVariance | None) -> Arrays:
@@ -182,21 +177,6 @@ def _roughness(variance: LocalVariance | None) -> Arrays:
 
 def _wkt(crs: CRS | None) -> str | None:
     return None if crs is None else crs.to_wkt()
-
-
-def _term(term: TrendTerm) -> dict[str, Any]:
-    return {
-        "text": term.text,
-        "variable": term.variable,
-        "function": term.function,
-        "power": term.power,
-        "source": term.source,
-        "levels": term.levels,
-        "prior": term.prior,
-        "centres": term.centres,
-        "spreads": term.spreads,
-        "paired": term.paired,
-    }
 
 
 def _depth(depth: NoDepth) -> dict[str, Any] | None:

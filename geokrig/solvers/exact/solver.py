@@ -13,7 +13,7 @@ from geokrig.core import lapack
 from geokrig.core.covariance import covariance_matrix, variances
 from geokrig.core.patches import Patches, krige_patches
 from geokrig.covariances.covariance import Covariance
-from geokrig.covariances.parameters import Params
+from geokrig.covariances.families import Params
 from geokrig.covariances.places import Places
 from geokrig.errors import InputError
 from geokrig.running.parallel import chunks

@@ -17,8 +17,7 @@ from geokrig.arrays import Floats, Integers
 from geokrig.core import lapack
 from geokrig.core.covariance import covariance_matrix
 from geokrig.core.tree import in_three_dimensions, spatial_order
-from geokrig.covariances.families import family_named
-from geokrig.covariances.parameters import Params
+from geokrig.covariances.families import Params, family_named
 from geokrig.covariances.places import Places
 from geokrig.running.parallel import chunks, parallel_map
 from geokrig.solvers.kernel.knots import Knots

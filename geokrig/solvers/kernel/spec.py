@@ -10,7 +10,7 @@ import numpy as np
 
 from geokrig.arrays import Floats
 from geokrig.covariances.covariance import Covariance
-from geokrig.covariances.parameters import Parameter, Params
+from geokrig.covariances.families import Parameter, Params
 from geokrig.covariances.places import Places
 from geokrig.covariances.vertical import Vertical, read_vertical
 from geokrig.distances import format_distance, parse_distance, split_quantity
@@ -176,13 +176,6 @@ class Convolution(SolverSpec):
 
     def count_unreached(self, params: Params, targets: Places) -> int:
         return int((self.knots.distances_from(targets.coordinates) >= self._reach(params)).sum())
-
-    def unreached_warning(self, targets: str) -> Message:
-        return Message(
-            "beyond-the-field",
-            f"No knot reaches {targets}. There the model has no field, and its SD is too small. "
-            "Fit with `--knots` that cover them.",
-        )
 
     def _reach(self, params: Params) -> float:
         return params["radius"] * KERNELS[self.kernel].reach

@@ -13,11 +13,10 @@ import numpy as np
 
 from geokrig.arrays import Floats, Integers
 from geokrig.core.covariance import variances
-from geokrig.core.layered_patches import krige_layered_patches
 from geokrig.core.neighbourhoods import neighbour_weights, weighted_sums
-from geokrig.core.patches import Patches, krige_patches
+from geokrig.core.patches import Patches, krige_layered_patches, krige_patches
 from geokrig.covariances.covariance import Covariance
-from geokrig.covariances.parameters import Params
+from geokrig.covariances.families import Params
 from geokrig.covariances.places import Places
 from geokrig.running.parallel import chunks, parallel_map
 from geokrig.solvers.nearest.neighbours import Neighbours

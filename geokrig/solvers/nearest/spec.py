@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from geokrig.arrays import Floats, Integers
-from geokrig.covariances.parameters import Params
+from geokrig.covariances.families import Params
 from geokrig.covariances.places import Places
 from geokrig.covariances.vertical import CorrelatedInDepth
 from geokrig.records import Record, require

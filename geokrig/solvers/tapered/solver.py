@@ -15,7 +15,7 @@ import numpy as np
 from geokrig.arrays import Floats, Integers
 from geokrig.core.covariance import covariance_matrix, variances
 from geokrig.covariances.covariance import Covariance
-from geokrig.covariances.parameters import Params
+from geokrig.covariances.families import Params
 from geokrig.covariances.places import Places, extent
 from geokrig.distances import format_distance, parse_distance
 from geokrig.errors import InputError
@@ -24,9 +24,8 @@ from geokrig.records import Record, require
 from geokrig.solvers.exact.solver import ExactSolver
 from geokrig.solvers.protocol import GramAndLogDet, Kriged, Kriger
 from geokrig.solvers.spec import CovarianceSpec, Request, TrialFit
-from geokrig.solvers.tapered.dissection import Front, dissect
 from geokrig.solvers.tapered.local_kriging import Box, LocalKriging
-from geokrig.solvers.tapered.multifrontal import Factorisation
+from geokrig.solvers.tapered.multifrontal import Factorisation, Front, dissect
 
 DENSE_PREDICTION = 600  # Up to this many points, the exact solver predicts faster.
 MAX_PAIRS = 100_000_000
