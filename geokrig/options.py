@@ -76,8 +76,8 @@ class DataOptions(PlaceOptions):
         choices=("auto", "none"),
     )
     transform: str = option(
-        "Fit on this scale. Outputs are on the original one. Left out, it is none if there is a "
-        "trend.",
+        "Fit on this scale. Outputs are on the original one. Left out, it is chosen from the data, "
+        "and the trend's slopes keep the value's unit.",
         "auto|none|log|safe-log|normal-scores|sqrt|logit:LOW,HIGH",
         "auto",
     )

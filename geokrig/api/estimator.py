@@ -135,7 +135,7 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
             raise InputError(
                 f"coordinates cannot be {self.coordinates!r}. Give 1 or 2.", code="bad-option"
             )
-        # Only what is left out gives way to a trend or to held parameters.
+        # Only what is left out gives way to fixed parameters, and keeps slopes in their unit.
         options = {
             name: value
             for name, value in options.items()

@@ -94,8 +94,10 @@ class FittedModel:
         """Scores at held-out sites as far from the data as a map's cells.
 
         They are `mae`, `rmse`, `crps` and the `coverage` of 95% intervals; `coverage_calm` and
-        `coverage_rough`, in the calmest and roughest fifth; and the cells' median `distance` from
-        the data. It is None where the options left nothing to choose, or the sites are too few.
+        `coverage_rough`, in the calmest and roughest fifth; one such as `coverage_0-5cm` for each
+        depth; and the cells' median `distance` from the data.
+
+        It is None where the options left nothing to choose, or the sites are too few.
         """
         return self._fit.held_out and dict(self._fit.held_out)
 
@@ -109,7 +111,7 @@ class FittedModel:
         """The covariates of `covariates_from` and `shrink`, with the most influential first.
 
         `influence` is the SD over the data of what each adds to the trend. `effect` is the change
-        for one SD more of it, on the fitted scale, and `sd` the doubt in that.
+        for one SD more of it, and `sd` the doubt in that. A typed `transform` sets their scale.
         """
         return effect_table(self._fit)
 

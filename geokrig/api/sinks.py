@@ -261,7 +261,7 @@ class Picture(FileSink):
         preview = Preview(self.plan)
         yield preview.add
         with staged(self.files.path(self.template, name), self.files.overwrite) as draft:
-            save_figure(preview.figure(fit.dataset), draft)
+            save_figure(preview.figure(fit), draft)
 
 
 class Report(FileSink):

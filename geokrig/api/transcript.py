@@ -88,6 +88,7 @@ class Transcript(Audience):
             scores = {"in the folds": found.scores, "on the map": found.map_scores}
         self.tables = {
             "Scores": pd.DataFrame.from_dict(scores, "index"),
+            **({"Scores by depth": found.by_depth} if len(found.by_depth) else {}),
             "Share of values inside intervals of each size": found.calibration.T,
             **self.tables,
         }
@@ -96,6 +97,7 @@ class Transcript(Audience):
             "rows_scored": len(found.residuals),
             "scores": found.scores,
             "map_scores": found.map_scores,
+            "by_depth": found.by_depth.reset_index().to_dict("records"),
             "calibration": found.calibration.reset_index().to_dict("records"),
         }
 

@@ -70,19 +70,24 @@ class DepthGrid:
 # Soil changes fastest near the surface. An offset of 10 cm puts five knots in the top 30 cm, and
 # 4 m is below nearly every soil profile.
 SOIL_GRID = DepthGrid.spanning(0, 400, count=12, offset=10.0)
-SOIL_DEPTHS = (15, 400)  # The range in which nearly all of a soil survey's horizons end.
-_NEARLY_ALL = 0.98
+SOIL_DEPTHS = (15, 400)  # The range in which most of a soil survey's horizons end.
+_MOST, _NEARLY_ALL = 0.9, 0.98
 _STEPS_BETWEEN_LEVELS = 4
 _MAX_KNOTS = 40  # Each costs as much as a horizontal field.
+
+
+def is_soil(intervals: Floats) -> bool:
+    """A soil survey may have a few deep cores."""
+    low, high = SOIL_DEPTHS
+    most, nearly_all = np.quantile(intervals[:, 1], [_MOST, _NEARLY_ALL])
+    return bool(low <= nearly_all and most <= high)
 
 
 def grid_for(intervals: Floats, profiles: Integers) -> DepthGrid:
     """The soil grid if it suits these intervals; else one that follows their range and spacing."""
     top, bottom = float(intervals.min()), float(intervals.max())
     in_a_profile = int(np.median(np.unique(profiles, return_counts=True)[1]))
-    low, high = SOIL_DEPTHS
-    is_soil = low <= np.quantile(intervals[:, 1], _NEARLY_ALL) <= high
-    if bottom == top or (is_soil and in_a_profile <= len(SOIL_GRID.knots)):
+    if bottom == top or (is_soil(intervals) and in_a_profile <= len(SOIL_GRID.knots)):
         return SOIL_GRID
     middles = intervals.mean(axis=1)
     offset, levels = _offset(middles, profiles), np.unique(middles)

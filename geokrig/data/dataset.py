@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.covariances.places import site_starts
 from geokrig.data.schema import Schema
@@ -12,8 +14,10 @@ from geokrig.data.trend_terms import TrendTerm
 from geokrig.errors import InputError
 from geokrig.geo.checks import strays
 from geokrig.inference.trend import OlsFrame
+from geokrig.likelihoods.censored import Censored
 from geokrig.likelihoods.observations import Observations
 from geokrig.likelihoods.scale import ValueScale
+from geokrig.likelihoods.transforms import Tabulated
 from geokrig.messages import Messages, counted
 
 
@@ -42,13 +46,30 @@ class Dataset:
         return self.observations.measured
 
     def on_scale(self, scale: ValueScale) -> "Dataset":
-        """Of a dataset that is still on the scale of the measurements."""
+        data, transform = self.observations, self.schema.scale.transform
+        if data.error_variances is not None and isinstance(transform, Tabulated):
+            sds, fitted = np.sqrt(data.error_variances), transform.forward(data.measured)
+            as_measured = (transform.inverse(fitted + sds) - transform.inverse(fitted - sds)) / 2
+            data = replace(data, error_variances=as_measured**2)
         return replace(
             self,
             schema=replace(self.schema, scale=scale),
-            observations=scale.observe(self.observations),
+            observations=scale.observe(data),
             whole=self.whole and self.whole.on_scale(scale),
         )
+
+    def with_measured(self, measured: Floats) -> "Dataset":
+        """As if these had been measured. Known errors stay as they are on the fitted scale."""
+        data, transform = self.observations, self.schema.scale.transform
+        changed = measured != data.measured
+        values, outcomes = (
+            np.where(changed, transform.forward(measured), data.values),
+            data.outcomes,
+        )
+        if isinstance(outcomes, Censored):
+            outcomes = replace(outcomes, thresholds=np.where(changed, values, outcomes.thresholds))
+        data = replace(data, values=values, originals=measured, outcomes=outcomes)
+        return replace(self, observations=data)
 
     def with_terms(self, terms: Iterable[TrendTerm]) -> "Dataset":
         """With the same columns under other priors."""

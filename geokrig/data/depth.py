@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from geokrig.arrays import Floats, Integers
-from geokrig.covariances.depth import SOIL_GRID, DepthGrid, grid_for, spline_averages
+from geokrig.arrays import Booleans, Floats, Integers
+from geokrig.covariances.depth import SOIL_GRID, DepthGrid, grid_for, is_soil, spline_averages
 from geokrig.covariances.places import Places, site_numbers, site_starts
 from geokrig.covariances.vertical import CorrelatedInDepth, SharedByDepths, Vertical
 from geokrig.data.layers import Layers, layers_for, parse_layers
@@ -28,6 +28,7 @@ _IN_METRES = re.compile(r"(?i)[\s_.(\[](m|met(re|er)s)[)\]]?$")
 _CURVES = ((3, 4), (3, 3), (3, 2), (2, 2), (1, 2))  # Degree and knots, richest first.
 _CURVE_ENDS_AT = 0.98  # A quantile of the bottoms, so that a few deep ones do not spread the knots.
 _MAX_CONDITION = 100  # Beyond this, some spline has next to no data and would swing freely.
+_IN_A_CLASS = 10  # Rows, at least.
 _TOO_DEEP = 1.5  # Times the deepest horizon.
 
 
@@ -44,6 +45,10 @@ class NoDepth:
     @property
     def trend_terms(self) -> list[str]:
         """In words."""
+        return []
+
+    @property
+    def notes(self) -> list[str]:
         return []
 
     def shaped_by(self, places: Places) -> Self:
@@ -86,6 +91,10 @@ class NoDepth:
     def rows_to_pair(self, places: Places, messages: Messages) -> tuple[Integers, Places]:
         """The rows for a variogram, and a place at the origin that is typical of them."""
         return np.arange(len(places)), Places(0 * places.coordinates[:1])
+
+    def classes(self, places: Places) -> dict[str, Booleans]:
+        """The rows at each depth, for scores by depth."""
+        return {}
 
     def output_columns(self, places: Places) -> dict[str, Floats]:
         return {}
@@ -161,13 +170,24 @@ class Depth(NoDepth):
     def trend_terms(self) -> list[str]:
         return ["a curve in depth"] if self.knots else []
 
+    @property
+    def notes(self) -> list[str]:
+        if self.default_layers == "standard":
+            return []
+        return [
+            f"These depths are not those of a soil survey, so the layers are "
+            f"{self.default_layers}. `--depths` sets others, or the standard ones."
+        ]
+
     def shaped_by(self, places: Places) -> Self:
         """With the grid, the layers and the curve that suit these horizons."""
         assert places.profiles is not None
         intervals = places.top_and_bottom
         grid = grid_for(intervals[:, 0], places.profiles)
         top, bottom = float(intervals.min()), float(np.quantile(intervals[..., 1], _CURVE_ENDS_AT))
-        layers = layers_for(top, bottom, geometric=grid.offset is not None)
+        layers = "standard"
+        if not is_soil(intervals[:, 0]):
+            layers = layers_for(top, bottom, geometric=grid.offset is not None)
         return replace(self, grid=grid, default_layers=layers)._with_curve(intervals, top, bottom)
 
     def _with_curve(self, intervals: Floats, top: float, bottom: float) -> Self:
@@ -239,6 +259,15 @@ class Depth(NoDepth):
         )
         typical = np.median(intervals[rows], axis=0)
         return rows, Places(0 * places.coordinates[:1], typical[None, None])
+
+    def classes(self, places: Places) -> dict[str, Booleans]:
+        """By the default layer that holds their middle. Very few rows make no class."""
+        layers, middles = self.layers(None), places.top_and_bottom.mean(axis=(1, 2))
+        assert layers.intervals is not None
+        numbers = np.searchsorted(layers.intervals[:, 1], middles)
+        labels = [*layers.labels, f"over_{layers.labels[-1].rpartition('-')[2]}"]
+        found = {label: numbers == number for number, label in enumerate(labels)}
+        return {label: rows for label, rows in found.items() if rows.sum() >= _IN_A_CLASS}
 
     def output_columns(self, places: Places) -> dict[str, Floats]:
         top, bottom = places.top_and_bottom[:, 0].T

@@ -33,7 +33,7 @@ def find_doubts(dataset: Dataset, table: pd.DataFrame) -> list[Message]:
 
 def suspect_table(dataset: Dataset) -> pd.DataFrame:
     """The worst, by their number in the input."""
-    rows, expected = find_suspects(dataset.observations)
+    rows, expected, _ = find_suspects(dataset.observations)
     columns = {"value": dataset.measured[rows], "neighbours": expected}
     return pd.DataFrame(columns, pd.Index(dataset.rows[rows] + 1, name="row")).head(
         _LISTED_SUSPECTS
@@ -42,7 +42,7 @@ def suspect_table(dataset: Dataset) -> pd.DataFrame:
 
 def doubtful_rows(dataset: Dataset) -> list[dict[str, Any]]:
     """The suspect and the stray ones, with their coordinates as they were read."""
-    rows, expected = find_suspects(dataset.observations)
+    rows, expected, _ = find_suspects(dataset.observations)
     doubts = [(row, "value", float(each)) for row, each in zip(rows, expected, strict=True)]
     strays = [(row, "place", None) for row in np.flatnonzero(dataset.strays)]
     return [
@@ -93,7 +93,7 @@ def _strays(dataset: Dataset, table: pd.DataFrame) -> list[Message]:
 
 
 def _suspects(dataset: Dataset, table: pd.DataFrame) -> list[Message]:
-    rows, expected = find_suspects(dataset.observations)
+    rows, expected, _ = find_suspects(dataset.observations)
     if not len(rows):
         return []
     numbers, more = dataset.rows[rows] + 1, ""

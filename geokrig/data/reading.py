@@ -79,6 +79,7 @@ def from_rows(
     used = located.xy[screening.usable]
     extent = tuple(np.concatenate([used.min(axis=0), used.max(axis=0)]).tolist())
     depth = depth.shaped_by(places[screening.usable])
+    messages.notes += depth.notes
     schema = replace(schema, depth=depth, extent=extent)
     screening.require(len(schema.priors.flat(len(schema.coefficient_names))))
     rows = np.flatnonzero(screening.usable)

@@ -94,6 +94,10 @@ class Schema:
         return np.cumsum([1, *(len(term.names) for term in self.terms)])[:-1].tolist()
 
     @cached_property
+    def _columns_before_depth(self) -> int:
+        return 1 + sum(len(term.names) for term in self.terms)
+
+    @cached_property
     def priors(self) -> ColumnPriors:
         shrunk: list[int] = []
         kriged = []
@@ -117,7 +121,7 @@ class Schema:
     def in_layers(self, targets: Targets, intervals: Floats | None) -> Targets:
         """With their depth. `intervals` is (layers, 2) for all alike, or (places, layers, 2)."""
         places = Places.layered(targets.places.coordinates, intervals)
-        design = self.depth.design(places, targets.design[:, 0])
+        design = self.depth.design(places, targets.design[:, 0, : self._columns_before_depth])
         return replace(targets, places=places, design=design)
 
     def locate(self, table: pd.DataFrame, options: PlaceOptions) -> Located:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geokrig.arrays import Booleans, Floats, Integers
-from geokrig.core.tree import build_tree, nearest
+from geokrig.core.tree import nearest
 from geokrig.covariances.places import Places, site_numbers, site_starts
 from geokrig.likelihoods.observations import Observations
 from geokrig.running import progress
@@ -22,31 +22,82 @@ _SUSPECT = 12  # In robust SDs. Real surveys have heavy tails, and five would fl
 _MATERIAL = 3  # In robust SDs of the values. A smaller slip hardly shows in the map.
 _USUAL = 0.9  # The quantile of the absolute residuals that gives their SD. A tenth may be bad.
 _NORMAL_USUAL = 1.645
+_APART = 4  # A value this many times further from the median than any other needs half the score.
+_HOT = 1.5  # For a normal it is 0.4 among a thousand values, and 1 among a million.
+_CONFIRMS = 0.5  # The share of a row's departure that a neighbour must have to bear it out.
 
 
 class Suspects(NamedTuple):
     rows: Integers  # The worst first.
     expected: Floats  # What each one's neighbours suggest.
+    neighbours: Integers  # (suspects, rows)
 
 
 def find_suspects(data: Observations) -> Suspects:
     """`data` must be in canonical order."""
     values, rows = data.measured, np.arange(len(data))
     if len(site_starts(data.places.coordinates)) < _MIN_SITES or not data.are_measurements:
-        return Suspects(rows[:0], values[:0])
-    others = _neighbouring_rows(data.places)
+        return Suspects(rows[:0], values[:0], rows[:0, None])
+    others = _neighbouring_rows(data.places, rows, _NEIGHBOURS)
     # An error's SD is known on the fitted scale, so only its size beside the others' is used.
     errors = np.zeros(len(data)) if data.error_variances is None else np.sqrt(data.error_variances)
     allowance = np.maximum(errors / max(np.median(errors), 1e-300), 1)
     scores = _scores(values, data.design, others)
     if values.min() >= 0 and scores.any():
         # A skewed quantity has high values that are ordinary among its logs, so both scales count.
-        logs = np.log(values + np.median(values[values > 0]) / 2)
-        scores = np.sqrt(scores * _scores(logs, data.design, others))
+        scores = np.sqrt(scores * _scores(_logs(values), data.design, others))
+    scores[rows == _far_apart(values)] *= 2
     scores /= allowance
     found = rows[scores > _SUSPECT]
     found = found[np.argsort(-scores[found], kind="stable")]
-    return Suspects(found, np.median(values[others[found]], axis=1))
+    return Suspects(found, np.median(values[others[found]], axis=1), others[found])
+
+
+def tamed(data: Observations) -> Floats:
+    """The values, with each *wild* one brought within the range of its neighbours.
+
+    A suspect is wild unless it is part of a hot spot: some row nearby, or another at its site,
+    is half as far from the survey's median. Even then it may not tower over all the other values.
+    """
+    values, (rows, expected, neighbours) = data.measured.copy(), find_suspects(data)
+    if data.outcomes:  # A limit is no reading.
+        kept = ~data.outcomes.inexact[rows]
+        rows, expected, neighbours = rows[kept], expected[kept], neighbours[kept]
+    if not len(rows):
+        return values
+    sites = site_numbers(data.places.coordinates)
+    beside = np.clip(np.add.outer(rows, [-1, 1]), 0, len(data) - 1).astype(np.int64)
+    at_its_site = (sites[beside] == sites[rows, None]) & (beside != rows[:, None])
+    nearby = _neighbouring_rows(data.places, rows, 2 * _NEIGHBOURS)
+    witnesses = np.hstack([nearby, np.where(at_its_site, beside, neighbours[:, :2])])
+    departures = _logs(values) if values.min() >= 0 else values.copy()
+    departures -= np.median(departures)
+    own = departures[rows, None]
+    wild = (np.sign(own) * departures[witnesses] < _CONFIRMS * np.abs(own)).all(axis=1)
+
+    values[rows[wild]] = expected[wild]  # One may be the neighbour of another.
+    around = values[neighbours[wild]]
+    values[rows[wild]] = data.measured[rows[wild]].clip(around.min(axis=1), around.max(axis=1))
+    if (apart := _far_apart(values)) in rows:
+        others = np.delete(values, apart)
+        values[apart] = values[apart].clip(others.min(), others.max())
+    return values
+
+
+def has_hot_spot(values: Floats) -> bool:
+    """Whether the highest few lie far beyond where even a skewed histogram would end."""
+    low, high, top = np.quantile(_logs(values) if values.min() >= 0 else values, [0.16, 0.977, 1])
+    return bool(top - high > _HOT * (high - low))
+
+
+def _far_apart(values: Floats) -> int:
+    """The row that is far beyond all the others, or -1."""
+    sizes = np.abs(values - np.median(values))
+    return int(sizes.argmax()) if sizes.max() > _APART * np.partition(sizes, -2)[-2] else -1
+
+
+def _logs(values: Floats) -> Floats:
+    return np.log(values + np.median(values[values > 0]) / 2)
 
 
 def are_suspect(data: Observations, beside: Observations | None = None) -> Booleans:
@@ -80,11 +131,13 @@ def _robust_sd(sizes: Floats) -> float:
     )
 
 
-def _neighbouring_rows(places: Places) -> Integers:
+def _neighbouring_rows(places: Places, rows: Integers, count: int) -> Integers:
     """For each row, one at each of the nearest other sites: at its depth, or else of its rank."""
     points, sites = places.site_coordinates, site_numbers(places.coordinates)
-    tree, parts = build_tree(points), chunks(len(points), 8192)
-    found = parallel_map(lambda part: nearest(tree, points[part], _NEIGHBOURS + 1)[0], parts)
+    wanted, own = np.unique(sites[rows], return_inverse=True)
+    tree, count = places.site_tree, min(count + 1, len(points))
+    parts = chunks(len(wanted), 8192)
+    found = parallel_map(lambda part: nearest(tree, points[wanted[part]], count)[0], parts)
     others = np.vstack(list(progress.tracked(found, "Checking rows", len(parts))))[:, 1:]
     if len(points) == len(places):
         return others
@@ -98,4 +151,4 @@ def _neighbouring_rows(places: Places) -> Integers:
     keys = 3 * sites + levels
     order = np.argsort(keys, kind="stable")
     halfway = (keys[order][1:] + keys[order][:-1]) / 2
-    return order[np.searchsorted(halfway, 3 * others[sites] + levels[:, None])]
+    return order[np.searchsorted(halfway, 3 * others[own] + levels[rows, None])]

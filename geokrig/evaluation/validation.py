@@ -1,6 +1,6 @@
 """Score a model on data that it has not seen."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import geopandas as gpd
@@ -33,10 +33,10 @@ from geokrig.selection.held_out import (
     MAX_LEAVE_ONE_OUT,
     across_folds,
     can_leave_one_out,
-    held_out_scores,
     scorable,
     score_folds,
     score_leaving_one_out,
+    with_scores,
 )
 from geokrig.selection.scores import calibration, score_predictions, total_scores
 
@@ -64,6 +64,8 @@ class Validation:
     map_scores : dict or None
         `rmse`, `crps` and `coverage` at the distances from the data that a map has, where those
         differ from the folds'.
+    by_depth : pandas.DataFrame
+        With depth, the `rows` and the scores of each layer. Else it is empty.
     """
 
     method: str
@@ -71,10 +73,19 @@ class Validation:
     calibration: pd.DataFrame
     residuals: gpd.GeoDataFrame
     map_scores: dict[str, float] | None = None
+    by_depth: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
-def _validation(method: str, residuals: gpd.GeoDataFrame) -> Validation:
-    return Validation(method, total_scores(residuals), calibration(residuals), residuals)
+def _validation(method: str, residuals: gpd.GeoDataFrame, depth: NoDepth) -> Validation:
+    by_depth = {}
+    if depth.columns:
+        intervals = residuals[["top", "bottom"]].to_numpy()[:, None]
+        for label, rows in depth.classes(Places(intervals[:, 0], intervals)).items():
+            by_depth[label] = {"rows": int(rows.sum()), **total_scores(residuals[rows])}
+    table = pd.DataFrame.from_dict(by_depth, "index").rename_axis("depth")
+    return Validation(
+        method, total_scores(residuals), calibration(residuals), residuals, None, table
+    )
 
 
 def validate_dataset(
@@ -102,7 +113,7 @@ def validate_dataset(
                 "leave them out with `--test-where`.",
             )
         layer = _layer(scored, dataset.schema.depth, data.places, xy, crs, rows)
-        return fit, _validation("test file", layer), messages
+        return fit, _validation("test file", layer, dataset.schema.depth), messages
     if options.scheme == "loo":
         if not can_leave_one_out(fit) and sites > _MAX_SITE_FOLDS:
             raise _too_many_to_leave_out(sites)
@@ -196,7 +207,9 @@ def _of_dataset(method: str, dataset: Dataset, scored: pd.DataFrame) -> Validati
     scored = scored.assign(suspect=are_suspect(dataset.observations))
     places, xy, rows = dataset.observations.places[kept], dataset.xy[kept], dataset.rows[kept]
     return _validation(
-        method, _layer(scored[kept], dataset.schema.depth, places, xy, dataset.schema.crs, rows)
+        method,
+        _layer(scored[kept], dataset.schema.depth, places, xy, dataset.schema.crs, rows),
+        dataset.schema.depth,
     )
 
 
@@ -208,7 +221,7 @@ def _completed(
             "rows-not-scored",
             f"Not scored: {counted(unscored, 'row')} of a class that no other fold has.",
         )
-    held_out = held_out_scores(fit)
+    held_out = with_scores(fit).held_out
     in_folds = _median_distance(fit.dataset.observations.places, folds)
     if held_out and not 1 / _UNLIKE <= held_out["distance"] / in_folds <= _UNLIKE:
         planar = fit.dataset.schema.plane.planar

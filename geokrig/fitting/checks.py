@@ -13,6 +13,7 @@ from geokrig.selection.rough_fit import ModeFit
 
 _MIN_EFFECTIVE_DRAWS = 100  # A posterior mean is then right to a tenth of its SD.
 _STRAINED = 300  # Such a pair alone would rule the likelihood of a few hundred sites.
+_USEFUL_TREND = 0.2  # Its variance, over that which least squares leaves.
 _MAX_R_HAT = 1.05
 
 
@@ -60,12 +61,26 @@ def _check_sampling(posterior: Posterior) -> list[Message]:
 
 
 def with_causes(warnings: list[Message], result: Inference, dataset: Dataset) -> list[Message]:
-    """Where certain rows are what hides the structure, name them and do not blame the survey."""
+    """Do not blame the survey where certain rows hide the structure, or the trend has taken it."""
     causes = _conflicting_pair(result, dataset)
     codes = {each.code for each in dataset.messages.warnings}
-    if causes or codes & {"suspect-rows", "looks-like-angles"}:
+    if (
+        causes
+        or codes & {"suspect-rows", "looks-like-angles"}
+        or _has_useful_trend(result, dataset)
+    ):
         return causes + [each for each in warnings if each.code != "no-structure"]
     return warnings
+
+
+def _has_useful_trend(result: Inference, dataset: Dataset) -> bool:
+    """Leaving aside the curve in depth, and what the doubt in the coefficients would explain."""
+    terms = slice(1, 1 + sum(len(term.names) for term in dataset.schema.terms))
+    design, draws = result.model.data.design[:, terms], result.posterior.coefficients[::20, terms]
+    design = design[:: 1 + len(design) // 2000]
+    trends = (design - design.mean(axis=0)) @ draws.T
+    explained = trends.mean(axis=1).var() - trends.var(axis=1).mean()
+    return bool(explained > _USEFUL_TREND * result.model.ols.variance)
 
 
 def _conflicting_pair(result: Inference, dataset: Dataset) -> list[Message]:

@@ -5,12 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from geokrig.arrays import Floats
 from geokrig.covariances.covariance import Covariance
 from geokrig.fitting.settings import fixed_values
+from geokrig.inference.leave_one_out import cavities
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.parameters.priors import assignments
 from geokrig.inference.posterior.mode import Mode
 from geokrig.inference.trend import EFFECT_VARIANCE
+from geokrig.likelihoods.counts import NegativeBinomial, Poisson
+from geokrig.likelihoods.observations import NUGGET
+from geokrig.likelihoods.predictive import Mixture
+from geokrig.likelihoods.scale import ValueScale
+from geokrig.likelihoods.transforms import bounded_log
 from geokrig.messages import Messages
 from geokrig.options import FitOptions
 from geokrig.selection.choice import ModelChoice
@@ -18,6 +25,7 @@ from geokrig.selection.rough_fit import ModeFit, default_settings, rough_fit
 from geokrig.selection.tuning import TUNING
 from geokrig.solvers.nearest.spec import Nearest
 
+_SHAPES = (0.02, 100)  # Of a negative binomial. Below this the data say nothing of the mean.
 _MOST_FREED = 8
 _BY_CHANCE = 0.2  # That some covariate is freed where all their effects are of one size.
 
@@ -87,3 +95,61 @@ def with_pseudo_values(choice: ModelChoice, options: FitOptions) -> ModelChoice:
     if not choice.data.outcomes or choice.data.pseudo_variances is not None:
         return choice
     return replace(choice, data=pilot_fit(choice, options).model.data)
+
+
+def with_patchiness(choice: ModelChoice, options: FitOptions, messages: Messages) -> ModelChoice:
+    """For counts whose rate varies so much that the tail of its log could carry the mean away.
+
+    The rate then grows only slowly above the highest that was seen. The counts become negative
+    binomial if that predicts each from the others better, or if their predicted total is too high.
+    """
+    dataset, counts = choice.dataset, choice.data.outcomes
+    if not isinstance(counts, Poisson):
+        return choice
+    plain = pilot_fit(choice, options)
+    if (variance := plain.params[NUGGET] + plain.params["partial_sill"]) < TUNING.patchy_variance:
+        return choice
+    scale = ValueScale(bounded_log(dataset.measured, variance**0.5), floor=0.0)
+    predicted = cavities(plain.model, plain.params)
+    rates = scale.prediction(Mixture.single(predicted.means, predicted.variances)).mean
+    overshoots = counts.sizes @ rates > TUNING.overshoot * counts.counts.sum()
+
+    patchy, log_chance = _negative_binomial(choice, counts, options)
+    if not overshoots and log_chance <= _log_chance(counts, *predicted[:2]):
+        return choice.of_dataset(dataset.on_scale(scale))
+    messages.notes.append(
+        "Single counts are too patchy for a Poisson model, so they are taken as negative binomial."
+    )
+    return patchy
+
+
+def _negative_binomial(
+    choice: ModelChoice, counts: Poisson, options: FitOptions
+) -> tuple[ModelChoice, float]:
+    """And its log chance. From no field at all, the shape and the field are fitted in turn."""
+    from scipy.optimize import minimize_scalar
+
+    dataset, ones, mode = choice.dataset, np.ones(len(choice.data)), None
+    scale = ValueScale(bounded_log(dataset.measured), floor=0.0)
+
+    def with_shape(log: float) -> NegativeBinomial:
+        return NegativeBinomial(counts.counts, counts.sizes, np.exp(log) * ones)
+
+    def loss(log: float, means: Floats, variances: Floats) -> float:
+        return -_log_chance(with_shape(log), means, variances)
+
+    moments: tuple[Floats, Floats] = (
+        np.log(counts.counts.sum() / counts.sizes.sum()) * ones,
+        0.01 * ones,
+    )
+    for _round in range(3):
+        outcomes = with_shape(minimize_scalar(loss, bounds=np.log(_SHAPES), args=moments).x)
+        data = replace(dataset.observations, outcomes=outcomes)
+        patchy = choice.of_dataset(replace(dataset, observations=data).on_scale(scale))
+        pilot = pilot_fit(patchy, options, mode)
+        moments, mode = cavities(pilot.model, pilot.params)[:2], pilot.mode
+    return patchy, _log_chance(outcomes, *moments)
+
+
+def _log_chance(counts: Poisson, means: Floats, variances: Floats) -> float:
+    return float(counts.match(means, variances).log_chances.sum())

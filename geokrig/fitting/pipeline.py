@@ -1,20 +1,30 @@
 """Fit a model to a dataset, and say what was chosen and what is in doubt."""
 
+from copy import copy
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from geokrig.arrays import Floats
 from geokrig.data.dataset import Dataset
+from geokrig.data.suspects import tamed
+from geokrig.data.values import stated_scale
 from geokrig.errors import InputError
 from geokrig.fitting.checks import check_fit, with_causes
 from geokrig.fitting.meta import fit_meta
-from geokrig.fitting.pilot import free_the_strongest, with_covariate_errors, with_pseudo_values
+from geokrig.fitting.pilot import (
+    free_the_strongest,
+    with_covariate_errors,
+    with_patchiness,
+    with_pseudo_values,
+)
 from geokrig.fitting.settings import choose_settings, choose_spec, settle_solver
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.parameters.space import Settings
 from geokrig.inference.posterior.engine import infer
 from geokrig.likelihoods.scale import ValueScale
+from geokrig.likelihoods.transforms import Tabulated
 from geokrig.messages import Messages
 from geokrig.model.memory import check_fitting
 from geokrig.model.result import Fit
@@ -37,9 +47,13 @@ _ANISOTROPIC = "Values stay alike further in one direction: the data support ani
 def fit_dataset(dataset: Dataset, options: FitOptions) -> Fit:
     """On the threads, or the cluster, that the caller is `running`."""
     options, messages = replace(options, scheduler=None), Messages()  # A fit outlives its client.
-    choice = free_the_strongest(ModelChoice.stated(dataset, options, messages), options, messages)
+    choice = ModelChoice.stated(dataset, options, messages)
     free = FreeChoices.of(options, choice)
-    choice = _with_floor_for_zeros(choice, free, messages)
+    if any(free):
+        choice = choice.of_dataset(_without_wild_values(dataset, options))
+    if choice.adapts_unasked(options):
+        choice = with_patchiness(choice, options, messages)
+    choice = free_the_strongest(_with_floor(choice, free, messages), options, messages)
 
     holdout = None
     if _needs_held_out_data(choice, options, free):
@@ -51,26 +65,61 @@ def fit_dataset(dataset: Dataset, options: FitOptions) -> Fit:
         choice = choose_covariance(choice, options, partial(_plan, options=options), messages)
 
     fit = (fit_meta if choice.named.meta else _fit_whole)(choice, options, messages)
-    return with_held_out(fit, holdout, choice.roughness) if holdout else fit
+    if holdout:
+        fit = with_held_out(fit, holdout, choice.roughness)
+    return _with_wild_values(fit, dataset.measured)
 
 
-def _with_floor_for_zeros(
-    choice: ModelChoice, free: FreeChoices, messages: Messages
-) -> ModelChoice:
-    """No other model gives 0 a chance of its own, so this needs no scores."""
-    dataset = choice.dataset
-    if not has_many_zeros(dataset):
-        return choice
-    if not free.floor:
-        messages.notes.append(
-            f"Many values of {dataset.value} are 0. `--floor 0` would give 0 a chance of its own."
-        )
-        return choice
-    messages.notes.append(
-        f"{np.mean(dataset.measured == 0):.0%} of the values are 0, so 0 is taken as a floor with "
-        "a chance of its own. `--transform none` fits them as they are."
+def _without_wild_values(dataset: Dataset, options: FitOptions) -> Dataset:
+    if dataset.whole:  # A training part takes its priors from it.
+        dataset = replace(dataset, whole=_without_wild_values(dataset.whole, options))
+    elif "suspect-rows" not in (each.code for each in dataset.messages.warnings):
+        return dataset
+    values = tamed(dataset.observations)
+    if (values == dataset.measured).all():
+        return dataset
+    dataset = dataset.with_measured(values)
+    if isinstance(dataset.schema.scale.transform, Tabulated):  # The wild ones have shaped it.
+        dataset = dataset.on_scale(stated_scale(options, dataset.observations, Messages()))
+    return dataset
+
+
+def _with_wild_values(fit: Fit, measured: Floats) -> Fit:
+    """As they were measured, beside the tame ones that were fitted."""
+    dataset, wild = fit.dataset, np.flatnonzero(measured != fit.dataset.measured)
+    if not len(wild):
+        return fit
+    numbers = np.sort(dataset.rows[wild]) + 1
+    listed = ", ".join(map(str, numbers[:6])) + ", ..." * (len(wild) > 6)
+    fit.own_messages.notes.append(
+        f"No neighbour bears out {'row' if len(wild) == 1 else 'rows'} {listed}. Such a value "
+        "makes a bump that ends at the next site, and has no say in the model or in its verdict."
     )
-    return choice.of_dataset(dataset.on_scale(ValueScale(floor=0.0, censors=True)))
+    model = copy(fit.model)
+    model.data = replace(model.data, originals=measured)
+    dataset = replace(dataset, observations=replace(dataset.observations, originals=measured))
+    return replace(fit, dataset=dataset, model=model, wild_rows=wild.tolist())
+
+
+def _with_floor(choice: ModelChoice, free: FreeChoices, messages: Messages) -> ModelChoice:
+    """What is never negative and comes near 0 is kept from going below it. This needs no scores."""
+    dataset, values = choice.dataset, choice.dataset.measured
+    if has_many_zeros(dataset):
+        if not free.transform:
+            messages.notes.append(
+                f"Many values of {dataset.value} are 0. `--floor 0` would give 0 a chance of its "
+                "own."
+            )
+            return choice
+        messages.notes.append(
+            f"{np.mean(values == 0):.0%} of the values are 0, so 0 is taken as a floor with a "
+            "chance of its own. `--transform none` fits them as they are."
+        )
+        return choice.of_dataset(dataset.on_scale(ValueScale(floor=0.0, censors=True)))
+    near_zero = 0 <= values.min() < TUNING.near_zero * values.std()
+    if free.transform and near_zero and not dataset.schema.scale.censors:
+        return choice.of_dataset(dataset.on_scale(ValueScale(floor=0.0)))
+    return choice
 
 
 def _needs_held_out_data(choice: ModelChoice, options: FitOptions, free: FreeChoices) -> bool:

@@ -15,8 +15,8 @@ from geokrig.geo.extent import extent_of
 from geokrig.geo.lattice import Bounds, Grid
 from geokrig.geo.plane import Plane
 
-# The hull's buffer, as a share of the long side of the points' extent.
-HULL_BUFFER = 0.04
+# The hull's buffer is a share of its width, between these shares of the points' long side.
+NARROW_BUFFER, HULL_BUFFERS = 0.15, (0.001, 0.04)
 PROBES_A_SIDE = 33
 # GEOS builds the index of a prepared geometry on first use, and not safely across threads.
 _PREPARED_LOCK = threading.Lock()
@@ -96,7 +96,11 @@ def hull_mask(xy: Floats, crs: CRS | None, plane: Plane) -> Mask:
         else:
             points[:, 0] = wrap_longitudes(points[:, 0], extent.west - 1)
     # A line through the points has their hull, and is far quicker to build than a MultiPoint.
-    hull = shapely.linestrings(points).convex_hull.buffer(HULL_BUFFER * extent.long_side)
+    hull = shapely.linestrings(points).convex_hull
+    corners = shapely.get_coordinates(hull.minimum_rotated_rectangle)[:3]
+    width = np.linalg.norm(np.diff(corners, axis=0), axis=1).min() if hull.area else 0
+    margin = np.clip(NARROW_BUFFER * width, *(extent.long_side * np.array(HULL_BUFFERS)))
+    hull = hull.buffer(margin)
     if plane.chord:
         west = -180 if extent.width == 360 else hull.bounds[0]
         hull = hull.intersection(shapely.box(west, -90, west + 360, 90))

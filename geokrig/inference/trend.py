@@ -1,5 +1,6 @@
 """The columns of the design: their priors, and a frame in which to estimate their coefficients."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from geokrig.covariances.families import Parameter, Params
 from geokrig.likelihoods.observations import Observations, Targets
 
 EFFECT_VARIANCE = "effect_variance"
+_MATCHED_ROWS = 3000
 _EXPLAINED = 0.2  # The share of the variance that shrunk covariates typically explain together.
 
 
@@ -90,6 +92,23 @@ class OlsFrame:
     def original(self, offsets: Floats) -> Floats:
         """Trend coefficients in the user's terms, from offsets in the whitened design."""
         return (self.coefficients + offsets) @ self.whitening.T
+
+    def straightened(
+        self, draws: Floats, design: Floats, curve: Callable[[Floats], Floats]
+    ) -> Floats:
+        """For each draw, the coefficients of the straight line that best matches curve(trend).
+
+        Where the rows leave some of them open, they are those of the curve's average slope.
+        """
+        design = design[np.random.default_rng(0).permutation(len(design))[:_MATCHED_ROWS]]
+        trends = draws @ design.T
+        curved, centred = curve(trends), trends - trends.mean(axis=1, keepdims=True)
+        slopes = (np.vecdot(centred, curved) / (np.vecdot(centred, centred) + 1e-300))[:, None]
+        whitened, ridge = design @ self.whitening, np.full(design.shape[1], 1e-9)
+        ridge[list(self.priors.shrunk)] = len(self.priors.shrunk)
+        gram = whitened.T @ whitened + np.diag(ridge)
+        rest = np.linalg.solve(gram, whitened.T @ (curved - slopes * trends).T)
+        return slopes * draws + (self.whitening @ rest).T
 
     def parameters(self) -> list[Parameter]:
         if not self.priors.shrunk:

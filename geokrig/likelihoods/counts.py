@@ -15,6 +15,8 @@ from geokrig.records import Arrays
 from geokrig.running.parallel import chunks, parallel_map
 
 _LEAST_PRECISION = 1e-6  # On the link scale, where a variance of 10 is already vast.
+_FIELD_SD = 0.7  # The most that is expected of a field under patchy counts, on the log scale.
+_THIRD_STEP = 100  # Through the levels. With the other two, it makes an even lattice in a cube.
 _DRAWS = 377  # A Fibonacci number, so that pairs of levels form an even lattice.
 
 
@@ -39,8 +41,7 @@ class Counts(Outcomes):
 
     def match(self, means: Floats, variances: Floats) -> PseudoValues:
         def integrate(rows: slice) -> Floats:
-            counts, sizes = self.counts[rows], self.sizes[rows]
-            return tilted(self._is_binomial, counts, sizes, means[rows], variances[rows])
+            return self[rows]._tilted(means[rows], variances[rows])
 
         parts = parallel_map(integrate, chunks(len(means), 8192))
         logs, centres, scores, precisions = np.hstack(list(parts))
@@ -54,7 +55,7 @@ class Counts(Outcomes):
         levels = (np.arange(_DRAWS) + 0.5) / _DRAWS
         rates = np.minimum(prediction.quantiles(levels), 1e100)
         luck = levels[np.arange(_DRAWS) * round(GOLDEN * _DRAWS) % _DRAWS]
-        counts = np.sort(count_quantiles(self._is_binomial, self.sizes, rates, luck), axis=0)
+        counts = np.sort(self._quantiles(rates, luck), axis=0)
         pit = spread_over_ties((counts < self.counts).mean(0), (counts <= self.counts).mean(0))
 
         weights, means, sds = prediction.mixture.merged().normals
@@ -65,10 +66,10 @@ class Counts(Outcomes):
             "p_positive": 1 - self._chance_of_none(rates).mean(axis=0),
         }
         mean, variance = prediction.mean, prediction.sd**2
-        sampling = mean - (mean**2 + variance) if self._is_binomial else mean
+        sampling = self._sampling_variance(mean, mean**2 + variance)
         return Forecast(
             mean,
-            np.sqrt(variance + np.maximum(sampling, 0) / self.sizes),
+            np.sqrt(variance + np.maximum(sampling, 0)),
             np.quantile(counts, INTERVAL, axis=0, method="inverted_cdf") / self.sizes,
             pit,
             levels,
@@ -79,6 +80,16 @@ class Counts(Outcomes):
 
     def stored(self) -> Arrays:
         return {"counts": self.counts, "sizes": self.sizes}
+
+    def _tilted(self, means: Floats, variances: Floats) -> Floats:
+        return tilted(self._is_binomial, self.counts, self.sizes, means, variances)
+
+    def _quantiles(self, rates: Floats, levels: Floats) -> Floats:
+        return count_quantiles(self._is_binomial, self.sizes, rates, levels)
+
+    def _sampling_variance(self, mean: Floats, mean_square: Floats) -> Floats:
+        """Of the count over its size, given the moments of the rate."""
+        return (mean - mean_square * self._is_binomial) / self.sizes
 
     @abstractmethod
     def _log_ways(self) -> Floats:
@@ -106,6 +117,66 @@ class Poisson(Counts):
         return (
             "Each count is Poisson, with a mean of its exposure times the rate. The map is of the "
             "rate. The scores are of the count over its exposure, so they include sampling luck."
+        )
+
+
+@dataclass(frozen=True)
+class NegativeBinomial(Poisson):
+    """Patchy counts. Each has the rate times a gamma factor of its own, with a mean of 1.
+
+    A nugget on the log scale would stand for that factor too, but its long upper tail would carry
+    the mean far above the data's.
+    """
+
+    shapes: Floats  # k, the same in every row. The factor's variance is 1 / k.
+
+    @property
+    def hides_the_nugget(self) -> bool:
+        return True
+
+    def on_scale(self, transform: Transform, measured: Floats) -> tuple[Self, Floats]:
+        """Most of their scatter is the factor's, so it must not set the priors of the field."""
+        rough = super().on_scale(transform, measured)[1]
+        overall = np.log(self.counts.sum() / self.sizes.sum())
+        return self, overall + (rough - rough.mean()) / max(rough.std() / _FIELD_SD, 1)
+
+    def stored(self) -> Arrays:
+        return {**super().stored(), "shapes": self.shapes}
+
+    def _tilted(self, means: Floats, variances: Floats) -> Floats:
+        """As a function of z, it is y successes in y + k trials, at a logit of z + log(n / k)."""
+        shift = np.log(self.sizes / self.shapes)
+        found = tilted(True, self.counts, self.counts + self.shapes, means + shift, variances)
+        found[1] -= shift
+        return found
+
+    def _quantiles(self, rates: Floats, levels: Floats) -> Floats:
+        """From gamma factors at these levels, and Poisson counts at yet another order of them."""
+        from scipy.special import gammaincinv
+
+        factors = gammaincinv(self.shapes[0], levels)[:, None] / self.shapes[0]
+        luck = np.sort(levels)[np.arange(_DRAWS) * _THIRD_STEP % _DRAWS]
+        return super()._quantiles(rates * factors, luck)
+
+    def _sampling_variance(self, mean: Floats, mean_square: Floats) -> Floats:
+        return mean / self.sizes + mean_square / self.shapes
+
+    def _log_ways(self) -> Floats:
+        from scipy.special import betaln
+
+        return -np.log(self.counts + self.shapes) - betaln(self.counts + 1, self.shapes)
+
+    def _chance_of_none(self, rates: Floats) -> Floats:
+        return (1 + rates * self.sizes / self.shapes) ** -self.shapes
+
+    def describe(self) -> str:
+        return f"; negative binomial counts (k = {self.shapes[0]:.2g}), mapped as a rate"
+
+    def explain(self) -> str:
+        return (
+            "Each count is negative binomial, with a mean of its exposure times the rate. The map "
+            "is of the rate. The scores are of the count over its exposure, so they include the "
+            "patchiness of single counts."
         )
 
 

@@ -23,6 +23,10 @@ class ValueScale:
     floor: float = -math.inf  # A prediction below this is taken to equal it.
     censors: bool = False  # Whether a value at the floor stands for any that is not above it.
 
+    @property
+    def is_curved(self) -> bool:
+        return not self.transform.is_identity or self.floor > -math.inf
+
     def observe(self, data: Observations) -> Observations:
         """On this scale, from the values and the error variances as measured."""
         measured, errors, outcomes = data.measured, data.error_variances, data.outcomes

@@ -244,9 +244,38 @@ def safe_log(values: Floats, sides: Integers | int = 0) -> Tabulated:
     if not offset and np.any(sides < 0):
         low -= math.log(_BELOW_A_LIMIT)
     if np.any(sides > 0):
-        high += math.log(_ABOVE_A_LIMIT)
+        # No value says what lies above a limit. It is trusted as far as the measured ones spread.
+        measured = np.log(values[sides == 0] + offset)
+        high += min(np.ptp(measured), math.log(_ABOVE_A_LIMIT))
     positions, step = np.linspace(low, high, _STEPS, retstep=True)
-    return Tabulated("safe-log", positions[0], step, np.exp(positions) - offset)
+    table = np.exp(positions)
+    if np.any(sides > 0):
+        table = _with_gentle_tail(table, step, _spread_of_logs(values + offset, sides))
+    return Tabulated("safe-log", positions[0], step, table - offset)
+
+
+def bounded_log(rates: Floats, sd: float = 1.0) -> Tabulated:
+    """For counts: the log, from far below the least rate up to the greatest."""
+    low, high = np.log([rates[rates > 0].min() / _BELOW_A_LIMIT**2, rates.max()])
+    positions, step = np.linspace(low, high, 4 * _STEPS, retstep=True)
+    return Tabulated("log", positions[0], step, _with_gentle_tail(np.exp(positions), step, sd))
+
+
+def _with_gentle_tail(table: Floats, step: float, sd: float) -> Floats:
+    """The line beyond these exponentials rises by the top one in an SD, if that is over 1."""
+    return np.append(table, table[-1] * (1 + step / max(sd, 1)))
+
+
+def _spread_of_logs(values: Floats, sides: Integers | int) -> float:
+    """Their SD, from the shares that lie beyond the least and the greatest."""
+    from scipy.special import ndtri
+
+    beyond = [
+        np.sum((values == end) * (1 + side * sides) / 2)
+        for side, end in ((-1, values.min()), (1, values.max()))
+    ]
+    scores = ndtri(np.clip(beyond, 0.5, len(values) - 0.5) / len(values))
+    return float(np.log(values.max() / values.min()) / max(-scores.sum(), 0.01))
 
 
 FITTED_TRANSFORMS = {"safe-log": safe_log, "normal-scores": normal_scores}

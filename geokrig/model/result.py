@@ -9,12 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geokrig.arrays import Integers
+from geokrig.arrays import Floats, Integers
+from geokrig.core.tree import nearest
+from geokrig.covariances.places import places_in_hull
 from geokrig.data.dataset import Dataset
 from geokrig.errors import InputError
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior.draws import Component, Posterior
+from geokrig.inference.predictive.bumps import Bumps
 from geokrig.inference.predictive.predictor import Predictor, SubModel
+from geokrig.inference.predictive.slices import Slicer
 from geokrig.inference.predictive.variance import LocalVariance
 from geokrig.io.rasters.sources import parse_covariate, split_source, stack_files
 from geokrig.messages import Messages
@@ -49,6 +53,7 @@ class Fit:
     own_messages: Messages
     subsets: Sequence[Subset] = ()  # Of a meta model.
     variance: LocalVariance | None = None
+    wild_rows: Sequence[int] = ()  # Their values on the fitted scale are tame ones.
     held_out: dict[str, float] | None = None  # Its scores at the map's distances from the data.
     folder: Path = field(default_factory=Path.cwd)  # Where the options' relative paths start.
     path: str | None = None  # Of the model file, if it was read from one.
@@ -69,6 +74,33 @@ class Fit:
     def predicts_from_all(self) -> bool:
         """False where the subsets of a meta model each predict."""
         return not any(subset.components for subset in self.subsets)
+
+    @property
+    def keeps_unit(self) -> bool:
+        """Whether the trend is reported in the value's unit, though fitted on another scale."""
+        dataset, options = self.dataset, self.options
+        chosen = options.transform == "auto" and "transform" not in options.typed
+        rescaled = (
+            dataset.observations.are_measurements and not dataset.schema.scale.transform.is_identity
+        )
+        return chosen and rescaled and bool(dataset.schema.terms)
+
+    @cached_property
+    def reported_coefficients(self) -> Floats:
+        """The trend's draws."""
+        draws, transform = self.posterior.coefficients, self.dataset.schema.scale.transform
+        if not self.keeps_unit:
+            return draws
+        return self.model.ols.straightened(draws, self.model.data.design, transform.inverse)
+
+    @cached_property
+    def map_distance(self) -> float:
+        """The median, from a place among the sites to the nearest of them."""
+        if self.held_out:
+            return self.held_out["distance"]
+        places, random = self.dataset.observations.places, np.random.default_rng(0)
+        cells = places_in_hull(places[~self.dataset.strays].site_coordinates, 500, random)
+        return float(np.median(nearest(places.site_tree, cells, 1)[1]))
 
     @property
     def inputs(self) -> list[Any]:
@@ -106,4 +138,8 @@ class Fit:
         """It factorises nothing until it is asked to predict."""
         schema = self.dataset.schema
         covariates = [each.predictor for each in schema.point_covariates]
-        return Predictor(self.sub_models(), self.variance, schema.scale, covariates)
+        data, wild = self.dataset.observations, np.array(self.wild_rows)
+        bumps = Bumps.of(data, wild, schema.scale.transform) if len(wild) else None
+        is_sliced = data.places.intervals is not None and schema.scale.is_curved
+        slicer = Slicer(data, schema.in_layers) if is_sliced else None
+        return Predictor(self.sub_models(), self.variance, schema.scale, covariates, bumps, slicer)

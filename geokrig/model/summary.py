@@ -38,7 +38,7 @@ def named_draws(fit: Fit, with_shrunk: bool = True) -> dict[str, Floats]:
     taken = {*parameters, "intercept", "chain", "draw"}
     names[1:] = [f"{name} (trend)" if name in taken else name for name in names[1:]]
     hidden = () if with_shrunk else fit.dataset.schema.priors.shrunk
-    draws = enumerate(zip(names, fit.posterior.coefficients.T, strict=True))
+    draws = enumerate(zip(names, fit.reported_coefficients.T, strict=True))
     coefficients = {name: each for column, (name, each) in draws if column not in hidden}
     return coefficients | {name: parameters[name] for name in order}
 
@@ -99,7 +99,7 @@ def describe(fit: Fit) -> dict[str, str]:
     return {
         "Data": describe_rows(fit.dataset) + schema.scale.describe(),
         "CRS": schema.plane.description + units,
-        "Trend": ", ".join(trend),
+        "Trend": ", ".join(trend) + f"; slopes in the unit of {fit.dataset.value}" * fit.keeps_unit,
         "Model": describe_model(fit),
         **_reach(fit),
         "Posterior": method,
@@ -128,8 +128,17 @@ def verdict(fit: Fit, held_out: dict[str, float] | None) -> str:
     )
     return (
         f"{scores_in_words(fit.dataset.value, held_out)}, at held-out sites as far from the data "
-        f"as the map's cells (about {distance})."
+        f"as the map's cells (about {distance}).{_by_depth(held_out)}"
     )
+
+
+def _by_depth(held_out: dict[str, float]) -> str:
+    shares = [
+        f"{share:.0%} at {name.removeprefix('coverage_').replace('_', ' ')}"
+        for name, share in held_out.items()
+        if name.startswith("coverage_") and name not in ("coverage_calm", "coverage_rough")
+    ]
+    return f" By depth it held {', '.join(shares)}." if len(shares) > 1 else ""
 
 
 def scores_in_words(value: str, scores: dict[str, float]) -> str:
@@ -177,7 +186,7 @@ def effect_table(fit: Fit) -> pd.DataFrame:
         if not term.centres:
             continue
         own = slice(start, start + len(term.names))
-        draws = fit.posterior.coefficients[:, own]
+        draws = fit.reported_coefficients[:, own]
         influence = (design[:, own] @ draws.mean(axis=0)).std()
         slope = np.full(1, np.nan) if term.categorical else draws[:, 0]
         rows[term.text] = [influence, slope.mean(), slope.std()]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geokrig.arrays import Floats
+from geokrig.arrays import Booleans, Floats
 from geokrig.plots import style
 
 if TYPE_CHECKING:
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 Bounds = tuple[float, float, float, float]
 
 MAX_POINTS = 2000
+_USUAL = 0.995  # The quantile at which colours end, if higher cells would flatten the rest.
+VEIL = 0.6  # The opacity of the white over cells far from any sample.
 # The longer side of each map, in inches.
 SINGLE_SIDE = 4.6
 LAYER_SIDE = 3.0
@@ -43,11 +45,13 @@ def draw_quick_look(
     title: str,
     axis_labels: tuple[str, str],
     geographic: bool,
+    far: Booleans | None = None,
 ) -> Figure:
     """Draw one panel's mean and SD side by side, or several panels' means above their SDs.
 
     The bounds are the west, south, east and north cell edges, and the points are rows of x and y
-    in the same CRS. All means share one colour scale, and all SDs another.
+    in the same CRS. All means share one colour scale, and all SDs another. Cells that are `far`
+    from any sample are faded.
     """
     frame = _Frame.of(bounds, geographic, SINGLE_SIDE if len(panels) == 1 else LAYER_SIDE)
     figure, mean_axes, sd_axes = _lay_out(len(panels), frame, title, axis_labels)
@@ -63,13 +67,18 @@ def draw_quick_look(
             heading = f"{name}, {panel.label}" if panel.label else name
             style.label_axes(axes, title=heading, x=axes.get_xlabel(), y=axes.get_ylabel())
             _draw_layer(axes, layer, scale, frame)
+            if far is not None and far.any():
+                _fade(axes, far, frame)
             _draw_points(axes, shown, frame)
             _draw_frame(axes, frame)
-        _add_colour_bar(figure, block, scale)
+        is_cut = any((layer > scale.norm.vmax).any() for layer in layers)
+        _add_colour_bar(figure, block, scale, is_cut)
 
-    if len(shown) < len(inside):
-        note = f"{len(shown):,} of {len(inside):,} points shown"
-        figure.supxlabel(note, size=8, color=style.MUTED)
+    notes = [f"{len(shown):,} of {len(inside):,} points shown"] * (len(shown) < len(inside))
+    if far is not None and far.any():
+        notes.append("Faded: far from any sample")
+    if notes:
+        figure.supxlabel(". ".join(notes), size=8, color=style.MUTED)
     return figure
 
 
@@ -124,6 +133,8 @@ def _shared_scale(layers: Sequence[Floats], colours: str) -> ScalarMappable:
 
     values = np.concatenate([layer[np.isfinite(layer)] for layer in layers])
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
+    if values.size and (usual := float(np.quantile(values, _USUAL))) - low < (high - low) / 3:
+        high = usual if usual > low else high  # A few high cells must not take all the colours.
     return ScalarMappable(Normalize(low, high), colours)
 
 
@@ -143,8 +154,10 @@ def _draw_frame(axes: Axes, frame: _Frame) -> None:
     style.soften_frame(axes)
 
 
-def _add_colour_bar(figure: Figure, block: list[Axes], scale: ScalarMappable) -> None:
-    bar = figure.colorbar(scale, ax=block, pad=0.02, aspect=25)
+def _add_colour_bar(figure: Figure, block: list[Axes], scale: ScalarMappable, is_cut: bool) -> None:
+    bar = figure.colorbar(
+        scale, ax=block, pad=0.02, aspect=25, extend="max" if is_cut else "neither"
+    )
     bar.ax.ticklabel_format(axis="y", useOffset=False)
     style.soften_frame(bar.ax)
 
@@ -165,6 +178,12 @@ def _thin(points: Floats, most: int) -> Floats:
     if len(points) <= most:
         return points
     return np.random.default_rng(0).choice(points, most, replace=False)
+
+
+def _fade(axes: Axes, far: Booleans, frame: _Frame) -> None:
+    west, south, east, north = frame.bounds
+    veil = np.dstack([np.ones((*far.shape, 3)), VEIL * far])
+    axes.imshow(veil, extent=(west, east, south, north), interpolation="nearest")
 
 
 def _draw_points(axes: Axes, points: Floats, frame: _Frame) -> None:

@@ -12,6 +12,7 @@ from geokrig.covariances.places import Places
 from geokrig.inference.predictive.averages import Averages, Marginals, average_blocks
 from geokrig.inference.predictive.joint_errors import summed
 from geokrig.inference.predictive.predictor import Predictor
+from geokrig.inference.predictive.slices import layer_averages
 from geokrig.likelihoods.observations import Targets
 from geokrig.likelihoods.predictive import Mixture
 
@@ -125,7 +126,10 @@ def _marginals(predictor: Predictor, nodes: Targets, target: str) -> tuple[Float
     if target != "trend":
         profiles = np.tile(predictor.joint_errors().profile_variances(places), len(places))
     whole = replace(lasting, variances=lasting.variances + nugget)
-    local = predictor.adjusted(whole, places, target)
+    if slices := predictor.slices(nodes, target):
+        local = layer_averages(predictor, slices, target)
+    else:
+        local = predictor.adjusted(whole, places, target)
     factors = (local.sd / np.maximum(whole.sd, 1e-150)) ** 2
     values = predictor.scale.prediction(local)
     sds = np.sqrt(factors * np.maximum(lasting.sd**2 - profiles, 0))

@@ -5,10 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from geokrig.arrays import Floats
+from geokrig.arrays import Booleans, Floats
+from geokrig.core.tree import nearest
 from geokrig.covariances.families import Params
 from geokrig.data.shrunk_terms import Filled
+from geokrig.distances import format_distance
+from geokrig.likelihoods.censored import ABOVE, BELOW
 from geokrig.likelihoods.observations import Targets
+from geokrig.likelihoods.scale import censored_sides
 from geokrig.messages import Message, Messages, counted, figure
 from geokrig.model.result import Fit
 
@@ -16,7 +20,17 @@ _FAR = 0.5  # Beyond the data's range, in widths of it.
 # Most terrain has a few peaks above every station. They pass, unless the mean moves by many SDs.
 _FEW, _GROSS = 0.01, 5
 _MOST_WARNINGS = 5
+_FAR_FROM_SAMPLES = 3  # In median distances. Among random samples, 1 place in 500 is further.
+_SOME, _MUCH = 0.01, 0.1  # Shares of a map.
+_ROOM = 0.05  # Of the range of the values.
+_THINNED = 13  # One target in this many is measured.
 _EXPLODING_SD = 3  # In the largest value. No sample of the values could have such an SD.
+
+
+def are_far(fit: Fit, coordinates: Floats) -> Booleans:
+    """From any sample, beside the usual gap among them."""
+    tree = fit.dataset.observations.places.site_tree
+    return nearest(tree, coordinates, 1)[1][:, 0] > _FAR_FROM_SAMPLES * fit.map_distance
 
 
 class Extrapolation:
@@ -79,6 +93,8 @@ class PredictionChecks:
     negative: int = 0
     exploding: int = 0
     unreached: int = 0
+    beyond: int = 0  # With a mean outside the range of the values.
+    far: float = 0  # From any sample.
     filled: Filled = field(default_factory=Filled)
     too_deep: list[Message] = field(default_factory=list)
 
@@ -89,6 +105,9 @@ class PredictionChecks:
         self.filled.add(dataset.schema.standardised, targets.filled)
         self.predicted += len(places)
         self.negative += int((means < 0).any(axis=0).sum())
+        self.beyond += int(((means < self._range[0]) | (means > self._range[1])).any(axis=0).sum())
+        if len(places):
+            self.far += len(places) * are_far(self.fit, places.coordinates[::_THINNED]).mean()
         if dataset.schema.scale.transform.explosive:
             self.exploding += int((sds > _EXPLODING_SD * self._largest).any(axis=0).sum())
         if not self.too_deep:
@@ -121,6 +140,38 @@ class PredictionChecks:
             )
             found.append(Message("beyond-the-field", text))
         return Messages(self.filled.notes(noun), found + self.too_deep)
+
+    def of_the_whole_map(self) -> Messages:
+        """With what scores at held-out sites cannot show."""
+        messages, dataset = self.messages("cell"), self.fit.dataset
+        unexplained = not messages.warnings and self.target != "trend"
+        if (far := self.far / self.predicted) >= _SOME:
+            distance = format_distance(
+                float(f"{_FAR_FROM_SAMPLES * self.fit.map_distance:.2g}"),
+                dataset.schema.plane.planar,
+            )
+            messages.notes.append(
+                f"{far:.0%} of the map is over {distance} from any sample, where no held-out site "
+                "can vouch for it. `--mask` can leave that part out."
+            )
+        if (beyond := self.beyond / self.predicted) >= _MUCH and unexplained:
+            low, high = map(figure, (dataset.measured.min(), dataset.measured.max()))
+            messages.warn(
+                "beyond-the-data",
+                f"In {beyond:.0%} of the map the mean is outside the range of the values, {low} to "
+                f"{high}, so it rests on the model and not on the data. Keep to the survey with "
+                "`--mask hull`, and check the trend and `--transform`.",
+            )
+        return messages
+
+    @cached_property
+    def _range(self) -> tuple[float, float]:
+        """Of the values, with a little room. It is open on a side that has limits."""
+        data = self.fit.dataset.observations
+        values, sides = np.delete(data.measured, list(self.fit.wild_rows)), censored_sides(data)
+        room = _ROOM * float(np.ptp(values))
+        low = -np.inf if BELOW in sides else float(values.min()) - room
+        return low, np.inf if ABOVE in sides else float(values.max()) + room
 
     @cached_property
     def _extrapolation(self) -> Extrapolation:

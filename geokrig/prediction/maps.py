@@ -74,7 +74,7 @@ def predict_tiles(fit: Fit, plan: MapPlan, messages: Messages) -> Iterator[tuple
             f"{' or '.join(names)} is missing or undefined{unseen}."
         )
     messages.include(plan.messages())
-    messages.include(checks.messages("cell"))
+    messages.include(checks.of_the_whole_map())
 
 
 def nodes_a_side(fit: Fit, plan: MapPlan) -> int:

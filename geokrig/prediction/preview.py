@@ -7,12 +7,13 @@ import numpy as np
 from pyproj import CRS
 from rasterio.windows import Window
 
-from geokrig.arrays import Floats
+from geokrig.arrays import Booleans, Floats
 from geokrig.covariances.places import site_starts
-from geokrig.data.dataset import Dataset
 from geokrig.data.schema import Schema
 from geokrig.geo.crs import full_turn, transform_xy
+from geokrig.model.result import Fit
 from geokrig.plots.quick_look import Panel, draw_quick_look
+from geokrig.prediction.checks import are_far
 from geokrig.prediction.map_plan import MapPlan
 
 PREVIEW_SIDE = 1000
@@ -39,14 +40,23 @@ class Preview:
         top, left = math.ceil(window.row_off / step), math.ceil(window.col_off / step)
         self.cells[..., top : top + kept.shape[2], left : left + kept.shape[3]] = kept
 
-    def figure(self, dataset: Dataset) -> Any:
-        plan, crs = self._plan, self._plan.crs
+    def figure(self, fit: Fit) -> Any:
+        dataset, plan, crs = fit.dataset, self._plan, self._plan.crs
         labels, target = plan.bands.layers.labels, plan.bands.target
         panels = [Panel(label, *layer) for label, layer in zip(labels, self.cells, strict=True)]
         points = transform_xy(dataset.xy[site_starts(dataset.xy)], dataset.schema.crs, crs)
         title = dataset.value + ("" if target == "measurement" else f", {target}")
         axes, geographic = axis_labels(dataset.schema, crs), full_turn(crs) is not None
-        return draw_quick_look(panels, plan.grid.bounds, points, title, axes, geographic)
+        return draw_quick_look(
+            panels, plan.grid.bounds, points, title, axes, geographic, self._far(fit)
+        )
+
+    def _far(self, fit: Fit) -> Booleans:
+        grid, mapped = self._plan.grid, np.isfinite(self.cells[0, 0])
+        rows, columns = (self._step * np.arange(count) + 0.5 for count in mapped.shape)
+        xy, far = grid.locate(columns, rows)[mapped.ravel()], np.zeros_like(mapped)
+        far[mapped] = are_far(fit, np.nan_to_num(fit.dataset.schema.plane.project(xy, grid.crs)))
+        return far
 
 
 def axis_labels(schema: Schema, crs: CRS | None) -> tuple[str, str]:

@@ -67,15 +67,21 @@ class Conditional:
     def draw(
         self, targets: Targets, target: str, count: int, random: np.random.Generator
     ) -> Iterator[tuple[int, Floats]]:
-        """Each realisation with its number, on the fitted scale."""
+        """Each realisation with its number."""
         posterior, predictor = self.fit.posterior, self.fit.lazy_predictor
         # A meta-posterior lists its draws subset by subset, so one level picks both.
         levels = random.permutation((np.arange(count) + random.random(count)) / count)
         weights = [sum(each.weight for each in own.components) for own in predictor.sub_models]
         owners = np.searchsorted(np.cumsum(weights)[:-1] / sum(weights), levels)
-        respread = None
-        if self.fit.variance and target != "trend":
-            respread = local_spread(self.fit.predictor(), targets, target)
+        if slices := predictor.slices(targets, target):
+            targets = slices.targets
+        respread, layers = local_spread(predictor, targets, target), slices and slices.layers
+
+        def values(field: Floats) -> Floats:
+            if slices is None:
+                return predictor.scale.original(respread(field))
+            return slices.by_layer(predictor.scale.original(respread(field) + slices.shifts))
+
         for owner in np.unique(owners):
             (model, components, _), numbers = (
                 predictor.sub_models[owner],
@@ -84,8 +90,8 @@ class Conditional:
             draws: list[Params] = [posterior.draw_at(level) for level in levels[numbers]]
             if self.fit.options.inference == "plugin":
                 draws = [components[0].params] * len(numbers)
-            fields = realise(model, targets, target, draws, random, predictor.covariates)
-            yield from zip(numbers, map(respread, fields) if respread else fields, strict=True)
+            fields = realise(model, targets, target, draws, random, predictor.covariates, layers)
+            yield from zip(numbers, map(values, fields), strict=True)
 
 
 @dataclass(frozen=True)
@@ -141,7 +147,7 @@ def _draw(source: Source, targets: Targets, options: SimulationOptions, kind: ty
         random = np.random.default_rng(options.seed)
         fields = source.draw(targets, options.target, options.draws, random)
         for number, field in progress.tracked(fields, "Simulating", options.draws):
-            values[number] = source.schema.scale.original(field).T
+            values[number] = field.T
     return values.reshape(options.draws * targets.places.layers, len(targets))
 
 

@@ -38,6 +38,8 @@ def explain_model(fit: Fit) -> dict[str, str]:
         **schema.scale.explain(),
         **schema.depth.explain(fit.model.spec.vertical),
     }
+    if fit.keeps_unit:
+        words["Transform"] += " So are the trend's coefficients, as the best straight line."
     if outcomes := fit.dataset.observations.outcomes:
         words["Observations"] = outcomes.explain()
     if fit.variance:

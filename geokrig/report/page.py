@@ -30,7 +30,7 @@ from geokrig.prediction.map_plan import MapPlan, plan_map
 from geokrig.prediction.maps import predict_tiles
 from geokrig.prediction.preview import PREVIEW_SIDE, Preview, axis_labels
 from geokrig.report.explanation import explain_data, explain_model, explain_priors
-from geokrig.selection.held_out import held_out_scores
+from geokrig.selection.held_out import with_scores
 from geokrig.version import __version__
 
 _CELLS_A_SIDE = 280
@@ -72,8 +72,9 @@ def write_report(
     validation: Validation | None = None,
 ) -> Messages:
     """Without a validation, the fit is cross-validated under its own posterior."""
-    held_out = held_out_scores(fit)
-    messages = Messages()
+    scored = with_scores(fit)
+    held_out = scored.held_out
+    messages = Messages(warnings=scored.own_messages.warnings[len(fit.own_messages.warnings) :])
     predict = _series if fit.dataset.schema.dimensions == 1 else _map
     prediction, said = predict(fit, options, messages), fit.messages
     said.include(messages)
@@ -124,9 +125,7 @@ def _map(fit: Fit, options: MapOptions, messages: Messages) -> Picture:
         for window, bands in predict_tiles(fit, plan, messages):
             preview.add(window, bands)
     caption = f"Mean and SD of {_TARGETS[options.target]}. Dots are the sites."
-    return Picture(
-        as_data_url(preview.figure(dataset)), f"{caption} Grid: {plan.grid.description}."
-    )
+    return Picture(as_data_url(preview.figure(fit)), f"{caption} Grid: {plan.grid.description}.")
 
 
 def _coarsened(plan: MapPlan, asked: bool) -> MapPlan:
@@ -200,6 +199,7 @@ def _checks(fit: Fit, found: Validation) -> dict[str, Any]:
     return {
         "validation": found.method,
         "scores": pd.DataFrame(found.scores, [found.method]),
+        "by_depth": found.by_depth,
         "calibration": found.calibration.rename(index="{:.0%}".format).T.rename_axis("interval"),
         "residuals": Picture(as_data_url(drawn), caption),
         "held_out": Picture(

@@ -107,6 +107,10 @@ class ModelChoice:
         family = parse_family(stated)
         return cls(dataset, dataset.observations, named, vertical, family, options.anisotropy)
 
+    def adapts_unasked(self, options: FitOptions) -> bool:
+        named = self.named
+        return named.spec_type.adaptable and not (named.meta or options.fix or options.prior)
+
     def of_dataset(self, dataset: Dataset) -> "ModelChoice":
         return replace(self, dataset=dataset, data=dataset.observations)
 
@@ -117,30 +121,23 @@ class FreeChoices(NamedTuple):
     transform: bool
     covariance: bool
     variance: bool
-    advise_transform: bool  # A trend rules out a choice of scale, but not a word on it.
 
     @classmethod
     def of(cls, options: FitOptions, choice: ModelChoice) -> "FreeChoices":
-        dataset, adaptable = choice.dataset, choice.named.spec_type.adaptable
-        unasked = adaptable and not (choice.named.meta or options.fix or options.prior)
+        unasked = choice.adapts_unasked(options)
         covariance = options.covariance is None and unasked
-        if not dataset.observations.are_measurements:
+        if not choice.data.are_measurements:
             if options.variance == "local":
                 raise InputError(
                     "`--variance local` is for measurements. The variance of a count follows from "
                     "its rate. Leave it out.",
                     code="conflicting-options",
                 )
-            return cls(False, covariance, False, False)
-        has_trend = bool(dataset.schema.terms)
-        auto_transform = options.transform.strip().lower() == "auto"
-        transform = auto_transform and ("transform" in options.typed or (unasked and not has_trend))
+            return cls(False, covariance, False)
+        is_auto = options.transform.strip().lower() == "auto"
+        transform = is_auto and (unasked or "transform" in options.typed)
         variance = options.variance == "auto" and (unasked or "variance" in options.typed)
-        return cls(transform, covariance, variance, auto_transform and unasked and not transform)
-
-    @property
-    def floor(self) -> bool:
-        return self.transform or self.advise_transform
+        return cls(transform, covariance, variance)
 
 
 def has_many_zeros(dataset: Dataset) -> bool:

@@ -4,7 +4,7 @@ Each candidate is fitted roughly, at its mode. The plain model (exponential, unt
 variance) is left only for one that is clearly better.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -13,11 +13,12 @@ import numpy as np
 from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.covariances.covariance import Covariance
 from geokrig.data.dataset import Dataset
+from geokrig.data.suspects import has_hot_spot
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.parameters.space import Settings
 from geokrig.inference.posterior.search import for_climbing, with_anisotropy
-from geokrig.likelihoods.scale import ValueScale, fitted_scale
-from geokrig.likelihoods.transforms import FITTED_TRANSFORMS
+from geokrig.likelihoods.censored import ABOVE
+from geokrig.likelihoods.scale import ValueScale, censored_sides, fitted_scale
 from geokrig.messages import Messages
 from geokrig.options import FitOptions
 from geokrig.registry import COVARIANCES
@@ -62,20 +63,15 @@ class Chooser:
         return self.stated.dataset
 
     def choose(self, messages: Messages) -> ModelChoice:
-        dataset = self.dataset
-        if dataset.observations.outcomes and self._may_have_floor:
-            # Scores do not see below a limit, so they cannot tell that predictions go negative.
-            dataset = dataset.on_scale(ValueScale(floor=0.0))
-        plain = self._try(dataset, self.stated.family)
-        best = self._best_scale(plain) if self.free.transform else self._with_floor(plain)
+        best = plain = self._try(self.dataset, self.stated.family)
+        if self.free.transform:
+            best = self._best_scale(plain)
         if self.free.covariance:
             best = self._best_smoothness(best)
-        if self.free.advise_transform:
-            self._advise(best, messages)
 
         # Values that crowd against a limit are seldom normal, so their own scale is not favoured.
-        rescaled = not best.dataset.schema.scale.transform.is_identity and self.free.transform
-        hurdle = 0.0 if rescaled and dataset.observations.outcomes else TUNING.hurdle_to_leave_plain
+        rescaled = best.dataset is not plain.dataset
+        hurdle = 0.0 if rescaled and self.stated.data.outcomes else TUNING.hurdle_to_leave_plain
         if best.score.beats(
             plain.constant_variance_score, standard_errors=hurdle, margin=TUNING.min_gain
         ):
@@ -85,12 +81,10 @@ class Chooser:
                 return choice
             messages.notes.append(ISOTROPIC)
             return replace(choice, anisotropy="off")
-        if (
-            self.free.transform
-            and plain.constant_variance_score.share_negative() > TUNING.max_negative
-        ):
-            plain = self._with_floor(plain)
-        if self.free.transform or self.free.covariance or self.free.variance:
+        if plain.score.follows_depth:
+            messages.notes.append("Chose an SD that follows depth, as held-out errors do.")
+            return self._as_choice(plain, local=True)
+        if any(self.free):
             messages.notes.append(
                 "No other scale, smoothness or variance that was tried predicts held-out data "
                 "clearly better."
@@ -107,27 +101,28 @@ class Chooser:
         )
 
     def _best_scale(self, plain: Candidate) -> Candidate:
-        untransformed = best = self._with_floor(plain)
-        layered = self.dataset.observations.places.intervals is not None
-        margin = TUNING.min_gain_for_layers if layered else TUNING.min_gain
-        for candidate in self._on_other_scales(plain):
-            worthwhile = candidate.score.beats(untransformed.score, margin=margin)
-            if worthwhile and candidate.score.beats(best.score):
-                best = candidate
-        return best
-
-    def _on_other_scales(self, start: Candidate) -> Iterator[Candidate]:
-        values, scale = self.dataset.measured, start.dataset.schema.scale
-        floor = scale.floor if scale.censors else None
-        # Over a narrow range a log is a straight line.
-        log_differs = 0 <= 2 * values.min() < values.max()
-        names = [name for name in FITTED_TRANSFORMS if name != "safe-log" or log_differs]
+        data, scale = self.dataset.observations, self.dataset.schema.scale
+        names = []
+        if 0 <= 2 * data.measured.min() < data.measured.max():  # Or a log is a straight line.
+            names.append("safe-log")
+        # Ranks would flatten a hot spot, and say nothing of what lies above a limit. Held-out
+        # scores show neither.
+        if not has_hot_spot(data.measured) and ABOVE not in censored_sides(data):
+            names.append("normal-scores")
 
         def on_scale(name: str) -> Candidate:
-            dataset = self.dataset.on_scale(fitted_scale(name, self.dataset.observations, floor))
-            return self._try(dataset, start.family, start)
+            other = fitted_scale(name, data, scale.floor if scale.censors else None)
+            return self._try(self.dataset.on_scale(other), plain.family, plain)
 
-        return progress.tracked(parallel_map(on_scale, names), "Trying other scales", len(names))
+        hurdle, margin = 0.0, TUNING.min_gain
+        if self.dataset.schema.terms and "transform" not in self.options.typed:
+            hurdle, margin = TUNING.hurdle_to_leave_plain, TUNING.min_gain_with_a_trend
+        best, rivals = plain, parallel_map(on_scale, names)
+        for rival in progress.tracked(rivals, "Trying other scales", len(names)):
+            clear = rival.score.beats(plain.score, standard_errors=hurdle, margin=margin)
+            if clear and rival.score.beats(best.score):
+                best = rival
+        return best
 
     def _best_smoothness(self, best: Candidate) -> Candidate:
         for family in _SMOOTHER:
@@ -157,36 +152,6 @@ class Chooser:
             best.dataset, best.family, fitted, self.holdout.krige(fitted), best.roughness
         )
         return not stretched.score.beats(best.score, standard_errors=TUNING.hurdle_to_reshape)
-
-    @property
-    def _may_have_floor(self) -> bool:
-        values = self.dataset.measured
-        if not self.free.floor or self.dataset.schema.scale.censors:
-            return False
-        return bool(0 <= values.min() < TUNING.near_zero * values.std())
-
-    def _with_floor(self, plain: Candidate) -> Candidate:
-        """Untransformed, but never negative, if the values never are and come near to it."""
-        has_one = plain.dataset.schema.scale.floor == 0
-        if has_one or not (self.free.transform and self._may_have_floor):
-            return plain
-        dataset = self.dataset.on_scale(ValueScale(floor=0.0))
-        return self._scored(dataset, plain.family, plain.fitted, plain.moments, plain.roughness)
-
-    def _advise(self, best: Candidate, messages: Messages) -> None:
-        rivals = [
-            each.score.crps_gain(best.score)
-            for each in self._on_other_scales(best)
-            if each.score.beats(
-                best.score, standard_errors=TUNING.hurdle_to_leave_plain, margin=TUNING.min_gain
-            )
-        ]
-        if rivals:
-            messages.notes.append(
-                "With a trend the values are fitted as they are, so that its coefficients keep "
-                f"their units. `--transform auto` would predict held-out data {max(rivals):.0%} "
-                "better (CRPS)."
-            )
 
     def _try(self, dataset: Dataset, family: str, like: Candidate | None = None) -> Candidate:
         on_this_scale = like if like and like.dataset is dataset else None
@@ -223,7 +188,7 @@ class Chooser:
         )
         if self.free.variance:
             local = score(roughness.around_probes)
-            if local.beats(constant, margin=TUNING.min_gain):
+            if local.beats(constant, margin=TUNING.min_gain) or local.follows_depth:
                 best = local
         return Candidate(dataset, family, fitted, moments, roughness, constant, best)
 
@@ -235,9 +200,9 @@ def _statement(best: Candidate, plain: Candidate) -> str:
     if best.family != plain.family:
         parts.append(f"a smoother covariance ({best.family})")
     if best.score.calibration and not plain.constant_variance_score.calibration:
-        parts.append("an SD that follows the local roughness")
-    if not parts:
-        parts.append("a floor at 0")
+        parts.append(
+            "an SD that follows the local roughness" + " and depth" * best.score.follows_depth
+        )
     listed = parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
     gain = best.score.crps_gain(plain.constant_variance_score)
     return f"Chose {listed}, which predicts held-out data {gain:.0%} better (CRPS)."

@@ -8,7 +8,7 @@ the map's distances. The aim is that of nearest-neighbour distance matching (Mil
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import cycle, islice
 from typing import Any
 
@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.core.tree import build_tree, nearest, spatial_order
-from geokrig.covariances.places import Places, site_numbers
+from geokrig.covariances.places import Places, places_in_hull, site_numbers
 from geokrig.running.parallel import chunks
 from geokrig.selection.tuning import TUNING
 
@@ -71,6 +71,18 @@ class MapLikeFolds:
     map_weights: Floats  # Under these, they are as far from the samples as a map's cells.
     map_places: Floats  # They stand for the cells.
     map_distance: float  # The median, from a cell to its nearest site.
+    distinct_rows: int  # Several folds may hold one out.
+
+    def repeated(self, counts: Integers) -> "MapLikeFolds":
+        """With several probes, which share its weight, in the place of each."""
+        return replace(
+            self,
+            sites=self.sites.repeat(counts),
+            fold_numbers=self.fold_numbers.repeat(counts),
+            near_weights=(self.near_weights / counts).repeat(counts),
+            map_weights=(self.map_weights / counts).repeat(counts),
+            distinct_rows=int(counts[np.unique(self.sites, return_index=True)[1]].sum()),
+        )
 
     @property
     def weights(self) -> Floats:
@@ -83,7 +95,7 @@ def map_like_folds(points: Floats, mapped: Floats, random: np.random.Generator) 
     from scipy.spatial import KDTree
 
     balls, tree, count = KDTree(points, balanced_tree=False), build_tree(points), len(points)
-    map_places = _places_in_hull(mapped, random)
+    map_places = places_in_hull(mapped, TUNING.map_places, random)
     map_distances, beside_gaps = balls.query(map_places)
     holes = _holes(balls, beside_gaps, TUNING.hole_radius * map_distances)
     order = random.permutation(count)
@@ -103,32 +115,15 @@ def map_like_folds(points: Floats, mapped: Floats, random: np.random.Generator) 
     near_weights = near[used] / near.sum() if near.any() else map_weights[used]
     median = float(np.median(map_distances))
     return MapLikeFolds(
-        kept, sites[used], folds[used], near_weights, map_weights[used], map_places, median
+        kept,
+        sites[used],
+        folds[used],
+        near_weights,
+        map_weights[used],
+        map_places,
+        median,
+        len(np.unique(sites[used])),
     )
-
-
-def _places_in_hull(points: Floats, random: np.random.Generator) -> Floats:
-    """Evenly spread over the region that the points enclose."""
-    from scipy.spatial import ConvexHull, QhullError
-
-    if points.shape[1] == 3:  # Chords: over the part of the globe in the points' box.
-        places = random.standard_normal((10 * TUNING.map_places, 3))
-        places *= np.linalg.norm(points[0]) / np.linalg.norm(places, axis=1, keepdims=True)
-        inside = ((places >= points.min(axis=0)) & (places <= points.max(axis=0))).all(axis=1)
-        return places[inside][: TUNING.map_places] if inside.any() else points
-    centre = points.mean(axis=0)
-    try:
-        corners = points[ConvexHull(points - centre).vertices] - centre
-    except (QhullError, ValueError):  # A series, or points on one line.
-        along = points[:, np.ptp(points, axis=0).argmax()]
-        first, last = points[along.argmin()], points[along.argmax()]
-        return first + random.random((TUNING.map_places, 1)) * (last - first)
-    # The hull is a fan of triangles about the centre.
-    following = np.roll(corners, -1, axis=0)
-    areas = np.abs(corners[:, 0] * following[:, 1] - corners[:, 1] * following[:, 0])
-    chosen = random.choice(len(corners), TUNING.map_places, p=areas / areas.sum())
-    shares = random.dirichlet(np.ones(3), TUNING.map_places)
-    return centre + shares[:, :1] * corners[chosen] + shares[:, 1:2] * following[chosen]
 
 
 def _holes(tree: Any, centres: Integers, radii: Floats) -> Iterator[Integers]:

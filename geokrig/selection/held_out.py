@@ -15,11 +15,12 @@ from geokrig.inference.predictive.predictor import Predictor
 from geokrig.inference.predictive.variance import LocalVariance
 from geokrig.likelihoods.observations import Observations
 from geokrig.likelihoods.predictive import Mixture
+from geokrig.messages import Messages
 from geokrig.model.result import Fit
 from geokrig.running import progress
 from geokrig.selection.holdout_set import HoldoutSet, RoughnessModel
 from geokrig.selection.rough_fit import ModeFit
-from geokrig.selection.scores import score_predictions, score_probes, score_rows
+from geokrig.selection.scores import Coverage, score_predictions, score_probes, score_rows
 from geokrig.selection.tuning import TUNING
 
 MAX_LEAVE_ONE_OUT = 5000  # Rows of the precision matrix.
@@ -93,18 +94,36 @@ def with_held_out(fit: Fit, holdout: HoldoutSet, roughness: RoughnessModel | Non
     probes, scale = fit.model.data[holdout.rows], fit.dataset.schema.scale
     around = roughness.around_probes if roughness else None
     scored = score_probes((means, variances), probes, scale, holdout.folds, around)
-    fit = replace(fit, held_out=scored.summary(holdout.plain_roughness(fit.dataset.measured)))
+    depths = fit.dataset.schema.depth.classes(probes.places)
+    coverages = scored.coverages(holdout.plain_roughness(fit.dataset.measured), depths)
+    shares = {f"coverage_{each.part}".rstrip("_"): each.share for each in coverages}
+    messages = fit.own_messages + _poor_coverage(coverages)
+    fit = replace(fit, held_out=scored.summary() | shares, own_messages=messages)
     if roughness is None or scored.calibration is None:
         return fit
     return replace(fit, variance=LocalVariance(roughness.everywhere(), scored.calibration))
 
 
-def held_out_scores(fit: Fit) -> dict[str, float] | None:
-    """The fit's own; or, where it had no need of them, worked out now. None for very few sites."""
+def _poor_coverage(coverages: list[Coverage]) -> Messages:
+    messages = Messages()
+    if poor := [each for each in coverages if each.is_poor]:
+        part, share, _ = min(poor, key=lambda each: each.share)
+        places = {"": "On the map", "calm": "In the calmest fifth of the map"}
+        places["rough"] = "In the roughest fifth of the map"
+        messages.warn(
+            "poor-coverage",
+            f"{places.get(part, f'At {part}')}, the 95% interval held only {share:.0%} of held-out "
+            "values, so the SD is too small there. Try `--variance local` or another "
+            "`--transform`, or add samples there.",
+        )
+    return messages
+
+
+def with_scores(fit: Fit) -> Fit:
+    """With held-out scores, even if it had no need of them. Very few sites give none."""
     if fit.held_out or fit.dataset.site_count < TUNING.min_sites:
-        return fit.held_out
-    holdout = HoldoutSet(fit.dataset, fit.model.spec.vertical, fit.options.seed)
-    return with_held_out(fit, holdout).held_out
+        return fit
+    return with_held_out(fit, HoldoutSet(fit.dataset, fit.model.spec.vertical, fit.options.seed))
 
 
 def _predict_probes(fit: Fit, holdout: HoldoutSet) -> tuple[Floats, Floats]:

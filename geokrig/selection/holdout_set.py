@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geokrig.arrays import Booleans, Floats, Integers
+from geokrig.arrays import Floats, Integers
 from geokrig.core.horizons import whole_sites
 from geokrig.core.neighbourhoods import neighbour_weights, weighted_sums
 from geokrig.core.tree import Tree, build_tree, nearest
@@ -26,7 +26,7 @@ from geokrig.likelihoods.censored import Censored
 from geokrig.likelihoods.observations import target_noise
 from geokrig.running import progress
 from geokrig.running.parallel import chunks, parallel_map
-from geokrig.selection.folds import map_like_folds
+from geokrig.selection.folds import MapLikeFolds, map_like_folds
 from geokrig.selection.rough_fit import ModeFit
 from geokrig.selection.tuning import TUNING
 from geokrig.solvers.nearest.neighbours import Neighbours
@@ -142,11 +142,19 @@ class Sites:
         units, fading = whole_sites(self.unit_starts, others, np.empty(0), TUNING.max_other_rows)
         return Neighbourhoods(self.rows[sites], units, fading)
 
-    def surrounding(self, sites: Integers, kept: Booleans) -> Neighbourhoods:
-        """Each of these sites from the kept ones, much as a map of `nearest` would be."""
-        return Neighbourhoods(
-            self.rows[sites], *self.neighbours.few_around(self.points[sites], kept)
-        )
+    def with_horizons(self, folds: MapLikeFolds) -> tuple[MapLikeFolds, Integers]:
+        """With a row for each probe. A profile gives several, spread over its depth."""
+        if self.places.intervals is None:
+            return folds, self.rows[folds.sites]
+        starts = site_starts(self.places.coordinates)
+        sizes = np.diff(starts, append=len(self.places))
+        room = 3 * TUNING.scattered_sites // len(folds.sites)
+        counts = np.minimum(sizes[folds.sites], np.clip(room, 1, TUNING.horizons_a_site))
+        ranks = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
+        folds = folds.repeated(counts)
+        first, size = starts[folds.sites], sizes[folds.sites]
+        steps = self.rows[folds.sites] - first + ranks * size // counts.repeat(counts)
+        return folds, first + steps % size
 
 
 class _Spacing(NamedTuple):
@@ -163,15 +171,20 @@ class HoldoutSet:
         places = dataset.observations.places
         mapped = places[~dataset.strays].site_coordinates
         self.sites = sites = Sites(places, vertical, seed)
-        self.folds = folds = map_like_folds(sites.points, mapped, np.random.default_rng(seed))
+        folds, rows = sites.with_horizons(
+            map_like_folds(sites.points, mapped, np.random.default_rng(seed))
+        )
+        self.folds = folds
 
         def prepare(fold: int) -> tuple[Neighbourhoods, list[_Spacing]]:
-            own, kept = folds.sites[folds.fold_numbers == fold], folds.kept[fold]
+            probes, kept = folds.fold_numbers == fold, folds.kept[fold]
+            own = folds.sites[probes]
             spacings = [
                 self._nearby(own, members, tree.among(kept[members]))
                 for members, tree in sites.spacings
             ]
-            return sites.surrounding(own, kept), spacings
+            around = sites.neighbours.few_around(sites.points[own], kept)  # Much as in a map.
+            return Neighbourhoods(rows[probes], *around), spacings
 
         numbers = np.unique(folds.fold_numbers).tolist()
         prepared = progress.tracked(

@@ -40,7 +40,7 @@ class ModeFit:
     def predictor(self, scale: ValueScale | None = None, keep_trend: bool = False) -> Predictor:
         """With `keep_trend`, holding rows out does not estimate the trend again."""
         component = Component(1.0, dict(self.params), trend=self.gls if keep_trend else None)
-        return Predictor([SubModel(self.model, [component])], scale=scale)
+        return Predictor([SubModel(self.model, [component])], scale=scale or ValueScale())
 
     @cached_property
     def has_structure(self) -> bool:

@@ -3,31 +3,30 @@
 The CRPS and the interval score are those of Gneiting and Raftery (2007).
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.inference.predictive.predictor import Predictor
-from geokrig.inference.predictive.variance import TERMS, Calibration, terms
-from geokrig.likelihoods.censored import Censored, mills_ratio
+from geokrig.inference.predictive.variance import Calibration
 from geokrig.likelihoods.observations import Observations
 from geokrig.likelihoods.predictive import (
-    HERMITE_NODES,
-    HERMITE_WEIGHTS,
     INTERVAL,
     Mixture,
-    variance_factors,
 )
 from geokrig.likelihoods.scale import ValueScale
 from geokrig.running.parallel import chunks, parallel_map
+from geokrig.selection.calibration import local_calibration
 from geokrig.selection.folds import MapLikeFolds
 from geokrig.selection.tuning import TUNING
 
 _MISSED = 2 * INTERVAL[0]
+_POOR_COVERAGE, _TOLERABLE_COVERAGE, _BY_LUCK = 0.85, 0.92, 0.01
 _EXTREME_SHARE = 0.2  # The calmest and the roughest fifth.
 
 
@@ -102,6 +101,22 @@ def calibration(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"coverage": [(needed <= size).mean() for size in sizes]}, sizes)
 
 
+class Coverage(NamedTuple):
+    part: str  # Of the map.
+    share: float  # Of its values inside their 95% intervals.
+    sites: float  # The effective number that it rests on.
+
+    @property
+    def is_poor(self) -> bool:
+        """Low, and by the binomial distribution beyond the luck of a tolerable model."""
+        from scipy.special import betainc
+
+        if self.share >= _POOR_COVERAGE:
+            return False
+        misses = (1 - self.share) * self.sites
+        return bool(betainc(misses, self.sites - misses + 1, 1 - _TOLERABLE_COVERAGE) < _BY_LUCK)
+
+
 @dataclass(frozen=True)
 class ProbeScores:
     """One model's predictions of the probes, as `score_rows` gives them."""
@@ -141,27 +156,38 @@ class ProbeScores:
         theirs = rival.rows["crps"].to_numpy()
         return float(1 - self._relative(theirs, map_share) @ self.rows["crps"].to_numpy())
 
-    def share_negative(self) -> float:
-        """Of the 95% intervals, those that reach below 0."""
-        return float(self.folds.weights @ (self.rows["q0.025"] < 0))
+    @property
+    def follows_depth(self) -> bool:
+        return bool(self.calibration and self.calibration.depths)
 
-    def summary(self, roughness: Floats) -> dict[str, float]:
+    def summary(self) -> dict[str, float]:
         """At the map's distances from the data."""
         rows, weights = self.rows, self.folds.map_weights
-        inside = covered(rows)
-        order = np.argsort(roughness, kind="stable")
-        ends = np.cumsum(weights[order])
-        calm = order[ends - weights[order] < _EXTREME_SHARE]
-        rough = order[ends > 1 - _EXTREME_SHARE]
         return {
             "mae": float(weights @ rows["residual"].abs()),
             "rmse": float(np.sqrt(weights @ rows["residual"] ** 2)),
             "crps": float(weights @ rows["crps"]),
-            "coverage": float(np.average(inside, weights=weights)),
-            "coverage_calm": float(np.average(inside[calm], weights=weights[calm])),
-            "coverage_rough": float(np.average(inside[rough], weights=weights[rough])),
             "distance": self.folds.map_distance,
         }
+
+    def coverages(self, roughness: Floats, depths: Mapping[str, Booleans]) -> list[Coverage]:
+        """On the whole map, in its calmest and roughest fifth, and at each depth."""
+        weights, order = self.folds.map_weights, np.argsort(roughness, kind="stable")
+        ends = np.empty(len(order))
+        ends[order] = np.cumsum(weights[order])
+        parts = {
+            "": weights,
+            "calm": weights * (ends - weights < _EXTREME_SHARE),
+            "rough": weights * (ends > 1 - _EXTREME_SHARE),
+            **{label: self.folds.weights * rows for label, rows in depths.items()},
+        }
+        inside, found = covered(self.rows), []
+        for name, own in parts.items():
+            by_site = np.bincount(self._site_numbers, own / own.sum())
+            found.append(
+                Coverage(name, float(own @ inside / own.sum()), 1 / float(by_site @ by_site))
+            )
+        return found
 
     @cached_property
     def _site_numbers(self) -> Integers:
@@ -179,72 +205,7 @@ def score_probes(
     means, variances = moments
     mixture, calibration = Mixture.single(means, variances), None
     if roughness is not None:
-        weights = folds.weights
-        effective = min(1 / float(weights @ weights), len(np.unique(folds.sites)))
-        # An SD that is wrong by some share costs CRPS in proportion to its size.
-        low, high = scale.transform.inverse(mixture.mean + np.outer([-1, 1], mixture.sd))
-        weights = weights * (high - low) / (weights @ (high - low) + 1e-300)
-        limits = probes.outcomes if isinstance(probes.outcomes, Censored) else None
-        calibration = calibrate(
-            (limits.thresholds if limits else probes.values) - means,
-            variances,
-            0.0 if probes.error_variances is None else probes.error_variances,
-            roughness,
-            effective * weights,
-            heavy_tails=not scale.transform.explosive,
-            sides=limits.sides if limits else None,
-        )
-        factors = calibration.factors(roughness, variances)
+        calibration = local_calibration(mixture, probes, scale, folds, roughness)
+        factors = calibration.factors(roughness, variances, probes.places)
         mixture = Mixture.single(means, variances * factors**2, calibration.tail)
-    rows = score_rows(mixture, probes, scale)
-    return ProbeScores(rows, folds, calibration)
-
-
-def calibrate(
-    errors: Floats,
-    variances: Floats,
-    known: Floats | float,
-    roughness: Sequence[Floats],
-    weights: Floats,
-    heavy_tails: bool,
-    sides: Integers | None = None,
-) -> Calibration:
-    """`known` is each row's error variance, and `weights` sum to the effective number of rows.
-
-    An error is normal with variance c * (factor^2 * kriging variance + known), where c takes one
-    of three values, as in `Mixture`. Where `sides` is not 0, the error is only a limit on it.
-    """
-    from scipy.optimize import minimize
-    from scipy.special import log_ndtr
-
-    typical = float(np.exp(np.average(np.log(variances), weights=weights)))
-    design = terms(roughness, variances, typical)
-
-    def loss(point: Floats) -> tuple[float, Floats]:
-        coefficients, tail = point[:-1], point[-1]
-        scaled = variances * np.exp(2 * np.clip(design @ coefficients, -20, 20))
-        factors = variance_factors(point[-1:])[0]
-        squares = np.outer(errors**2 / (scaled + known), 1 / factors)
-        logs = -(squares + np.log(factors) + np.log(scaled + known)[:, None]) / 2
-        slopes = squares - 1  # For each value of c, twice the slope of that in the log variance.
-        if sides is not None:
-            rows = sides != 0
-            margins = np.sign(-sides * errors)[rows, None] * np.sqrt(squares[rows])
-            logs[rows], slopes[rows] = log_ndtr(margins), -margins * mills_ratio(margins)
-        peaks = logs.max(axis=1, keepdims=True)
-        shares = HERMITE_WEIGHTS * np.exp(logs - peaks)
-        totals = shares.sum(axis=1)
-        log_likelihood = weights @ (np.log(totals) + peaks[:, 0])
-        slopes *= shares / totals[:, None]
-        by_coefficients = design.T @ (weights * slopes.sum(axis=1) * scaled / (scaled + known))
-        by_tail = (
-            weights @ slopes @ (HERMITE_NODES - (factors * HERMITE_WEIGHTS) @ HERMITE_NODES) / 2
-        )
-        penalty = np.append(coefficients / TUNING.coefficient_sd**2, tail)
-        return penalty @ point / 2 - log_likelihood, penalty - np.append(by_coefficients, by_tail)
-
-    heaviest = TUNING.heaviest_tail if heavy_tails else 0.0
-    start, bounds = np.append(np.zeros(TERMS), heaviest / 3), [(None, None)] * TERMS
-    best = minimize(loss, start, jac=True, bounds=[*bounds, (0, heaviest)], tol=1e-4).x
-    logs = design @ best[:-1]
-    return Calibration(best[:-1], typical, (float(logs.min()), float(logs.max())), float(best[-1]))
+    return ProbeScores(score_rows(mixture, probes, scale), folds, calibration)

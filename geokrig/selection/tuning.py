@@ -20,6 +20,8 @@ class Tuning:
     most_in_a_class: int = 150  # Of distance from the data.
     full_class: int = 10  # One with fewer sites gets less than its share, so none rules a score.
 
+    horizons_a_site: int = 6  # At most, with depth. Fewer are scored where sites are many.
+
     # How candidates are fitted and scored.
     pilot_terms: int = 4096  # Enough to settle the few parameters of a candidate to about a tenth.
     pilot_neighbours: int = 12  # With heavy tails, more terms help far more than more neighbours.
@@ -30,18 +32,17 @@ class Tuning:
     hurdle_to_leave_plain: float = 2.0  # The plain model survives on 19 in 20 of its own fields.
     hurdle_to_reshape: float = 1.0  # A smoother or a stretched covariance can overshoot.
     min_gain: float = 0.01  # With many data, a smaller gain is certain but of no use.
-    min_gain_for_layers: float = (
-        0.05  # On another scale, thin layers do not average to a thick one.
-    )
-    map_share: float = (
-        0.9  # The weight of the map's distances in the gain of a smoother covariance.
-    )
+    min_gain_with_a_trend: float = 0.05  # For another scale, on which slopes are less plain.
+    map_share: float = 0.9  # Of the weight, in the gain of a smoother covariance.
     striped: float = 2.0  # For scattered sites the factor is 1, whatever the anisotropy.
 
     # The floor at 0.
     near_zero: float = 2.0  # The least value, in SDs of the values.
     many_zeros: float = 0.1  # Their share of the values.
-    max_negative: float = 0.01  # The share of intervals that may reach below 0, if no value does.
+
+    # Counts. With less variance on the log scale, its tail cannot carry the mean far.
+    patchy_variance: float = 1.0
+    overshoot: float = 1.3  # The predicted total of held-out counts, over the real one.
 
     # The local variance.
     coarse_step: int = 5  # The coarse roughness is among one site in this many: twice as far apart.
@@ -49,6 +50,7 @@ class Tuning:
     other_sites: int = 12  # That predict a site, for its roughness. More would refine only noise.
     max_other_rows: int = 60
     coefficient_sd: float = 0.5  # A coefficient of 1 would follow the roughness, noise and all.
+    hurdle_for_depth: float = 3.0  # In standard errors, between the widest and the narrowest.
     heaviest_tail: float = 1.5  # A kurtosis of about 13. Beyond it an SD says little of an error.
 
     # `--covariance auto`.

@@ -3,6 +3,8 @@
 import signal
 import warnings
 from concurrent.futures.process import BrokenProcessPool
+from itertools import product
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,7 @@ from scipy.special import expit
 from tests.benchmarks.harness import fitted_scores, isolated, show, timed
 from tests.benchmarks.large_models import fit_and_map, scattered
 from tests.benchmarks.panel import by_geokrig, score, surveys
-from tests.oracles import simulate
+from tests.oracles import simulate, wave_field
 
 FIELDS, SIDE = 60, 500
 PATIENCE = 300  # Seconds.
@@ -96,17 +98,36 @@ def counts(data):
         show(name, geokrig=errors[0], GPBoost=errors[1], ratio=errors[0] / errors[1])
 
 
+def patchy_counts(data):
+    """The region's average from 100 negative binomial counts, over the truth, in 40 fields each."""
+    import shapely
+
+    cells = (np.indices((30, 30)).reshape(2, -1).T + 0.5) / 30
+    for field_sd, shape in product((0, 0.7), (0.1, 0.3, 1)):
+        figures = []
+        for seed in range(40):
+            random = np.random.default_rng([seed, int(10 * shape)])
+            table = pd.DataFrame(random.random((100, 2)), columns=["x", "y"])
+            rates = 50 * np.exp(field_sd * wave_field(np.vstack([table, cells]), seed, 0.25, 300))
+            table["count"] = random.poisson(rates[:100] * random.gamma(shape, 1 / shape, 100))
+            fitted, truth = quietly(table, "count", likelihood="poisson"), rates[100:].mean()
+            found = fitted.predict_over(shapely.box(0, 0, 1, 1), quantiles=[0.025, 0.975]).iloc[0]
+            figures.append([found["mean"] / truth, found["q0.025"] < truth < found["q0.975"]])
+        ratios, held = np.transpose(figures)
+        name = f"field SD {field_sd}, k {shape}"
+        show(name, median=np.median(ratios), highest=ratios.max(), coverage=held.mean())
+
+
 def zeros(data):
     """The default beside the same without a floor, and how often a value above 0 came true."""
-    from geokrig.selection import chooser as automatic
+    from geokrig.selection.tuning import TUNING
 
     for name, pairs in surveys(data):
         if name not in ("europe_daily_rain", "pacific_cod"):
             continue
-        default, needed = score(by_geokrig, pairs), automatic._MANY_ZEROS
-        automatic._MANY_ZEROS = 2.0
-        without = score(by_geokrig, pairs)
-        automatic._MANY_ZEROS = needed
+        default = score(by_geokrig, pairs)
+        with mock.patch.dict(vars(TUNING), many_zeros=2.0):
+            without = score(by_geokrig, pairs)
         chances = pd.concat(
             quietly(train, "z").predict(test, exceed=[0])["p_above_0"] for train, test in pairs
         ).to_numpy()

@@ -1,8 +1,11 @@
-"""The default model on sixteen real surveys, beside automatic peers."""
+"""The default model on real surveys: beside automatic peers, with a wild row, and retuned."""
 
 import tempfile
 import warnings
+from functools import partial
+from itertools import product
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -94,8 +97,8 @@ def score(predict, pairs):
     }
 
 
-def surveys(data):
-    for path in sorted((data / "panel").glob("*.csv.gz")):
+def surveys(data, folder="panel"):
+    for path in sorted((data / folder).glob("*.csv.gz")):
         table = pd.read_csv(path)
         folds = range(1, table["fold"].max() + 1)
         yield (
@@ -127,3 +130,85 @@ def panel(data):
         means = np.exp(np.log(ratios).mean())
         show(f"{tool}, means", **means, **table[["calm", "rough", "seconds"]].mean())
         show(f"{tool}, worst", **ratios.max())
+
+
+def against_recorded(data, folder, predict):
+    """Each survey's CRPS over its best recorded peer's, and RMSE over the stationary model's."""
+    recorded = pd.read_csv(data / folder / "scores.csv", index_col=0)
+    table = pd.DataFrame({name: score(predict, pairs) for name, pairs in surveys(data, folder)}).T
+    table["crps"] /= recorded[["automap", "gpboost", "forest"]].min(axis=1)
+    table["rmse"] /= recorded["stationary_rmse"]
+    return table
+
+
+def overall(table):
+    means = np.exp(np.log(table[["crps", "rmse"]]).mean())
+    return {**means, "worst_rmse": table["rmse"].max(), **table[["calm", "rough"]].mean()}
+
+
+def both_panels(data):
+    """No options, against the peers' recorded scores."""
+    for folder in ("panel", "panel_2"):
+        table = against_recorded(data, folder, by_geokrig)
+        for name, row in table.iterrows():
+            show(name, **row)
+        show(folder, **overall(table))
+
+
+def wild_rows(data):
+    """One row is made ten times the largest value. Far cells lie beyond its tenth neighbour."""
+    import geokrig
+
+    def mapped(table):
+        with warnings.catch_warnings(action="ignore", category=geokrig.GeokrigWarning):
+            size = np.ptp(table[["x", "y"]], axis=0).max() / 80
+            found = geokrig.fit(table, "z", crs="none").to_xarray(resolution=size)
+        return found.to_dataframe().reset_index()
+
+    figures = []
+    for name, pairs in [*surveys(data), *surveys(data, "panel_2")]:
+        if len(table := pd.concat(pairs[0], ignore_index=True)) > 2000:
+            continue
+        clean, tree = mapped(table), KDTree(table[["x", "y"]])
+        for row in np.random.default_rng(0).choice(len(table), 3, replace=False):
+            wild = mapped(
+                table.assign(z=table["z"].mask(table.index == row, 10 * table["z"].max()))
+            )
+            distances = np.linalg.norm(clean[["x", "y"]] - tree.data[row], axis=1)
+            far = distances > tree.query(tree.data[row], 11)[0][-1]
+            moved = (wild["mean"] - clean["mean"]).abs() > clean["sd"]
+            figures.append([moved[far].mean(), (wild["sd"] / clean["sd"])[far].mean()])
+        show(name, **dict(zip(["moved", "sd_ratio"], np.mean(figures[-3:], axis=0), strict=True)))
+    for how in (np.mean, np.max):
+        show(how.__name__, **dict(zip(["moved", "sd_ratio"], how(figures, axis=0), strict=True)))
+
+
+def sensitivity(data, names=None, factors=(0.5, 2)):
+    """Halve and double each constant of the automatic model. Fits are plug-in, to save time."""
+    from geokrig.fitting import pipeline
+    from geokrig.selection.tuning import TUNING
+
+    infer, posteriors, chosen = pipeline.infer, {}, []
+
+    def infer_once(model, settings):
+        key = hash((model.data.values.tobytes(), model.spec, settings.anisotropy))
+        chosen.append(key)
+        if key not in posteriors:
+            posteriors[key] = infer(model, settings)
+        return posteriors[key]
+
+    def run():
+        chosen.clear()
+        table = against_recorded(data, "panel", partial(by_geokrig, inference="plugin", jobs=1))
+        return table, np.array(chosen)
+
+    with mock.patch.object(pipeline, "infer", infer_once):
+        usual, usual_choices = run()
+        show("as it is", **overall(usual))
+        for name, factor in product(names or list(vars(TUNING)), factors):
+            value = getattr(TUNING, name)
+            with mock.patch.dict(vars(TUNING), {name: type(value)(value * factor)}):
+                table, choices = run()
+            most = float((table["crps"] / usual["crps"] - 1).abs().max())
+            other = int(np.sum(choices != usual_choices))
+            show(f"{name} x {factor}", **overall(table), most_in_a_survey=most, other_choices=other)

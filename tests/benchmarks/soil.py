@@ -37,6 +37,34 @@ def soil_accuracy(data):
         show(f"{region} {value}", seconds=seconds, **figures)
 
 
+def carbon_by_depth(data):
+    """Edgeroi carbon with its stack: 90% limits in four folds, and a thick layer from thin ones."""
+    import geokrig
+
+    folder = data / "soil_edgeroi"
+    table = (
+        pd.read_csv(folder / "horizons.csv")
+        .merge(pd.read_csv(folder / "sites.csv"))
+        .dropna(subset="ORCDRC")
+    )
+    options = DEPTH | {"crs": 4283, "covariates_from": folder / "covariates_250m.tif"}
+    folds = pd.factorize(table["SOURCEID"])[0] % 4
+    rows = pd.concat(
+        geokrig.fit(table[folds != k], "ORCDRC", **options).predict(
+            table[folds == k], quantiles=[0.05, 0.95]
+        )
+        for k in range(4)
+    ).dropna(subset="mean")
+    depths = pd.cut((rows.UHDICM + rows.LHDICM) / 2, [0, *np.array(LAYERS)[:, 1], 1000])
+    for depth, own in rows.groupby(depths, observed=True):
+        inside = own["ORCDRC"].between(own["q0.05"], own["q0.95"])
+        show(str(depth), rows=len(own), coverage=inside.mean(), least=own["q0.05"].min())
+    fitted = geokrig.fit(table, "ORCDRC", **options)
+    thin = np.average(fitted.to_xarray()["mean"][:5], 0, np.ptp(LAYERS[:5], axis=1))
+    ratios = fitted.to_xarray(depths="0-100")["mean"][0] / thin
+    show("0-100 cm over its thin layers", least=float(ratios.min()), most=float(ratios.max()))
+
+
 def map_africa(data, out):
     from geokrig.cli.main import main
 

@@ -1,6 +1,8 @@
 """Small simulated surveys, each with any mix of features. A new feature is a line in FEATURES."""
 
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import product
 
 import geopandas as gpd
 import numpy as np
@@ -46,6 +48,8 @@ class Survey:
 
     def write(self):
         table = self.table.assign(value=self.last_step(self.table["z"].to_numpy()))
+        if "wild" in table and table["value"].dtype == float:
+            table.loc[table["wild"], "value"] = 10 * table["value"].max()
         table["x"], table["y"] = self.xy(table["u"], table["v"])
         table.drop(columns=["u", "v", "z"]).to_csv("survey.csv", index=False)
         return self.options | {"crs": self.crs}
@@ -80,9 +84,10 @@ def observed(last_step, **options):
     return apply
 
 
-def counts(survey):
+def counts(survey, shape=1e6):
     survey.table["hours"] = survey.random.uniform(5, 15, len(survey.table))
-    observed(lambda z: survey.random.poisson(survey.table["hours"] * np.exp(z / 2)))(survey)
+    efforts = survey.table["hours"] * survey.random.gamma(shape, 1 / shape, len(survey.table))
+    observed(lambda z: survey.random.poisson(efforts * np.exp(z / 2)))(survey)
     survey.options["exposure"] = "hours"
 
 
@@ -115,6 +120,12 @@ def second_variable(survey):
     survey.options.setdefault("covariates", {})["ec"] = "ec.csv"
 
 
+def wild_row(survey):
+    """It is inside the square that the contract averages over."""
+    row = ((survey.table[["u", "v"]] - 0.46) ** 2).sum(axis=1).idxmin()
+    survey.table["wild"] = survey.table.index == row
+
+
 def known_errors(survey):
     survey.table["error"] = survey.random.uniform(0.05, 0.3, len(survey.table))
     survey.options["error"] = "error"
@@ -135,14 +146,19 @@ FEATURES = {
     "stack": ("stack", stack),
     "second": ("second", second_variable),
     "errors": ("errors", known_errors),
+    "wild": ("wild", wild_row),
     "local": ("variance", fitted_with(variance="local")),
     "log": ("values", observed(lambda z: np.exp(z / 2), transform="log")),
     "scores": ("values", observed(lambda z: np.exp(z / 2), transform="normal-scores")),
     "limits": ("values", observed(lambda z: np.where(z < -0.5, "<4.5", (5 + z).astype(str)))),
     "floor": ("values", observed(lambda z: np.maximum(z + 0.5, 0), floor=0)),
     "counts": ("values", counts),
+    "patchy": ("values", partial(counts, shape=0.5)),
 }
-REFUSED = [{"counts", "errors"}, {"counts", "local"}, {"kernel", "local"}]
+REFUSED = [
+    {"kernel", "local"},
+    *map(set, product(["counts", "patchy"], ["errors", "local", "wild"])),
+]
 
 
 def go_together(names):

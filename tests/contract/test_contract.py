@@ -40,7 +40,8 @@ CASES += [pytest.param(case, id="+".join(case), marks=pytest.mark.slow) for case
 # The surveys are small, and some models suit them poorly. They must agree with themselves even so.
 @pytest.mark.warns(
     *("no-structure", "short-taper", "sparse-knots", "beyond-the-field", "extrapolation"),
-    *("negative-mean", "poor-mixing", "rough-posterior", "tail-dominates"),
+    *("negative-mean", "poor-mixing", "rough-posterior", "tail-dominates", "suspect-rows"),
+    *("poor-coverage", "beyond-the-data"),
 )
 @pytest.mark.parametrize("features", CASES)
 def test_every_answer_agrees(features, cli):
@@ -59,10 +60,10 @@ def test_every_answer_agrees(features, cli):
     for layer in layers:
         check_realisations(at_nodes, drawn, layer)
         check_polygon(survey, fitted, nodes, surfaces, layer)
-    if fitted._fit.dataset.schema.scale.describe() == "":
+    if not fitted._fit.dataset.schema.scale.is_curved:
         check_covariance(survey, fitted, nodes, layers)
-        if len(layers) > 1:
-            check_layers(fitted, nodes, at_nodes)
+    if len(layers) > 1:
+        check_layers(fitted, nodes, at_nodes)
 
 
 def realisations(drawn, layer):

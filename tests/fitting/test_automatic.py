@@ -188,12 +188,18 @@ def test_a_stated_part_is_kept_while_the_others_are_chosen(cli):
     assert chosen(cli, survey("patchy")[:300], "--transform", "none")[1:3] == ("none", "local")
 
 
-@pytest.mark.warns("no-structure")
-def test_a_trend_keeps_the_values_units_and_a_note_says_what_that_costs(cli):
-    _, transform, _, found = chosen(cli, survey("skewed")[:300], "--trend", "x")
-    assert transform == "none"
-    assert any("--transform auto would predict" in note for note in found["notes"])
-    assert chosen(cli, survey("skewed")[:300], "--trend", "x", "--transform", "auto")[1] != "none"
+def test_a_trend_is_fitted_on_the_best_scale_but_reported_in_the_values_unit():
+    table = survey("skewed")[:300].assign(value=lambda t: t["value"] * np.exp(2 * t["x"]))
+    default, typed = (
+        geokrig.fit(table, "value", crs="none", trend="x", **more)
+        for more in ({}, {"transform": "safe-log"})
+    )
+    assert "fitted on the" in repr(default)
+    line = np.polyfit(table["x"], default.predict(table, target="trend")["mean"], 1)
+    np.testing.assert_allclose(default.summary().loc[["x", "intercept"], "mean"], line, rtol=0.1)
+    assert default.draws()["x"].mean() == pytest.approx(default.summary().loc["x", "mean"])
+    slope = typed.summary().loc["x"]
+    assert abs(slope["mean"] - 2) < 2 * slope["sd"]  # A typed scale keeps its own unit.
 
 
 @pytest.mark.warns("no-structure")

@@ -5,14 +5,15 @@ import pytest
 from scipy.spatial import KDTree
 
 from geokrig.covariances.covariance import Covariance
+from geokrig.covariances.places import Places
 from geokrig.fitting.reading import read_dataset
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.predictive.variance import terms
 from geokrig.options import FitOptions
+from geokrig.selection.calibration import calibrate
 from geokrig.selection.folds import map_like_folds
 from geokrig.selection.holdout_set import HoldoutSet
 from geokrig.selection.rough_fit import ModeFit
-from geokrig.selection.scores import calibrate
 from geokrig.solvers.nearest.spec import Nearest, Sampled, TermSample
 from tests import oracles
 
@@ -67,7 +68,12 @@ def test_the_calibration_finds_the_true_factors_and_tails(tail):
     heavy = random.lognormal(-(tail**2) / 2, tail, count)
     errors = random.normal(0, np.sqrt(heavy * (factors**2 * variances + known)))
     found = calibrate(errors, variances, known, roughness, np.ones(count), heavy_tails=True)
-    assert np.abs(np.log(found.factors(roughness, variances) / factors)).mean() < 0.04
+    assert (
+        np.abs(
+            np.log(found.factors(roughness, variances, Places(np.zeros((count, 2)))) / factors)
+        ).mean()
+        < 0.04
+    )
     assert found.tail == pytest.approx(tail, abs=0.2)
 
 

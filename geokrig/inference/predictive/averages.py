@@ -99,7 +99,16 @@ def average_blocks(
     tables = _tables(scale, thresholds, nodes, np.add.reduceat(shares * noise, starts[:-1]))
     chosen = _draws(draws, errors.trend.shape[1] + np.diff(starts).max(), scale_sd)
     drawn = draw_averages(starts, errors, nodes, chosen, tables)
-    return Averages(np.add.reduceat(shares * value_means, starts[:-1]), drawn, chosen.weights)
+    # The mean is known exactly. Moving the draws onto it keeps all figures to one distribution.
+    mean, averages = np.add.reduceat(shares * value_means, starts[:-1]), drawn[:, 0]
+    least = max(scale.floor, scale.transform.inverse(np.array([-1e100]))[0])
+    if least > -1e50:
+        averages -= least
+        averages *= ((mean - least) / (averages @ chosen.weights + 1e-300))[:, None]
+        averages += least
+    else:
+        averages += (mean - averages @ chosen.weights)[:, None]
+    return Averages(mean, drawn, chosen.weights)
 
 
 def _tables(scale: ValueScale, thresholds: Sequence[float], nodes: Nodes, noise: Floats) -> Tables:

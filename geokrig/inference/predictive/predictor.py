@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +11,10 @@ from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.covariances.places import Places
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior.draws import Component
+from geokrig.inference.predictive.bumps import Bumps
 from geokrig.inference.predictive.joint_errors import JointErrors
 from geokrig.inference.predictive.kriging import Central, ConditionedComponent, Halved
+from geokrig.inference.predictive.slices import Slicer, Slices, layer_averages
 from geokrig.inference.predictive.variance import LocalVariance
 from geokrig.likelihoods.observations import NUGGET, Targets
 from geokrig.likelihoods.predictive import Mixture
@@ -31,20 +33,19 @@ class SubModel(NamedTuple):
     rows: Integers | None = None  # Which of the data it holds, if not all.
 
 
+@dataclass(eq=False)
 class Predictor:
     """Holds a factorisation for every component. Several threads may predict at once."""
 
-    def __init__(
-        self,
-        sub_models: Sequence[SubModel],
-        variance: LocalVariance | None = None,
-        scale: ValueScale | None = None,
-        covariates: Sequence["Predictor"] = (),
-    ) -> None:
-        """`covariates` has the predictor behind each kriged term of the trend."""
-        self.sub_models, self.variance, self.covariates = sub_models, variance, covariates
-        self.scale = scale or ValueScale()  # Brings a mixture back to the values' scale.
-        components = [component for each in sub_models for component in each.components]
+    sub_models: Sequence[SubModel]
+    variance: LocalVariance | None = None
+    scale: ValueScale = field(default_factory=ValueScale)  # Brings a mixture back to the values.
+    covariates: Sequence["Predictor"] = ()  # That behind each kriged term of the trend.
+    bumps: Bumps | None = None
+    slicer: Slicer | None = None  # For layers, where the scale is curved.
+
+    def __post_init__(self) -> None:
+        components = [component for each in self.sub_models for component in each.components]
         nuggets, weights = np.array([(each.params[NUGGET], each.weight) for each in components]).T
         self.nugget = float(weights @ nuggets / weights.sum())
         self._joint_errors: JointErrors | None = None
@@ -54,7 +55,7 @@ class Predictor:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Factorisations are large, and are made again where they are needed."""
-        return Predictor, (self.sub_models, self.variance, self.scale, self.covariates)
+        return Predictor, tuple(getattr(self, each.name) for each in fields(self))
 
     def for_own_sites(self, kept: Booleans | None = None) -> "Predictor":
         """For fitted sites as if they were new, and from the `kept` rows alone if given."""
@@ -81,14 +82,25 @@ class Predictor:
 
     def predict(self, targets: Targets, target: str = "measurement") -> Mixture:
         """For each layer of each place."""
+        if slices := self.slices(targets, target):
+            return layer_averages(self, slices, target)
+        return self.as_fitted(targets, target)
+
+    def slices(self, targets: Targets, target: str) -> Slices | None:
+        return self.slicer.cut(self, targets, target) if self.slicer else None
+
+    def as_fitted(self, targets: Targets, target: str) -> Mixture:
+        """With each layer taken whole, as a horizon of the data is."""
         return self.adjusted(self.stationary(targets, target), targets.places, target)
 
     def adjusted(self, mixture: Mixture, places: Places, target: str) -> Mixture:
-        """From the stationary model's prediction to one with the local variance, if any."""
-        if target == "trend" or self.variance is None:
-            return mixture
-        unseen_noise = self.nugget if target == "surface" else 0.0
-        return self.variance.adjust(mixture, places, unseen_noise)
+        """From the stationary model's prediction to one with any local variance and bumps."""
+        if self.variance and target != "trend":
+            unseen_noise = self.nugget if target == "surface" else 0.0
+            mixture = self.variance.adjust(mixture, places, unseen_noise)
+        if self.bumps and target != "trend":
+            mixture = self.bumps.added_to(mixture, places)
+        return mixture
 
     def stationary(self, targets: Targets, target: str = "measurement") -> Mixture:
         components, means, variances = [], [], []

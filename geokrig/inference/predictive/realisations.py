@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from geokrig.arrays import Floats
+from geokrig.arrays import Floats, Integers
 from geokrig.covariances.families import Params
 from geokrig.covariances.places import Places, site_numbers
 from geokrig.inference.linear import LinearModel
@@ -39,9 +39,11 @@ def realise(
     draws: Sequence[Params],
     random: np.random.Generator,
     covariates: Sequence[Predictor] = (),
+    layers: Integers | None = None,
 ) -> Iterator[Floats]:
-    """(places, layers) values for each set of parameters."""
+    """(places, layers) values for each set of parameters. Slices of one of `layers` share noise."""
     places, design = targets.places, targets.design
+    layers = np.arange(places.layers) if layers is None else layers
     sampler = model.spec.sampler(model.sites, model.spec.vertical.as_targets(places))
     covariate_errors = [
         _covariate_errors(predictor, error, target, len(draws), random)
@@ -55,7 +57,8 @@ def realise(
             if target != "trend":
                 field += at_targets
             if target == "measurement":
-                field += random.normal(0, target_noise(target, params) ** 0.5, field.shape)
+                shape = len(places), layers[-1] + 1
+                field += random.normal(0, target_noise(target, params) ** 0.5, shape)[:, layers]
             normal = model.given(params)
             simulated = _measured(normal.data, at_sites[:, 0], params, random)
             if shrunk := list(model.ols.priors.shrunk):  # Kriging itself covers a flat prior.
@@ -122,24 +125,32 @@ def _add_kriging(
 
 
 def local_spread(predictor: Predictor, targets: Targets, target: str) -> Callable[[Floats], Floats]:
-    """What turns a stationary realisation into one with the predictor's local variance.
+    """What gives a stationary realisation the predictor's local variance and bumps.
 
     At each place the draw keeps its quantile, and takes the local distribution's value for it.
     Realisations then have the map's mean and SD, and stay as continuous as they were.
     """
     from scipy.special import ndtr
 
-    def moments(chunk: slice) -> tuple[Floats, Floats]:
+    if target == "trend" or not (predictor.variance or predictor.bumps):
+        return lambda field: field
+
+    def moments(chunk: slice) -> Floats:
         stationary = predictor.stationary(targets[chunk], target)
         local = predictor.adjusted(stationary, targets.places[chunk], target)
-        return np.array([stationary.mean, stationary.sd, local.sd]), local.scale_sds
+        return np.array([stationary.mean, stationary.sd, local.mean, local.sd])
 
-    parts, tails = zip(*parallel_map(moments, chunks(len(targets), _BATCH)), strict=True)
-    mean, sd, local_sd = np.hstack(parts).reshape(3, *targets.design.shape[:2])
-    scores = np.linspace(-5, 5, 201)
-    shape = Mixture.single(np.zeros(1), np.ones(1), tails[0][0]).quantiles(ndtr(scores))[:, 0]
+    predictor.factorised()
+    parts = list(parallel_map(moments, chunks(len(targets), _BATCH)))
+    mean, sd, local_mean, local_sd = np.hstack(parts).reshape(4, *targets.design.shape[:2])
+    scores, tail = (
+        np.linspace(-5, 5, 201),
+        predictor.variance.calibration.tail if predictor.variance else 0.0,
+    )
+    shape = Mixture.single(np.zeros(1), np.ones(1), tail).quantiles(ndtr(scores))[:, 0]
 
     def respread(field: Floats) -> Floats:
-        return mean + local_sd * np.interp((field - mean) / np.maximum(sd, 1e-300), scores, shape)
+        errors = (field - mean) / np.maximum(sd, 1e-300)
+        return local_mean + local_sd * np.interp(errors, scores, shape)
 
     return respread

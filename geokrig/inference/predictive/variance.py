@@ -7,7 +7,8 @@ multiplies the kriging SD by a smooth factor, and may make the tails heavier:
 
 `fine` and `coarse` are the logs of the roughness nearby, at two spacings. `gap` runs from -1/2 at
 a sample to 1/2 far from all, so that the coarse roughness can take over there. Both fade to 0
-far outside the sites that they come from.
+far outside the sites that they come from. Where the errors differ by depth, a function of depth
+is added.
 """
 
 import math
@@ -20,6 +21,7 @@ import numpy as np
 
 from geokrig.arrays import Floats, Integers
 from geokrig.core.tree import Tree, build_tree, nearest
+from geokrig.covariances.depth import DepthGrid
 from geokrig.covariances.places import Places
 from geokrig.likelihoods.predictive import Mixture
 
@@ -74,6 +76,14 @@ def terms(roughness: Sequence[Floats], variances: Floats, typical_variance: floa
     return np.column_stack(columns)
 
 
+def depth_terms(places: Places, depths: tuple[float, ...]) -> Floats:
+    """(targets, depths): the weight of each of these depths in each layer."""
+    if not depths:
+        return np.zeros((len(places) * places.layers, 0))
+    weights = places.depth_weights(DepthGrid(depths, None))
+    return np.broadcast_to(weights, (len(places), *weights.shape[1:])).reshape(-1, len(depths))
+
+
 @dataclass(frozen=True, eq=False)
 class Roughness:
     """At some sites, the absolute standardised error of predicting each from the others."""
@@ -103,10 +113,14 @@ class Calibration(NamedTuple):
     typical_variance: float
     limits: tuple[float, float]  # Of the log factor: the least and greatest that were checked.
     tail: float  # The SD of the log of a further, random factor on the variance. 0 is normal.
+    depths: tuple[float, ...] = ()  # In cm. Between them, a further log factor is linear:
+    by_depth: tuple[float, ...] = ()
 
-    def factors(self, roughness: Sequence[Floats], variances: Floats) -> Floats:
+    def factors(self, roughness: Sequence[Floats], variances: Floats, places: Places) -> Floats:
         logs = terms(roughness, variances, self.typical_variance) @ self.coefficients
-        return np.exp(np.clip(logs, *self.limits))
+        return np.exp(
+            np.clip(logs, *self.limits) + depth_terms(places, self.depths) @ self.by_depth
+        )
 
 
 @dataclass(frozen=True)
@@ -121,10 +135,11 @@ class LocalVariance:
         layers = len(variances) // len(places)
         roughness = [each.at(places, self.skip_own) for each in self.roughness]
         factors = self.calibration.factors(
-            [each.repeat(layers) for each in roughness], variances + unseen_noise
+            [each.repeat(layers) for each in roughness], variances + unseen_noise, places
         )
         return Mixture.single(mixture.mean, variances * factors**2, self.calibration.tail)
 
     def describe(self) -> str:
         heavy = self.calibration.tail > HEAVY_TAIL
-        return "; local variance, with heavy tails" if heavy else "; local variance"
+        text = "; local variance" + " that also follows depth" * bool(self.calibration.depths)
+        return text + ", with heavy tails" * heavy

@@ -96,6 +96,15 @@ def _from_version_7(file: Record) -> None:
             file.arrays[name] = np.ascontiguousarray(np.delete(array, unused, axis=1))
 
 
+def _from_version_8(file: Record) -> None:
+    """Version 9 adds wild rows, a variance that follows depth, and negative binomial counts."""
+    kriged = file.record("kriged")
+    for model in (file, *map(kriged.record, kriged.fields)):
+        model.fields["wild_rows"] = []
+        if model.has("local_variance"):
+            model.record("local_variance").fields.update(depths=[], by_depth=[])
+
+
 _STEPS = (
     _from_version_1,
     _from_version_2,
@@ -104,6 +113,7 @@ _STEPS = (
     _from_version_5,
     _from_version_6,
     _from_version_7,
+    _from_version_8,
 )
 FORMAT_VERSION = len(_STEPS) + 1
 

@@ -55,6 +55,7 @@ def _fit(file: Record, folder: Path) -> Fit:
         own_messages=read_messages(file.record("remarks")),
         subsets=_subsets(file, dataset),
         variance=_variance(file, dataset),
+        wild_rows=_wild_rows(file, dataset),
         held_out=_held_out(file),
         folder=folder,
     )
@@ -148,6 +149,9 @@ def _variance(file: Record, dataset: Dataset) -> LocalVariance | None:
     coefficients, limits = np.array(record.numbers("coefficients")), record.numbers("limits")
     require(len(coefficients) == TERMS and len(limits) == 2, "a whole calibration")
     require(-50 < limits[0] <= limits[1] < 50 and 0 <= record.number("tail") < 10, "sane limits")
+    depths, by_depth = record.numbers("depths"), record.numbers("by_depth")
+    require(len(depths) == len(by_depth) != 1 and (np.diff(depths) > 0).all(), "depths in order")
+    require(not depths or (dataset.schema.depth.columns and max(map(abs, by_depth)) < 50), "depth")
     roughness = []
     for name in ("fine_roughness", "coarse_roughness"):
         array = file.array(name, "f", None, axes + 1)
@@ -158,6 +162,8 @@ def _variance(file: Record, dataset: Dataset) -> LocalVariance | None:
         record.positive("typical_variance"),
         (limits[0], limits[1]),
         record.number("tail"),
+        depths,
+        by_depth,
     )
     return LocalVariance(tuple(roughness), calibration)
 
@@ -166,7 +172,17 @@ def _held_out(file: Record) -> dict[str, float] | None:
     if not file.has("held_out"):
         return None
     names = ("mae", "rmse", "crps", "coverage", "coverage_calm", "coverage_rough", "distance")
-    return {name: file.record("held_out").number(name) for name in names}
+    scores = file.named_numbers("held_out")
+    require(scores.keys() >= set(names), "every score")
+    return scores
+
+
+def _wild_rows(file: Record, dataset: Dataset) -> list[int]:
+    rows, data = file.numbers("wild_rows"), dataset.observations
+    require(all(row in range(len(data)) for row in map(int, rows)), "rows of the data")
+    numbers = list(map(int, rows))
+    require(dataset.schema.scale.transform.allows(data.measured[numbers]).all(), "wild values")
+    return numbers
 
 
 def _options(file: Record) -> FitOptions:

@@ -21,7 +21,7 @@ from geokrig.errors import InputError
 from geokrig.geo.plane import Plane
 from geokrig.io.rasters.sources import split_source
 from geokrig.likelihoods.censored import Censored
-from geokrig.likelihoods.counts import COUNTS
+from geokrig.likelihoods.counts import COUNTS, NegativeBinomial
 from geokrig.likelihoods.observations import CovariateError, Observations
 from geokrig.likelihoods.outcomes import Outcomes
 from geokrig.likelihoods.scale import ValueScale
@@ -119,7 +119,11 @@ def _outcomes(file: Record, data: Observations, scale: ValueScale) -> Outcomes:
     require(counts.min() >= 0 and sizes.min() > 0, "no negative count, and no empty size")
     require(name == "poisson" or (counts <= sizes).all(), "no more successes than trials")
     require(scale.transform.name == COUNTS[name].link, "the link of these counts")
-    return COUNTS[name](counts, sizes)
+    if "shapes" not in file.arrays:
+        return COUNTS[name](counts, sizes)
+    shapes = file.array("shapes", "f", len(data))
+    require(name == "poisson" and shapes.min() > 0, "positive shapes, of Poisson counts")
+    return NegativeBinomial(counts, sizes, shapes)
 
 
 def _with_pseudo_values(file: Record, data: Observations) -> Observations:
@@ -212,7 +216,7 @@ def _scale(record: Record) -> ValueScale:
 
 def _transform(record: Record) -> Transform:
     name = record.text("transform")
-    if name in FITTED_TRANSFORMS:
+    if name in FITTED_TRANSFORMS or record.has("transform_table"):
         stored = record.record("transform_table")
         table = np.array(stored.numbers("values"))
         require(len(table) > 1 and (np.diff(table) > 0).all(), "a rising transform")

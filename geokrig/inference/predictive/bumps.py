@@ -1,0 +1,70 @@
+"""What a wild row adds to the map: a bump that ends at the nearest other site.
+
+The model is fitted with a tame value in the row's place, so the row has no say anywhere else. It
+may be real or a slip, so at the row the bump has half of the excess over that value, give or take
+a quarter. The 95% interval then reaches from the neighbours' level to the row's own.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from geokrig.arrays import Floats, Integers
+from geokrig.core.tree import Tree, build_tree, nearest
+from geokrig.covariances.places import Places, site_numbers
+from geokrig.likelihoods.observations import Observations
+from geokrig.likelihoods.predictive import Mixture
+from geokrig.likelihoods.transforms import Transform
+
+_OVERLAPPING = 8  # Bumps that may reach one place.
+_THINNEST = 1.0  # cm. A depth without thickness stands for this much.
+
+
+@dataclass(frozen=True, eq=False)
+class Bumps:
+    places: Places
+    radii: Floats
+    heights: Floats  # On the fitted scale.
+
+    @classmethod
+    def of(cls, data: Observations, rows: Integers, transform: Transform) -> "Bumps":
+        """`data` has the tame values on the fitted scale, beside those that were measured."""
+        places, excess = (
+            data.places[rows],
+            transform.forward(data.measured[rows]) - data.values[rows],
+        )
+        radii = nearest(data.places.site_tree, places.coordinates, 2)[1][:, 1]
+        if places.intervals is None:  # It has its share among a site's replicates.
+            sites = site_numbers(data.places.coordinates)
+            excess = excess / np.bincount(sites)[sites[rows]]
+        return cls(places, radii, excess / 2)
+
+    def added_to(self, mixture: Mixture, places: Places) -> Mixture:
+        heights = self._at(places).ravel()
+        variances = mixture.variances + (heights / 2) ** 2
+        return replace(mixture, means=mixture.means + heights, variances=variances)
+
+    def _at(self, places: Places) -> Floats:
+        """(places, layers)"""
+        rows, distances = nearest(
+            self._tree, places.coordinates, min(_OVERLAPPING, len(self.radii))
+        )
+        reach = np.minimum(distances / self.radii[rows], 1)
+        heights = self.heights[rows] * (1 - reach) ** 4 * (1 + 4 * reach)  # Wendland's taper.
+        if places.intervals is None:
+            return heights.sum(axis=1, keepdims=True)
+        top, bottom = _with_thickness(places.intervals)[:, :, None]
+        own_top, own_bottom = _with_thickness(self.places.top_and_bottom[:, 0])[:, rows, None]
+        overlaps = np.maximum(np.minimum(bottom, own_bottom) - np.maximum(top, own_top), 0)
+        return np.sum(heights[..., None] * overlaps / (bottom - top), axis=1)
+
+    @cached_property
+    def _tree(self) -> Tree:
+        return build_tree(self.places.coordinates)
+
+
+def _with_thickness(intervals: Floats) -> Floats:
+    """The tops, and then the bottoms."""
+    top, bottom = np.moveaxis(intervals, -1, 0)
+    return np.array([top, np.maximum(bottom, top + _THINNEST)])

@@ -1,0 +1,109 @@
+"""Fit the local variance to held-out errors, by penalised maximum likelihood."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from geokrig.arrays import Floats, Integers
+from geokrig.inference.predictive.variance import TERMS, Calibration, depth_terms, terms
+from geokrig.likelihoods.censored import Censored, mills_ratio
+from geokrig.likelihoods.observations import Observations
+from geokrig.likelihoods.predictive import HERMITE_NODES, HERMITE_WEIGHTS, Mixture, variance_factors
+from geokrig.likelihoods.scale import ValueScale
+from geokrig.selection.folds import MapLikeFolds
+from geokrig.selection.tuning import TUNING
+
+_DEPTH_LEVELS = (0.05, 0.3, 0.55, 0.8, 0.95)  # Quantiles of the rows' depths.
+
+
+def local_calibration(
+    kriged: Mixture,
+    probes: Observations,
+    scale: ValueScale,
+    folds: MapLikeFolds,
+    roughness: Sequence[Floats],
+) -> Calibration:
+    limits = probes.outcomes if isinstance(probes.outcomes, Censored) else None
+    fit = partial(
+        calibrate,
+        (limits.thresholds if limits else probes.values) - kriged.mean,
+        kriged.sd**2,
+        0.0 if probes.error_variances is None else probes.error_variances,
+        roughness,
+        heavy_tails=not scale.transform.explosive,
+        sides=limits.sides if limits else None,
+    )
+    # An SD that is wrong by some share costs CRPS in proportion to its size.
+    low, high = scale.transform.inverse(kriged.mean + np.outer([-1, 1], kriged.sd))
+    sizes, weights = high - low + 1e-300, folds.weights
+    count = min(1 / float(weights @ weights), folds.distinct_rows)
+
+    if probes.places.intervals is not None:
+        middles = probes.places.intervals.mean(axis=(1, 2))
+        depths = tuple(np.unique(np.quantile(middles, _DEPTH_LEVELS, method="nearest")).tolist())
+        if len(depths) > 1:
+            shares = depth_terms(probes.places, depths)
+            typical = shares @ ((weights * sizes) @ shares / (weights @ shares))
+            own = weights * sizes / typical  # Every depth must be right, however small its values.
+            found = fit(count * own / own.sum(), by_depth=shares)._replace(depths=depths)
+            if np.ptp(found.by_depth) > TUNING.hurdle_for_depth * (len(depths) / count) ** 0.5:
+                return found
+    return fit(count * weights * sizes / (weights @ sizes))
+
+
+def calibrate(
+    errors: Floats,
+    variances: Floats,
+    known: Floats | float,
+    roughness: Sequence[Floats],
+    weights: Floats,
+    heavy_tails: bool,
+    sides: Integers | None = None,
+    by_depth: Floats | None = None,
+) -> Calibration:
+    """`known` is each row's error variance, and `weights` sum to the effective number of rows.
+
+    An error is normal with variance c * (factor^2 * kriging variance + known), where c takes one
+    of three values, as in `Mixture`. Where `sides` is not 0, the error is only a limit on it.
+    """
+    from scipy.optimize import minimize
+    from scipy.special import log_ndtr
+
+    typical = float(np.exp(np.average(np.log(variances), weights=weights)))
+    design = terms(roughness, variances, typical)
+    if by_depth is not None:
+        design = np.hstack([design, by_depth])
+
+    def loss(point: Floats) -> tuple[float, Floats]:
+        coefficients, tail = point[:-1], point[-1]
+        scaled = variances * np.exp(2 * np.clip(design @ coefficients, -20, 20))
+        factors = variance_factors(point[-1:])[0]
+        squares = np.outer(errors**2 / (scaled + known), 1 / factors)
+        logs = -(squares + np.log(factors) + np.log(scaled + known)[:, None]) / 2
+        slopes = squares - 1  # For each value of c, twice the slope of that in the log variance.
+        if sides is not None:
+            rows = sides != 0
+            margins = np.sign(-sides * errors)[rows, None] * np.sqrt(squares[rows])
+            logs[rows], slopes[rows] = log_ndtr(margins), -margins * mills_ratio(margins)
+        peaks = logs.max(axis=1, keepdims=True)
+        shares = HERMITE_WEIGHTS * np.exp(logs - peaks)
+        totals = shares.sum(axis=1)
+        log_likelihood = weights @ (np.log(totals) + peaks[:, 0])
+        slopes *= shares / totals[:, None]
+        by_coefficients = design.T @ (weights * slopes.sum(axis=1) * scaled / (scaled + known))
+        by_tail = (
+            weights @ slopes @ (HERMITE_NODES - (factors * HERMITE_WEIGHTS) @ HERMITE_NODES) / 2
+        )
+        penalty = np.append(coefficients / TUNING.coefficient_sd**2, tail)
+        return penalty @ point / 2 - log_likelihood, penalty - np.append(by_coefficients, by_tail)
+
+    heaviest = TUNING.heaviest_tail if heavy_tails else 0.0
+    start, bounds = (
+        np.append(np.zeros(design.shape[1]), heaviest / 3),
+        [(None, None)] * design.shape[1],
+    )
+    best = minimize(loss, start, jac=True, bounds=[*bounds, (0, heaviest)], tol=1e-4).x
+    logs = design[:, :TERMS] @ best[:TERMS]
+    limits, of_depth = (float(logs.min()), float(logs.max())), tuple(best[TERMS:-1].tolist())
+    return Calibration(best[:TERMS], typical, limits, float(best[-1]), by_depth=of_depth)
