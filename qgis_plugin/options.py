@@ -65,8 +65,8 @@ DATA = (
     Text(
         "TRANSFORM",
         "Transform",
-        "The scale on which values are fitted; outputs are always on their own. With a trend or "
-        "covariates, none is chosen for you. In a script: auto, none, safe-log, normal-scores, "
+        "The scale on which values are fitted; outputs are always on their own. Left on auto, "
+        "slopes keep the value's unit. In a script: auto, none, safe-log, normal-scores, "
         "log, sqrt or logit:LOW,HIGH.",
         "auto",
     ),

@@ -182,6 +182,7 @@ def test_held_parameters_and_other_models_stay_plain_unless_asked(cli, flags):
     assert 0.88 < found["held_out"]["coverage"] <= 1
 
 
+@pytest.mark.warns("poor-coverage")  # A constant variance does not suit these data.
 def test_a_stated_part_is_kept_while_the_others_are_chosen(cli):
     assert chosen(cli, survey("smooth")[:300], "--covariance", "spherical")[0] == "spherical"
     assert chosen(cli, survey("patchy")[:300], "--variance", "constant")[2] == "constant"
