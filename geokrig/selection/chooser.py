@@ -127,11 +127,8 @@ class Chooser:
     def _best_smoothness(self, best: Candidate) -> Candidate:
         for family in _SMOOTHER:
             candidate = self._try(best.dataset, family, best)
-            # A smoother field often fits short lags better and gaps worse, so the gaps count most.
-            worthwhile = candidate.score.crps_gain(best.score, TUNING.map_share) > TUNING.min_gain
-            if not (
-                worthwhile
-                and candidate.score.beats(best.score, standard_errors=TUNING.hurdle_to_reshape)
+            if not candidate.score.beats(
+                best.score, standard_errors=TUNING.hurdle_to_reshape, margin=TUNING.min_gain
             ):
                 break
             best = candidate
@@ -204,7 +201,7 @@ def _statement(best: Candidate, plain: Candidate) -> str:
             "an SD that follows the local roughness" + " and depth" * best.score.follows_depth
         )
     listed = parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
-    gain = best.score.crps_gain(plain.constant_variance_score)
+    gain, _ = best.score.gain_over(plain.constant_variance_score)
     return f"Chose {listed}, which predicts held-out data {gain:.0%} better (CRPS)."
 
 

@@ -154,5 +154,5 @@ def _matching_weights(distances: Floats, wanted: Floats, random: np.random.Gener
     weights = np.zeros(len(distances))
     for number, share in enumerate(np.diff([0, *_LEVELS, 1])):
         members = random.permutation(np.flatnonzero(classes == number))[: TUNING.most_in_a_class]
-        weights[members] = share / max(len(members), TUNING.full_class)
+        weights[members] = share / max(len(members), 1)
     return weights / weights.sum()

@@ -123,7 +123,8 @@ def with_scores(fit: Fit) -> Fit:
     """With held-out scores, even if it had no need of them. Very few sites give none."""
     if fit.held_out or fit.dataset.site_count < TUNING.min_sites:
         return fit
-    return with_held_out(fit, HoldoutSet(fit.dataset, fit.model.spec.vertical, fit.options.seed))
+    holdout = HoldoutSet(fit.dataset, fit.model.spec.vertical, fit.options.seed)
+    return replace(fit, held_out=with_held_out(fit, holdout).held_out)
 
 
 def _predict_probes(fit: Fit, holdout: HoldoutSet) -> tuple[Floats, Floats]:

@@ -23,7 +23,6 @@ from geokrig.likelihoods.scale import ValueScale
 from geokrig.running.parallel import chunks, parallel_map
 from geokrig.selection.calibration import local_calibration
 from geokrig.selection.folds import MapLikeFolds
-from geokrig.selection.tuning import TUNING
 
 _MISSED = 2 * INTERVAL[0]
 _POOR_COVERAGE, _TOLERABLE_COVERAGE, _BY_LUCK = 0.85, 0.92, 0.01
@@ -125,24 +124,17 @@ class ProbeScores:
     folds: MapLikeFolds
     calibration: Calibration | None = None  # Without one, the variance is constant.
 
-    def _relative(self, losses: Floats, map_share: float = 0.5) -> Floats:
-        """Weights under which these losses average 1, part on the map and part near the samples."""
+    def _relative(self, losses: Floats) -> Floats:
+        """Weights under which these losses average 1, half on the map and half near the samples."""
         near, on_map = self.folds.near_weights, self.folds.map_weights
-        near, on_map = near / (near @ losses + 1e-300), on_map / (on_map @ losses + 1e-300)
-        return (1 - map_share) * near + map_share * on_map
+        return (near / (near @ losses + 1e-300) + on_map / (on_map @ losses + 1e-300)) / 2
 
     def gain_over(self, rival: "ProbeScores") -> tuple[float, float]:
-        """The relative fall in the loss, and its standard error."""
-        gains = np.zeros(len(self.rows))
-        weights = self.folds.weights
-        for column, power, importance in (
-            ("crps", 1, 1.0),
-            ("residual", 2, TUNING.rmse_weight / 2),
-        ):
-            ours, theirs = (each.rows[column].to_numpy() ** power for each in (self, rival))
-            gains += importance * self._relative((ours + theirs) / 2) * (theirs - ours)
+        """The share by which the CRPS is smaller, and its standard error."""
+        ours, theirs = self.rows["crps"].to_numpy(), rival.rows["crps"].to_numpy()
+        gains = self._relative(theirs) * (theirs - ours)
         # A site that several folds hold out is one piece of evidence.
-        by_site = np.bincount(self._site_numbers, gains - weights * gains.sum())
+        by_site = np.bincount(self._site_numbers, gains - self.folds.weights * gains.sum())
         return float(gains.sum()), float(np.linalg.norm(by_site))
 
     def beats(
@@ -150,11 +142,6 @@ class ProbeScores:
     ) -> bool:
         gain, error = self.gain_over(rival)
         return gain > max(standard_errors * error, margin)
-
-    def crps_gain(self, rival: "ProbeScores", map_share: float = 0.5) -> float:
-        """The share by which the CRPS is smaller."""
-        theirs = rival.rows["crps"].to_numpy()
-        return float(1 - self._relative(theirs, map_share) @ self.rows["crps"].to_numpy())
 
     @property
     def follows_depth(self) -> bool:

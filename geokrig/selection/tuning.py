@@ -15,25 +15,21 @@ class Tuning:
     folds: int = 10  # At most. Each has holes of its own, and a few large holes say little.
     searched_sites: int = 400_000  # Over all folds. Each costs a search among nearly all the sites.
     share_in_holes: float = 0.12  # Of the sites, in a fold. More would leave a sparser survey.
-    max_holes: int = 300
+    max_holes: int = 300  # In a fold. More would only take longer.
     hole_radius: float = 1.5  # In map distances. Most of a hole is near its edge, so it is wider.
     most_in_a_class: int = 150  # Of distance from the data.
-    full_class: int = 10  # One with fewer sites gets less than its share, so none rules a score.
 
     horizons_a_site: int = 6  # At most, with depth. Fewer are scored where sites are many.
 
     # How candidates are fitted and scored.
     pilot_terms: int = 4096  # Enough to settle the few parameters of a candidate to about a tenth.
     pilot_neighbours: int = 12  # With heavy tails, more terms help far more than more neighbours.
-    # The loss is log(CRPS) + this * log(RMSE). CRPS alone can favour a scale with a poor mean.
-    rmse_weight: float = 0.2
 
     # When one wins. Hurdles are in standard errors of the gain.
     hurdle_to_leave_plain: float = 2.0  # The plain model survives on 19 in 20 of its own fields.
     hurdle_to_reshape: float = 1.0  # A smoother or a stretched covariance can overshoot.
     min_gain: float = 0.01  # With many data, a smaller gain is certain but of no use.
     min_gain_with_a_trend: float = 0.05  # For another scale, on which slopes are less plain.
-    map_share: float = 0.9  # Of the weight, in the gain of a smoother covariance.
     striped: float = 2.0  # For scattered sites the factor is 1, whatever the anisotropy.
 
     # The floor at 0.
