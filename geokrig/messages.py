@@ -19,7 +19,7 @@ Spelling = Callable[[str, str | None], str]  # From a flag and its value, if it 
 _REFERENCE = re.compile(r"`(--[a-z][a-z-]*)(?: (.+?))?`(?=[\s.,;:)]|$)( (?=['\"]))?")
 _KEYWORDS = {"--covariate": "covariates", "--out": "path", "--at": "points"}
 _PLACEHOLDER = re.compile(r"((COLUMN|FILE|NUMBER|POINTS|CRS|A|B)[|,]?)+")
-_SWITCHES = ("--overwrite", "--cloud")
+_SWITCHES = ("--overwrite", "--cloud", "--resume")
 
 
 def as_flag(flag: str, value: str | None) -> str:

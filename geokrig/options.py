@@ -66,11 +66,20 @@ class DataOptions(PlaceOptions):
         repeatable=True,
         accepts="Texts",
     )
+    date_order: str = option(
+        "Whether 3/4/2024 starts with the day or the month. auto tells from the whole column.",
+        choices=("auto", "dmy", "mdy"),
+    )
     join: Any = option("Add the columns of a table of sites.", "FILE", accepts="Points")
     on: str | None = option(
         "The join's key. Found when it is unambiguous.", "COLUMNS", accepts="Texts"
     )
     scale: float = option("Multiply the value, as from ppm to ppb.", "FACTOR", 1.0, kind=float)
+    unit: str | None = option(
+        "The value's unit, after any --scale. Left out, it comes from a column of units. Rows in a "
+        "kindred unit are converted.",
+        "TEXT",
+    )
     no_data: str = option(
         "auto leaves out codes such as -9999, and rows at (0, 0). none uses them as they are.",
         choices=("auto", "none"),
@@ -83,11 +92,15 @@ class DataOptions(PlaceOptions):
     )
     error: str | None = option("Column of each row's known measurement SD.", "COLUMN")
     non_detects: str = option(
-        "Use cells such as <0.5, 0.5 U and >100 as limits, or leave them out.",
-        choices=("censored", "drop"),
+        "Use cells such as <0.5, 0.5 U and >100 as limits, or leave them out. negative "
+        "also reads -0.5 as <0.5.",
+        choices=("censored", "drop", "negative"),
     )
     censored: str | None = option(
         "Column that flags the rows whose value is only a limit, by 1, yes, <, U or ND.", "COLUMN"
+    )
+    detected: str | None = option(
+        "Column that flags detections. Rows with N, no, 0 or false hold their limit.", "COLUMN"
     )
     detection_limit: str | None = option(
         "The limit for cells such as ND and BDL.", "NUMBER|COLUMN", accepts="float | str"
@@ -108,8 +121,8 @@ class DataOptions(PlaceOptions):
         "Depth, positive down. Makes the model 3-D.", "TOP,BOTTOM|COLUMN", accepts="Texts"
     )
     depth_unit: str = option(
-        "auto is cm, but refuses depths that look like metres.",
-        choices=("auto", "cm", "m", "mm", "in"),
+        "auto goes by the columns' names. Else it is cm, but refuses depths that look like metres.",
+        choices=("auto", "cm", "m", "mm", "in", "ft"),
     )
     profile: str | None = option(
         "Which rows form one profile. By default the --join key, else rows at one place.", "COLUMN"
@@ -238,7 +251,7 @@ class TargetOptions(OptionSet):
         choices=("measurement", "surface", "trend"),
     )
     depths: str | None = option(
-        "With depth: the layers, in cm unless they end in m. By default they suit the data.",
+        "With depth: the layers, in cm unless they end in m or ft. By default they suit the data.",
         "standard|0-30,30-100",
         accepts="Intervals",
     )

@@ -38,7 +38,12 @@ WORDS = {
     "ANISOTROPY": {"auto": "Only if the data show it", "on": "Yes", "off": "No"},
     "INFERENCE": {"bayes": "Include it in the SD", "plugin": "Leave it out, which is quicker"},
     "NO_DATA": {"auto": "Leave out codes such as -9999", "none": "Use every number"},
-    "NON_DETECTS": {"censored": "Use them as limits", "drop": "Leave them out"},
+    "NON_DETECTS": {
+        "censored": "Use them as limits",
+        "drop": "Leave them out",
+        "negative": "Use them, and read -0.5 as <0.5",
+    },
+    "DATE_ORDER": {"auto": "Tell from the field", "dmy": "Day first", "mdy": "Month first"},
     "LIKELIHOOD": {
         "normal": "Measurements",
         "poisson": "Counts",
@@ -51,11 +56,12 @@ WORDS = {
     },
     "SUPPORT": {"point": "The value at its centre", "cell": "Its average"},
     "DEPTH_UNIT": {
-        "auto": "Centimetres, unless they look like metres",
+        "auto": "By the fields' names, or else centimetres",
         "cm": "Centimetres",
         "m": "Metres",
         "mm": "Millimetres",
         "in": "Inches",
+        "ft": "Feet",
     },
     "VERTICAL": {
         "auto": "Choose for me",

@@ -71,15 +71,17 @@ DATA = (
         "auto",
     ),
     Number("SCALE", "Multiply the value by", "As from ppm to ppb.", 1.0, whole=False),
+    Text("UNIT", "Unit", "As in mg/kg. By default it comes from a field of units."),
     choice("NO_DATA", "No-data codes", "Numbers that stand for a missing value.", "auto none"),
     Field("ERROR", "Field of measurement SD", "Each row's known SD, added to the nugget."),
     choice(
         "NON_DETECTS",
         "Non-detects",
         "Use cells such as <0.5, 0.5 U and >100 as limits, or leave them out.",
-        "censored drop",
+        "censored drop negative",
     ),
     Field("CENSORED", "Field that flags non-detects", "By 1, yes, <, U or ND."),
+    Field("DETECTED", "Field that flags detections", "Rows with N, no or 0 hold their limit."),
     Text("DETECTION_LIMIT", "Detection limit", "A number or a field, for cells such as ND."),
     Number("FLOOR", "Floor", "The least value, if many equal it: 0 for rain.", whole=False),
     choice(
@@ -91,6 +93,7 @@ DATA = (
     Field("EXPOSURE", "Field of exposure", "For counts: each one's area, time or effort."),
     Field("TRIALS", "Field of trials", "For successes: the number tested."),
     Lines("WHERE", "Keep rows where", "One condition a line: FIELD=A|B, or !=, >, >=, < or <=."),
+    choice("DATE_ORDER", "Dates such as 3/4/2024", "Needed only if no date tells.", "auto dmy mdy"),
     Features("JOIN", "Sites to join", "A layer or table with a row a site.", kind="TypeVector"),
     Text("ON", "Key of the join", "Field names. Found when it is unambiguous."),
     CRS,
@@ -102,7 +105,7 @@ TABLE = (
 DEPTH = (
     DepthField("DEPTH", "Field of top depth", "Positive down. Alone, it is a sample's depth."),
     DepthField("DEPTH_BOTTOM", "Field of bottom depth", "Positive down.", option="--depth"),
-    choice("DEPTH_UNIT", "Depth unit", "Of the depth fields.", "auto cm m mm in"),
+    choice("DEPTH_UNIT", "Depth unit", "Of the depth fields.", "auto cm m mm in ft"),
     Field("PROFILE", "Field of profile id", "By default the join's key, else rows at one place."),
 )
 VERTICAL = choice(
@@ -112,7 +115,9 @@ VERTICAL = choice(
     "auto correlated shared",
 )
 DEPTHS = Text(
-    "DEPTHS", "Depth layers in cm", "As in 0-30,30-100 or 0-50m. By default they suit the data."
+    "DEPTHS",
+    "Depth layers in cm",
+    "As in 0-30,30-100, 0-50m or 0-5ft. By default they suit the data.",
 )
 
 MODEL = choice(

@@ -22,7 +22,11 @@ CALLS = [
     if isinstance(node, ast.Call)
 ]
 ERRORS = [call for call in CALLS if ast.unparse(call.func) in ("InputError", "GeokrigError")]
-WARNINGS = [call for call in CALLS if ast.unparse(call.func) in ("Message", "messages.warn")]
+WARNINGS = [
+    call
+    for call in CALLS
+    if ast.unparse(call.func) in ("Message", "messages.warn", "self.messages.warn")
+]
 
 
 def test_every_error_and_warning_has_a_documented_code():

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -10,6 +11,7 @@ import pandas as pd
 from geokrig.api.documentation import with_options
 from geokrig.api.fitted_model import FittedModel
 from geokrig.api.keywords import FitKeywords, MapKeywords, XarrayKeywords
+from geokrig.api.resuming import Receipts
 from geokrig.api.run import write_files
 from geokrig.api.sinks import EACH, MapFiles, Memory, deliver
 from geokrig.api.tags import MapRequest
@@ -20,10 +22,11 @@ from geokrig.fitting.groups import GroupLog, fit_groups
 from geokrig.fitting.reading import read_groups
 from geokrig.io.output.points import write_points
 from geokrig.io.output.staging import check_output, together
-from geokrig.messages import Messages
+from geokrig.messages import Messages, counted
 from geokrig.model.result import Fit, named_files
 from geokrig.options import FitOptions, GroupOptions, MapOptions, XarrayOptions
 from geokrig.prediction.maps import Mapper, TiledMap, plan_maps
+from geokrig.prediction.to_xarray import Contents
 from geokrig.running import progress
 from geokrig.running.executor import distribute, running
 
@@ -72,7 +75,12 @@ class FittedModels(Mapping[str, FittedModel]):
 
     @with_options
     def to_geotiff(
-        self, path: FilePath, *, overwrite: bool = False, **options: Unpack[MapKeywords]
+        self,
+        path: FilePath,
+        *,
+        overwrite: bool = False,
+        resume: bool = False,
+        **options: Unpack[MapKeywords],
     ) -> list[Path]:
         """Map every group on one grid.
 
@@ -82,6 +90,8 @@ class FittedModels(Mapping[str, FittedModel]):
             One .tif, with bands such as `mean_NAME`; or, if it holds `{}`, a file for each group.
         overwrite : bool, default False
             Replace existing outputs.
+        resume : bool, default False
+            With `{}`, keep the files that an earlier call made from the same data and options.
         **options
 
         Returns
@@ -99,10 +109,14 @@ class FittedModels(Mapping[str, FittedModel]):
         request = MapRequest(
             first.dataset.source, self._options, settings, os.fspath(path), self._grouping
         )
-        files = MapFiles(request, overwrite, self._labels)
-        files.check([*first.inputs, *named_files(settings)])
+        files = MapFiles(request, overwrite, Contents.of(self._datasets(), self._labels))
+        datasets = {group.name: group.dataset for group in self._log.groups.usable}
         with running(settings), plan_maps(self._datasets(), settings, batch=True) as mapper:
-            self._warn(write_files(files, mapper.plan, self._maps(mapper)), mapper)
+            receipts = Receipts(files, mapper.plan, datasets)
+            finished = receipts.finished() if resume else {}
+            files.check([*first.inputs, *named_files(settings)], finished)
+            maps = self._maps(mapper, [name for name in self._fits if name not in finished])
+            self._warn(write_files(files, mapper.plan, receipts.issued(maps)), mapper)
         return [Path(each) for each in files.paths(self._fits)]
 
     @with_options
@@ -126,9 +140,11 @@ class FittedModels(Mapping[str, FittedModel]):
         ('lime', 'y', 'x')
         """
         settings = MapOptions.sharing(XarrayOptions.of(options))
-        memory = Memory(self._labels)
+        memory = Memory(Contents.of(self._datasets(), self._labels))
         with running(settings), plan_maps(self._datasets(), settings, batch=True) as mapper:
-            self._warn(deliver(mapper.plan, self._maps(mapper), [memory], batch=True), mapper)
+            self._warn(
+                deliver(mapper.plan, self._maps(mapper, list(self)), [memory], batch=True), mapper
+            )
         return memory.as_xarray()
 
     def _warn(self, said: dict[str, Messages], mapper: Mapper) -> None:
@@ -140,14 +156,12 @@ class FittedModels(Mapping[str, FittedModel]):
     def _datasets(self) -> list[Dataset]:
         return [fit.dataset for fit in self._fits.values()]
 
-    def _maps(self, mapper: Mapper) -> Iterator[tuple[str, Fit, TiledMap]]:
-        fits = list(self._fits.values())
+    def _maps(self, mapper: Mapper, names: list[str]) -> Iterator[tuple[str, Fit, TiledMap]]:
+        fits = [self._fits[name] for name in names]
         maps = (
             distribute(Mapper.__call__, mapper, fits) if mapper.is_portable else map(mapper, fits)
         )
-        return zip(
-            self._fits, fits, progress.tracked(maps, "Mapping groups", len(fits)), strict=True
-        )
+        return zip(names, fits, progress.tracked(maps, "Mapping groups", len(fits)), strict=True)
 
 
 @with_options
@@ -161,8 +175,8 @@ def fit_each(
 ) -> FittedModels:
     """Fit a model for each value of a column, or for each of several columns.
 
-    Each is the model that `fit` would give for that group alone. A group with too few rows or a
-    constant value is skipped, with a warning.
+    Each is the model that `fit` would give for that group alone. A group with too few rows is
+    skipped, and one with a constant value is mapped as that value. Both get a warning.
 
     Parameters
     ----------
@@ -202,18 +216,29 @@ def fit_and_map_each(points: Points, path: str, overwrite: bool, keywords: dict[
     """`fit_each` and then `to_geotiff`, for the command. No fit is kept once it is mapped."""
     fitting, mapping = FitOptions.among(keywords), MapOptions.among(keywords)
     grouping, table_path = GroupOptions.among(keywords), _table_path(Path(path))
-    with running(mapping), together():
+    resume = bool(keywords.get("resume"))
+    with running(mapping), nullcontext() if EACH in path else together():
         log = GroupLog(read_groups(points, fitting, grouping))
         names, _, datasets = zip(*log.groups.usable, strict=True)
         request = MapRequest(datasets[0].source, fitting, mapping, path, grouping)
-        files = MapFiles(request, overwrite, log.groups.labels.loc[list(names)])
+        contents = Contents.of(datasets, log.groups.labels.loc[list(names)])
+        files = MapFiles(request, overwrite, contents)
         inputs = [points, *named_files(fitting), *named_files(mapping)]
-        files.check(inputs)
-        check_output(table_path, overwrite, inputs)
         with plan_maps(datasets, mapping, batch=True) as mapper:
+            receipts = Receipts(files, mapper.plan, dict(zip(names, datasets, strict=True)))
+            finished = receipts.finished() if resume else {}
+            files.check(inputs, finished)
+            overwrite |= bool(finished)  # The table is then that of the earlier run.
+            check_output(table_path, overwrite, inputs)
+            for name, record in finished.items():
+                log.add(name, record)
+            if finished:
+                kept = f"Kept {counted(len(finished), 'group')} from an earlier run."
+                audience().hear(Messages([kept]))
+                audience().wrote(*files.paths(finished))
             fitted = fit_groups(log, mapper if mapper.is_portable else None)
             maps = ((name, fit, mapped or mapper(fit)) for name, fit, mapped in fitted)
-            for name, messages in write_files(files, mapper.plan, maps).items():
+            for name, messages in write_files(files, mapper.plan, receipts.issued(maps)).items():
                 log.hear(name, messages)
             audience().hear(log.messages() + mapper.plan.messages())
         write_points(log.table().reset_index(), table_path, overwrite)

@@ -39,6 +39,7 @@ from geokrig.prediction.areas import predict_areas
 from geokrig.prediction.maps import plan_maps
 from geokrig.prediction.points import predict_points
 from geokrig.prediction.simulation import Conditional, simulate_at
+from geokrig.prediction.to_xarray import Contents
 from geokrig.report.page import check_report, write_report
 from geokrig.running.executor import running
 
@@ -63,6 +64,11 @@ class FittedModel:
     def model(self) -> str:
         """The kind of model, such as "exact" or "nearest"."""
         return self._fit.kind
+
+    @property
+    def unit(self) -> str | None:
+        """The value's unit, if `unit=` or the table gave one."""
+        return self._fit.dataset.schema.unit
 
     @property
     def rows_used(self) -> int:
@@ -279,7 +285,7 @@ class FittedModel:
                 code="conflicting-options",
             )
         with running(settings), plan_maps([dataset], settings, batch=False) as mapper:
-            memory, maps = Memory(None), [("", self._fit, mapper(self._fit))]
+            memory, maps = Memory(Contents.of([dataset])), [("", self._fit, mapper(self._fit))]
             audience().hear(deliver(mapper.plan, maps, [memory], batch=False)[""])
         return memory.as_xarray().assign_attrs(value=dataset.value, model=self.model)
 

@@ -35,14 +35,17 @@ class DataKeywords(PlaceKeywords, total=False):
     """Data"""
 
     where: Texts | None
+    date_order: str | None
     join: Points | None
     on: Texts | None
     scale: float | None
+    unit: str | None
     no_data: str | None
     transform: str | None
     error: str | None
     non_detects: str | None
     censored: str | None
+    detected: str | None
     detection_limit: float | str | None
     floor: float | None
     likelihood: str | None

@@ -25,6 +25,7 @@ from geokrig.prediction.map_plan import MapPlan, plan_map
 from geokrig.prediction.maps import TiledMap, plan_maps
 from geokrig.prediction.series import check_series_outputs, series_steps, write_series
 from geokrig.prediction.simulation import Source, field_on_grid, simulate_map
+from geokrig.prediction.to_xarray import Contents
 from geokrig.report.page import check_report, write_report
 from geokrig.running.executor import running
 
@@ -37,7 +38,12 @@ def fit_and_record(dataset: Dataset, options: FitOptions) -> Fit:
 
 def write_map(fit: Fit, path: FilePath, options: MapOptions, overwrite: bool) -> Path:
     request = MapRequest(fit.dataset.source, fit.options, options, os.fspath(path))
-    _map(fit.dataset, lambda: fit, MapFiles(request, overwrite), [fit.path, *fit.inputs])
+    _map(
+        fit.dataset,
+        lambda: fit,
+        MapFiles(request, overwrite, Contents.of([fit.dataset])),
+        [fit.path, *fit.inputs],
+    )
     return Path(path)
 
 
@@ -62,7 +68,7 @@ def fit_and_map(points: Points, path: str, overwrite: bool, keywords: dict[str, 
             _series(dataset, fitted, path, mapping, overwrite, inputs)
         else:
             request = MapRequest(dataset.source, fitting, mapping, path)
-            _map(dataset, fitted, MapFiles(request, overwrite), inputs)
+            _map(dataset, fitted, MapFiles(request, overwrite, Contents.of([dataset])), inputs)
 
 
 def _map(dataset: Dataset, fitted: Callable[[], Fit], files: MapFiles, inputs: list[Any]) -> None:
@@ -78,7 +84,7 @@ def write_files(
     files: MapFiles, plan: MapPlan, maps: Iterable[tuple[str, Fit, TiledMap]]
 ) -> dict[str, Messages]:
     """Returns what there is to say of each map."""
-    said = deliver(plan, maps, files.sinks, batch=files.labels is not None)
+    said = deliver(plan, maps, files.sinks, batch=files.is_batch)
     audience().mapped(plan.output_grid, files.band_names(plan))
     audience().wrote(*files.paths(said))
     return said

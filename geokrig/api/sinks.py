@@ -2,15 +2,15 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
+from itertools import compress
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
-import pandas as pd
 from rasterio.windows import Window
 
 from geokrig.api.tags import MapRequest, OwnTags
@@ -24,9 +24,10 @@ from geokrig.options import MapOptions, ReportOptions
 from geokrig.plots.style import check_figure_output, save_figure
 from geokrig.prediction.map_plan import MapPlan
 from geokrig.prediction.maps import TiledMap
+from geokrig.prediction.netcdf import netcdf_writer
 from geokrig.prediction.preview import Preview
 from geokrig.prediction.simulation import MAX_BANDS
-from geokrig.prediction.to_xarray import labelled, netcdf_writer, room_for
+from geokrig.prediction.to_xarray import Contents, labelled, room_for
 from geokrig.report.page import write_report
 from geokrig.running import progress
 
@@ -35,6 +36,10 @@ WriteTile = Callable[[Window, Floats], None]
 
 
 class Sink(ABC):
+    @property
+    def is_apart(self) -> bool:
+        return False
+
     def open(self, plan: MapPlan, stack: ExitStack) -> None:
         """Before the first map. What is put on the stack is closed after the last."""
         self.plan = plan
@@ -47,13 +52,17 @@ class Sink(ABC):
 def deliver(
     plan: MapPlan, maps: Iterable[tuple[str, Fit, TiledMap]], sinks: Sequence[Sink], batch: bool
 ) -> dict[str, Messages]:
-    """Send every tile to every sink. Returns what there is to say of each map."""
+    """Send every tile to every sink. Returns what there is to say of each map.
+
+    Where each group has files of its own, they appear as soon as it is done.
+    """
     said = {}
-    with together(), ExitStack() as stack:
+    with nullcontext() if sinks[0].is_apart else together(), ExitStack() as stack:
         for sink in sinks:
             sink.open(plan, stack)
         for name, fit, (tiles, messages) in maps:
             with progress.listening(None) if batch else nullcontext(), ExitStack() as own:
+                own.enter_context(together())
                 writers = [own.enter_context(sink.receive(name, fit)) for sink in sinks]
                 for window, bands in tiles:
                     for write in writers:
@@ -64,15 +73,15 @@ def deliver(
 
 @dataclass
 class Memory(Sink):
-    labels: pd.Series | None  # Of a batch's groups.
+    contents: Contents
 
     def open(self, plan: MapPlan, stack: ExitStack) -> None:
         super().open(plan, stack)
-        self._cells = room_for(plan, 1 if self.labels is None else len(self.labels))
+        self._cells = room_for(plan, len(self.contents.names))
 
     @contextmanager
     def receive(self, name: str, fit: Fit) -> Iterator[WriteTile]:
-        cells = self._cells[0 if self.labels is None else self.labels.index.get_loc(name)]
+        cells = self._cells[self.contents.names.index(name)]
 
         def write(window: Window, bands: Floats) -> None:
             cells[:, *window.toslices()] = bands
@@ -80,7 +89,7 @@ class Memory(Sink):
         yield write
 
     def as_xarray(self) -> Any:
-        return labelled(self._cells, self.plan, self.labels)
+        return labelled(self._cells, self.plan, self.contents)
 
 
 @dataclass(frozen=True)
@@ -89,7 +98,9 @@ class MapFiles:
 
     request: MapRequest
     overwrite: bool
-    labels: pd.Series | None = None  # Of a batch's groups.
+    contents: Contents
+    # More tags for a group's own GeoTIFF, which are known only once its tiles have been taken.
+    receipts: dict[str, dict[str, str]] = field(default_factory=dict)
 
     @cached_property
     def sinks(self) -> list["FileSink"]:
@@ -105,11 +116,15 @@ class MapFiles:
 
     @property
     def names(self) -> list[str]:
-        return [""] if self.labels is None else list(self.labels.index)
+        return self.contents.names
+
+    @property
+    def is_batch(self) -> bool:
+        return self.contents.labels is not None
 
     def is_apart(self, template: str) -> bool:
         """Whether it names a file for each group."""
-        return self.labels is not None and EACH in template
+        return self.is_batch and EACH in template
 
     def path(self, template: str, name: str) -> str:
         return template.replace(EACH, self._stems[name]) if self.is_apart(template) else template
@@ -121,15 +136,15 @@ class MapFiles:
     def band_names(self, plan: MapPlan) -> list[str]:
         """Of each file of maps."""
         if (
-            self.labels is None
+            not self.is_batch
             or self.is_apart(self.request.path)
             or isinstance(self.sinks[0], NetCdf)
         ):
             return plan.bands.names
         return [f"{band}_{name}" for name in self.names for band in plan.bands.names]
 
-    def check(self, inputs: Sequence[Any]) -> None:
-        """Before any work."""
+    def check(self, inputs: Sequence[Any], finished: Collection[str] = ()) -> None:
+        """Before any work. The files of the `finished` groups will stay as they are."""
         owners: dict[str, FileSink] = {}
         for sink in self.sinks:
             sink.check()
@@ -144,7 +159,7 @@ class MapFiles:
                         "file.",
                         code="bad-output",
                     )
-        for path in self.paths(self.names):
+        for path in self.paths(name for name in self.names if name not in finished):
             check_output(path, self.overwrite, inputs)
 
     @cached_property
@@ -159,9 +174,13 @@ class FileSink(Sink):
 
     flag: ClassVar[str]
 
+    @property
+    def is_apart(self) -> bool:
+        return self.files.is_apart(self.template)
+
     def check(self) -> None:
         """Refuse a name that does not suit it."""
-        if self.files.labels is not None and EACH not in self.template:
+        if self.files.is_batch and EACH not in self.template:
             raise self.refusal(
                 "is made for each group. Put {} in its name, where the group's name will go"
             )
@@ -193,8 +212,10 @@ class GeoTiff(FileSink):
                 "{} in `--out` for a file each, or end it with .nc.",
                 code="too-large",
             )
-        if files.labels is not None and not files.is_apart(self.template):
-            self._shared = stack.enter_context(self._file(self.template, files.request.tags()))
+        if files.is_batch and not files.is_apart(self.template):
+            self._shared = stack.enter_context(
+                self._file(self.template, files.request.tags(), files.contents.units)
+            )
 
     @contextmanager
     def receive(self, name: str, fit: Fit) -> Iterator[WriteTile]:
@@ -205,11 +226,17 @@ class GeoTiff(FileSink):
             return
         sd_path = request.mapping.sd_out and files.path(request.mapping.sd_out, name)
         tags = self._own_tags.of(fit, files.path(request.path, name), sd_path)
-        with self._file(files.path(self.template, name), tags) as write:
+        with self._file(files.path(self.template, name), tags, [fit.dataset.schema.unit]) as write:
             yield lambda window, bands: write(window, bands[self._chosen])
+            tags |= files.receipts.pop(name, {}) if self is files.sinks[0] else {}
 
-    def _file(self, path: str, tags: dict[str, str]) -> AbstractContextManager[Any]:
-        return geotiff_writer(path, self.plan.output_grid, self._names, tags, self.files.overwrite)
+    def _file(
+        self, path: str, tags: dict[str, str], units: Sequence[str | None]
+    ) -> AbstractContextManager[Any]:
+        """`units` has that of each group in the file."""
+        plan, overwrite = self.plan, self.files.overwrite
+        own = [each for unit in units for each in compress(plan.bands.units(unit), self._chosen)]
+        return geotiff_writer(path, plan.output_grid, self._names, tags, overwrite, own)
 
 
 class SdGeoTiff(GeoTiff):
@@ -241,7 +268,7 @@ class NetCdf(FileSink):
     def open(self, plan: MapPlan, stack: ExitStack) -> None:
         files = self.files
         file = netcdf_writer(
-            self.template, plan, files.labels, files.request.tags(), files.overwrite
+            self.template, plan, files.contents, files.request.tags(), files.overwrite
         )
         self._write = stack.enter_context(file)
 

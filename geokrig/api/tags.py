@@ -57,7 +57,7 @@ class OwnTags:
 
     def of(self, fit: Fit, path: str, sd_path: str | None) -> dict[str, str]:
         request = self.request
-        if request.grouping and self._alone:
+        if request.grouping and self._alone and not fit.dataset.is_constant:
             mapping = replace(self._alone, sd_out=sd_path, plot=None, report=None)
             request = MapRequest(request.source, fit.options, mapping, path)
         return request.tags() | {"GEOKRIG_MODEL": fit.kind}

@@ -80,7 +80,7 @@ class Transcript(Audience):
 
     def validated(self, found: Validation) -> None:
         """Its scores replace the fit's own verdict, and come before the fit's tables."""
-        words = summary.scores_in_words(self.document["value"], found.scores)
+        words = summary.scores_in_words(self.document["value"], self.document["unit"], found.scores)
         self.verdict = f"{words}, at the rows that were held out."
         self.lines["Held out"] = f"{len(found.residuals):,} rows, by {found.method}"
         scores = {"": found.scores}

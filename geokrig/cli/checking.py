@@ -105,7 +105,7 @@ def validate_command(
         own = options.FitValidationOptions.pick(keywords)
         found = geokrig.validate(points, plot=plot, report=report, overwrite=overwrite, **own)
         if out:
-            write_points(found.residuals, out, overwrite)
+            transcript.hear(write_points(found.residuals, out, overwrite))
     transcript.validated(found)
 
 

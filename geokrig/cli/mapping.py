@@ -40,6 +40,11 @@ SECTIONS = (options.TargetOptions, options.GridOptions, options.PlaceOptions, op
     required=True,
     help="The GeoTIFF, or .nc; for a 1-D series, .csv or .png. For many maps it may hold {}.",
 )
+@click.option(
+    "--resume",
+    is_flag=True,
+    help="With {} in --out: keep the maps that an earlier run of this command finished.",
+)
 def map_command(
     transcript: "Transcript", points: str, out: str, overwrite: bool, **keywords: Any
 ) -> None:
@@ -56,6 +61,11 @@ def map_command(
     from geokrig.api.run import fit_and_map
 
     job = fit_and_map_each if options.GroupOptions.among(keywords).changed() else fit_and_map
+    if keywords["resume"] and job is fit_and_map:
+        raise InputError(
+            "`--resume` is for a batch. Add `--by` or `--values`, or leave it out.",
+            code="conflicting-options",
+        )
     job(points, out, overwrite, keywords)
 
 
@@ -143,7 +153,7 @@ def predict_command(
         predictions = fitted.predict_over(over, **options.AreaOptions.pick(keywords))
     else:
         predictions = fitted.predict(given, **options.PointOptions.pick(keywords))
-    write_points(predictions, out, overwrite)
+    transcript.hear(write_points(predictions, out, overwrite))
     transcript.wrote(out)
     count = int(predictions.iloc[:, -1].notna().sum())
     noun = "polygons" if over else "rows"
@@ -215,7 +225,7 @@ def simulate_command(
             drawn = fitted.simulate(at, **own)
         else:
             drawn = geokrig.simulate(at, **options.UnconditionalOptions.pick(keywords))
-        write_points(drawn, out, overwrite)
+        transcript.hear(write_points(drawn, out, overwrite))
         transcript.wrote(out)
     elif fitted:
         fitted.simulate_to_geotiff(out, overwrite=overwrite, **own)

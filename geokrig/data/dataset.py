@@ -41,9 +41,18 @@ class Dataset:
         return self.whole.ols if self.whole else OlsFrame.of(self.observations, self.schema.priors)
 
     @property
+    def label(self) -> str:
+        """The value's name, with any unit."""
+        return f"{self.value} ({self.schema.unit})" if self.schema.unit else self.value
+
+    @property
     def measured(self) -> Floats:
         """The values before any transform."""
         return self.observations.measured
+
+    @property
+    def is_constant(self) -> bool:
+        return bool(np.ptp(self.measured) == 0)
 
     def on_scale(self, scale: ValueScale) -> "Dataset":
         data, transform = self.observations, self.schema.scale.transform
@@ -104,7 +113,7 @@ class Dataset:
 
 
 def describe_rows(dataset: Dataset, with_dropped: bool = True) -> str:
-    text = f"{counted(len(dataset.rows), 'row')} of {dataset.value}"
+    text = f"{counted(len(dataset.rows), 'row')} of {dataset.label}"
     text += dataset.schema.depth.describe_sites(dataset.observations.places)
     if dataset.observations.outcomes:
         text += dataset.observations.outcomes.describe()

@@ -11,20 +11,21 @@ from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.covariances.depth import SOIL_GRID, DepthGrid, grid_for, is_soil, spline_averages
 from geokrig.covariances.places import Places, site_numbers, site_starts
 from geokrig.covariances.vertical import CorrelatedInDepth, SharedByDepths, Vertical
-from geokrig.data.layers import Layers, layers_for, parse_layers
+from geokrig.data.layers import CENTIMETRES, Layers, layers_for, parse_layers
 from geokrig.data.screening import Screening
 from geokrig.data.trend_terms import labels
 from geokrig.errors import InputError
-from geokrig.io.cells.columns import find_column, match_column
+from geokrig.io.cells.columns import find_column, match_column, name_words
 from geokrig.io.cells.coordinates import Located
-from geokrig.io.cells.numbers import read_numbers
+from geokrig.io.cells.numbers import parse_numbers, read_numbers
 from geokrig.messages import Message, Messages, counted
 from geokrig.option_sets import split_list, unquoted
 from geokrig.options import DataOptions
 
-CENTIMETRES = {"cm": 1.0, "m": 100.0, "mm": 0.1, "in": 2.54}
 _LOOKS_LIKE_METRES = 3.0  # No profile ends within 3 cm, and most do within 3 m.
-_IN_METRES = re.compile(r"(?i)[\s_.(\[](m|met(re|er)s)[)\]]?$")
+_UNIT_NAMES = {"m": "m|met(re|er)s", "ft": "ft|feet", "mm": "mm", "in": "in|inches"}
+_HEIGHTS = {"elevation", "elev", "altitude", "alt", "rl", "masl", "asl", "amsl"}
+_VERTICAL = 80  # Degrees of dip.
 _CURVES = ((3, 4), (3, 3), (3, 2), (2, 2), (1, 2))  # Degree and knots, richest first.
 _CURVE_ENDS_AT = 0.98  # A quantile of the bottoms, so that a few deep ones do not spread the knots.
 _MAX_CONDITION = 100  # Beyond this, some spline has next to no data and would swing freely.
@@ -175,7 +176,7 @@ class Depth(NoDepth):
         if self.default_layers == "standard":
             return []
         return [
-            f"These depths are not those of a soil survey, so the layers are "
+            f"These depths are not those of a soil survey in cm, so the layers are "
             f"{self.default_layers}. `--depths` sets others, or the standard ones."
         ]
 
@@ -186,8 +187,8 @@ class Depth(NoDepth):
         grid = grid_for(intervals[:, 0], places.profiles)
         top, bottom = float(intervals.min()), float(np.quantile(intervals[..., 1], _CURVE_ENDS_AT))
         layers = "standard"
-        if not is_soil(intervals[:, 0]):
-            layers = layers_for(top, bottom, geometric=grid.offset is not None)
+        if self.unit == "ft" or not is_soil(intervals[:, 0]):
+            layers = layers_for(top, bottom, grid.offset is not None, in_feet=self.unit == "ft")
         return replace(self, grid=grid, default_layers=layers)._with_curve(intervals, top, bottom)
 
     def _with_curve(self, intervals: Floats, top: float, bottom: float) -> Self:
@@ -299,17 +300,49 @@ def read_depths(
             )
         return NoDepth(), Places(located.xy)
     depth = Depth.named(table, options.depth, options.depth_unit)
-    if depth.unit == "auto" and all(map(_IN_METRES.search, depth.columns)):
-        depth = replace(depth, unit="m")
+    if depth.unit == "auto" and (unit := _unit_by_name(depth.columns)):
+        depth, word = replace(depth, unit=unit), {"m": "metres", "ft": "feet", "in": "inches"}
         messages.notes.append(
-            f"By its name, {depth.columns[0]!r} is in metres; `--depth-unit` sets another unit."
+            f"By its name, {depth.columns[0]!r} is in {word.get(unit, unit)}; `--depth-unit` sets "
+            "another unit."
         )
+    _doubt_boreholes(table, depth.columns, messages)
     intervals = depth.read(table, screening)
     columns = [find_column(table, options.profile, "`--profile`")] if options.profile else key
     profiles = _read_profiles(table, columns, located.xy, screening, messages)
     screening.require(1)
     depth = replace(depth, unit=depth.unit.replace("auto", "cm"))
     return depth, Places(located.xy, intervals, profiles)
+
+
+def _unit_by_name(columns: tuple[str, ...]) -> str | None:
+    """As in top_ft, TopFt and "Depth (ft bgs)"."""
+    endings = [" ".join(name_words(re.sub(r"[()\[\]]", " ", name))) for name in columns]
+    for unit, names in _UNIT_NAMES.items():
+        if all(re.search(rf" ({names})( ?bg[sl])?$", each) for each in endings):
+            return unit
+    return None
+
+
+def _doubt_boreholes(table: pd.DataFrame, columns: tuple[str, ...], messages: Messages) -> None:
+    if heights := [name for name in columns if _HEIGHTS.intersection(name_words(name))]:
+        messages.warn(
+            "depth-is-elevation",
+            f"By its name {heights[0]!r} is a height, but `--depth` is measured down from the "
+            "ground, so the layers would be upside down. Subtract it from the ground's level.",
+        )
+    for name, cells in table.items():
+        if {"dip", "inclination"}.intersection(name_words(name)[-2:]) and "dir" not in str(name):
+            dips = np.abs(parse_numbers(cells))
+            # Some tables measure from the vertical, and others from the horizontal.
+            if (inclined := np.abs(dips - 45) < _VERTICAL - 45).any():
+                messages.warn(
+                    "inclined-holes",
+                    f"{name!r} is not vertical in {counted(inclined.sum(), 'row')}, such as "
+                    f"{dips[inclined][0]:g} degrees. Dip and azimuth are ignored: each hole is "
+                    "taken to go straight down. Give each interval its own x, y and true depth.",
+                )
+                return
 
 
 def _read_profiles(

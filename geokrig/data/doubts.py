@@ -1,34 +1,67 @@
 """Signs that the rows, though each is readable, are not what the user takes them for."""
 
 import re
-import shlex
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geokrig.arrays import Floats, Integers
+from geokrig.arrays import Integers
 from geokrig.core.tree import build_tree, nearest
-from geokrig.covariances.places import site_numbers, site_starts
+from geokrig.covariances.places import site_starts
 from geokrig.data.dataset import Dataset
+from geokrig.data.pooling import find_pooling
+from geokrig.data.screening import listed
 from geokrig.data.suspects import find_suspects
 from geokrig.distances import format_distance
+from geokrig.geo.checks import doubt_place
 from geokrig.io.cells.numbers import parse_numbers
-from geokrig.io.selection.filters import cell_texts, where_option
-from geokrig.io.selection.rows import filtered_columns
-from geokrig.messages import Message, counted, figure
+from geokrig.io.selection.filters import where_option
+from geokrig.messages import Message, Messages, counted, figure
 
 _LISTED_SUSPECTS = 50
-_TIME = re.compile(r"(?i)(?<![a-z])(year|yr|month|date|day|time|season|jahr|datum|ann[ée]e|fecha)")
-_POOLED_SHARE = 0.2  # Of the rows. A few replicates are ordinary.
-_EXPLAINED = 0.1  # Of the variance among a site's rows.
+_MANY_DROPPED = 0.25
 
 
-def find_doubts(dataset: Dataset, table: pd.DataFrame) -> list[Message]:
-    """`table` has the dataset's rows, in its order."""
+def find_doubts(dataset: Dataset, table: pd.DataFrame, used: Iterable[str | None]) -> Messages:
+    """`table` has the dataset's rows, in its order. The `used` columns have been understood."""
+    messages = Messages([], _many_dropped(dataset) + _misplaced(dataset) + _strays(dataset, table))
     if angles := _angles(dataset):  # North would contradict its neighbours too.
-        return _strays(dataset, table) + angles
-    return _strays(dataset, table) + _pooled(dataset, table) + _suspects(dataset, table)
+        return messages + Messages([], angles)
+    return messages + find_pooling(dataset, table, used) + Messages([], _suspects(dataset, table))
+
+
+def _many_dropped(dataset: Dataset) -> list[Message]:
+    """For reasons that have no warning of their own."""
+    silent = {
+        reason: count
+        for reason, count in dataset.dropped.items()
+        if re.search("missing|undefined|unreadable|empty|rejected|outside|above|0, 0", reason)
+    }
+    codes = {each.code for each in dataset.messages.warnings}
+    if (
+        dataset.schema.kriged or "non-detects-ignored" in codes
+    ):  # Then such rows are to be expected.
+        silent.pop("missing value", None)
+    if (count := sum(silent.values())) < _MANY_DROPPED * (count + len(dataset.rows)):
+        return []
+    remedy = "Fill in those cells, or confirm leaving them out with `--where`"
+    if re.search("coordinates|geometry", max(silent, key=lambda reason: silent[reason])):
+        remedy = (
+            "If another table has their sites' places, remove these coordinates and `--join` it"
+        )
+    text = (
+        f"Left out {count / (count + len(dataset.rows)):.0%} of the rows: {listed(silent)}. The "
+        f"map rests on the other {len(dataset.rows):,}. {remedy}."
+    )
+    return [Message("many-rows-dropped", text)]
+
+
+def _misplaced(dataset: Dataset) -> list[Message]:
+    schema = dataset.schema
+    doubt = doubt_place(dataset.mapped_xy, schema.crs, from_columns=bool(schema.x))
+    return [Message("unlikely-place", doubt)] if doubt else []
 
 
 def suspect_table(dataset: Dataset) -> pd.DataFrame:
@@ -128,46 +161,3 @@ def _angles(dataset: Dataset) -> list[Message]:
         "opposite direction. Map the sine and the cosine, and combine the two maps with atan2."
     )
     return [Message("looks-like-angles", text)]
-
-
-def _pooled(dataset: Dataset, table: pd.DataFrame) -> list[Message]:
-    """Replicates that some column tells apart: several years, say."""
-    places, schema = dataset.observations.places, dataset.schema
-    if places.intervals is not None or dataset.site_count > (1 - _POOLED_SHARE) * len(places):
-        return []
-    sites = site_numbers(places.coordinates)
-    residuals = pd.Series(dataset.ols.columns(dataset.observations)[:, -1])
-    within = (residuals - residuals.groupby(sites).transform("mean")).to_numpy()
-    used = {dataset.value, schema.x, schema.y, *schema.variables, *filtered_columns(table)}
-    found = {}
-    for column, cells in table.items():
-        if column not in used and cells.dtype.name != "geometry":
-            found[str(column)] = _pooling(str(column), cell_texts(cells), sites, within)
-    column = max(found, key=lambda each: found[each], default="")
-    if not found.get(column):
-        return []
-    levels = cell_texts(table[column].drop_duplicates().sort_values(key=cell_texts))
-    remedy = f"Choose one, as with {where_option(column, [levels.iloc[-1]])}"
-    remedy += f", or map each with `--by {shlex.quote(column)}`"
-    if not _TIME.search(column):
-        remedy += "; or, if the rows are at several depths, give `--depth`"
-    text = (
-        f"The rows at a site differ by {column!r}, which has {len(levels):,} values, yet they are "
-        f"fitted as repeats of one measurement, so the map is of their average. {remedy}."
-    )
-    return [Message("rows-pooled", text)]
-
-
-def _pooling(name: str, cells: pd.Series, sites: Integers, within: Floats) -> float:
-    """Above 0 if the column tells a site's rows apart and matters. The likeliest is highest."""
-    levels, names = pd.factorize(cells)
-    extra_rows = len(sites) - sites.max() - 1
-    told_apart = len(np.unique(sites * len(names) + levels)) - sites.max() - 1
-    if told_apart < extra_rows / 4 or len(names) > len(sites) / 3:
-        return 0.0
-    # The share of the variance that the levels' means explain, beyond five times that by chance.
-    explained = np.sum(np.bincount(levels, within) ** 2 / np.bincount(levels))
-    share = explained / (within @ within + 1e-300) - 5 * (len(names) - 1) / extra_rows
-    if _TIME.search(name):
-        return 1 + told_apart / extra_rows
-    return float(share) if share > _EXPLAINED else 0.0

@@ -16,7 +16,7 @@ from geokrig.option_sets import split_list
 STANDARD_LAYERS = "0-5,5-15,15-30,30-60,60-100,100-200"  # Those of GlobalSoilMap.
 MAX_LAYERS = 100
 _USUAL_LAYERS = 6
-_UNITS = {"cm": 1.0, "m": 100.0}
+CENTIMETRES = {"cm": 1.0, "m": 100.0, "mm": 0.1, "in": 2.54, "ft": 30.48}
 _NUMBER = r"[0-9]+(?:\.[0-9]+)?|\.[0-9]+"
 
 
@@ -31,7 +31,7 @@ class Layers:
     def labels(self) -> list[str]:
         if self.intervals is None:
             return [""]
-        return [_label(*edges) + self.unit for edges in self.intervals / _UNITS[self.unit]]
+        return [_label(*edges) + self.unit for edges in self.intervals / CENTIMETRES[self.unit]]
 
     def band_name(self, statistic: str, label: str) -> str:
         return f"{statistic}_{label}" if label else statistic
@@ -40,15 +40,20 @@ class Layers:
         """Give an xarray Dataset's `depth` its coordinates, or drop it."""
         if self.intervals is None:
             return dataset.squeeze("depth")
-        top, bottom = (("depth", edges) for edges in self.intervals.T)
-        return dataset.assign_coords(depth=self.labels, top=top, bottom=bottom)
+        top, bottom = (("depth", edges, {"units": "cm"}) for edges in self.intervals.T)
+        depth = (
+            "depth",
+            self.labels,
+            {"standard_name": "depth", "units": self.unit, "positive": "down"},
+        )
+        return dataset.assign_coords(depth=depth, top=top, bottom=bottom)
 
 
 def _label(top: float, bottom: float) -> str:
     return f"{top:.12g}" if top == bottom else f"{top:.12g}-{bottom:.12g}"
 
 
-def layers_for(top: float, bottom: float, geometric: bool) -> str:
+def layers_for(top: float, bottom: float, geometric: bool, in_feet: bool = False) -> str:
     """The standard ones for soil; else about six with round edges, from `top` to `bottom` in cm.
 
     >>> layers_for(500, 29_000, geometric=False)
@@ -56,10 +61,10 @@ def layers_for(top: float, bottom: float, geometric: bool) -> str:
     >>> layers_for(0, 200_000, geometric=True)
     '0-50m,50-100m,100-200m,200-500m,500-1000m,1000-2000m'
     """
-    if bottom <= top or SOIL_DEPTHS[0] <= bottom <= SOIL_DEPTHS[1]:
+    if bottom <= top or (SOIL_DEPTHS[0] <= bottom <= SOIL_DEPTHS[1] and not in_feet):
         return "standard"
-    unit = "m" if bottom > SOIL_DEPTHS[1] else "cm"
-    top, bottom = top / _UNITS[unit], bottom / _UNITS[unit]
+    unit = "ft" if in_feet else "m" if bottom > SOIL_DEPTHS[1] else "cm"
+    top, bottom = top / CENTIMETRES[unit], bottom / CENTIMETRES[unit]
     rounds = np.outer(10.0 ** np.arange(-6, 9), [1, 2, 5]).ravel()
     step = rounds[np.argmin(np.abs(np.log(rounds * _USUAL_LAYERS / (bottom - top))))]
     edges = step * np.arange(math.floor(top / step), round(bottom / step) + 1)
@@ -75,19 +80,19 @@ def parse_layers(text: str) -> Layers:
     """
     layers, units = [], set()
     for part in split_list(STANDARD_LAYERS if text.strip().lower() == "standard" else text):
-        match = re.fullmatch(rf"({_NUMBER})(?:\s*-\s*({_NUMBER}))?\s*(cm|m)?", part)
+        match = re.fullmatch(rf"({_NUMBER})(?:\s*-\s*({_NUMBER}))?\s*(cm|m|ft)?", part)
         top, bottom = (float(match[1]), float(match[2] or match[1])) if match else (1.0, 0.0)
         if not (match and top <= bottom < math.inf):
             raise InputError(
-                f"`--depths` {part!r} is not TOP-BOTTOM in cm or m. Write it as 0-30,30-100, or "
-                "as 0-50m.",
+                f"`--depths` {part!r} is not TOP-BOTTOM in cm, m or ft. Write it as 0-30,30-100, "
+                "as 0-50m or as 0-5ft.",
                 code="bad-option",
             )
         units.add(unit := match[3] or "cm")
-        layers.append((top * _UNITS[unit], bottom * _UNITS[unit]))
+        layers.append((top * CENTIMETRES[unit], bottom * CENTIMETRES[unit]))
     if not 0 < len(layers) <= MAX_LAYERS:
         raise InputError(
             f"`--depths` has {len(layers)} layers. Give 1 to {MAX_LAYERS}, or standard.",
             code="bad-option",
         )
-    return Layers(np.array(list(dict.fromkeys(layers))), "m" if units == {"m"} else "cm")
+    return Layers(np.array(list(dict.fromkeys(layers))), units.pop() if len(units) == 1 else "cm")

@@ -20,7 +20,10 @@ from geokrig.errors import InputError
 from geokrig.geo.checks import check_coordinates
 from geokrig.io.cells.columns import find_column
 from geokrig.io.cells.coordinates import locate
+from geokrig.io.cells.dates import with_date_order
+from geokrig.io.cells.qualifiers import split_results
 from geokrig.io.cells.shapes import with_z_and_m
+from geokrig.io.cells.units import commonest, conversion, rescaled, row_units
 from geokrig.io.formats.tables import read_table
 from geokrig.io.selection.filters import first_word, where_text
 from geokrig.io.selection.groups import group_cells
@@ -38,7 +41,8 @@ _Parts = Iterator[tuple[Selection, FitOptions]]
 
 
 def read_whole(points: Any, options: DataOptions) -> pd.DataFrame:
-    return with_z_and_m(read_table(points, options.layer, options.encoding), _names_used(options))
+    table = with_z_and_m(read_table(points, options.layer, options.encoding), _names_used(options))
+    return with_date_order(table, options.date_order)
 
 
 def _names_used(options: DataOptions) -> list[str]:
@@ -60,9 +64,13 @@ def choose_rows(table: pd.DataFrame, where: Sequence[str], options: DataOptions)
 
 
 def from_rows(
-    chosen: Selection, points: Any, options: DataOptions, kriged: Mapping[str, PointCovariate]
+    chosen: Selection,
+    points: Any,
+    options: DataOptions,
+    kriged: Mapping[str, PointCovariate],
+    in_a_batch: bool = False,
 ) -> Dataset:
-    """`points` is what they were read from."""
+    """`points` is what they were read from. In a batch, a group may be constant."""
     source = os.fspath(points) if isinstance(points, str | os.PathLike) else None
     progress.report("Reading", 0, 2)
     located = locate(chosen.frame, options.x, options.y, options.crs)
@@ -80,7 +88,7 @@ def from_rows(
     extent = tuple(np.concatenate([used.min(axis=0), used.max(axis=0)]).tolist())
     depth = depth.shaped_by(places[screening.usable])
     messages.notes += depth.notes
-    schema = replace(schema, depth=depth, extent=extent)
+    schema = replace(schema, depth=depth, extent=extent, unit=readings.unit)
     screening.require(len(schema.priors.flat(len(schema.coefficient_names))))
     rows = np.flatnonzero(screening.usable)
     targets = schema.in_layers(targets, places.intervals)
@@ -99,13 +107,16 @@ def from_rows(
         screening.dropped,
         messages,
     )
-    _check_variation(dataset)
+    _check_variation(dataset, in_a_batch)
     progress.report("Reading", 2, 2)
-    messages.warnings += find_doubts(dataset, table.iloc[rows])
+    if dataset.is_constant:
+        return dataset
+    understood = [*readings.columns, options.error, options.exposure, options.trials, *chosen.key]
+    messages.include(find_doubts(dataset, table.iloc[rows], understood))
     return dataset.on_scale(stated_scale(options, dataset.observations, messages))
 
 
-def _check_variation(dataset: Dataset) -> None:
+def _check_variation(dataset: Dataset, may_be_constant: bool) -> None:
     data = dataset.observations
     if isinstance(data.outcomes, Censored) and data.outcomes.inexact.all():
         raise InputError(
@@ -114,7 +125,7 @@ def _check_variation(dataset: Dataset) -> None:
             "and 1 with `--likelihood binomial`.",
             code="bad-values",
         )
-    if np.ptp(data.values) == 0:
+    if dataset.is_constant and not may_be_constant:
         raise InputError(
             f"Column {dataset.value!r} has the same value in every usable row, so there is no "
             "variation to map. Choose another `--value`.",
@@ -192,7 +203,8 @@ def _by_column(
     chosen: Selection, options: FitOptions, by: str, messages: Messages
 ) -> tuple[pd.Series, _Parts]:
     column = find_column(chosen.frame, by, "`--by`")
-    numbers, names, labels = group_cells(chosen.frame[column])
+    numbers, names, labels, said = group_cells(chosen.frame[column])
+    messages.include(said)
     if not 0 < len(names) <= MAX_GROUPS:
         raise InputError(
             f"`--by` {column!r} has {len(names):,} different values, and a batch takes from 1 to "
@@ -201,6 +213,14 @@ def _by_column(
         )
     if blank := int(np.sum(numbers < 0)):
         messages.notes.append(f"{column!r} is blank in {counted(blank, 'row')}, of no group.")
+    axis = "time" if isinstance(labels, pd.DatetimeIndex) else str(column)
+    common = None if options.unit or labels.dtype == object else _common_unit(chosen.frame, options)
+    if common:  # Maps of several days or years must be in one unit. Analytes keep their own.
+        messages.warn(
+            "units-converted",
+            f"The rows' units differ, and all maps are in {common!r}. `--unit` chooses the unit.",
+        )
+        options = replace(options, unit=common)
     parts = (
         (
             narrowed(chosen, numbers == number, column),
@@ -208,8 +228,18 @@ def _by_column(
         )
         for number, name in enumerate(names)
     )
-    axis = "time" if isinstance(labels, pd.DatetimeIndex) else str(column)
     return pd.Series(labels, names, name=axis), parts
+
+
+def _common_unit(table: pd.DataFrame, options: FitOptions) -> str | None:
+    """Where the rows have several, all kindred."""
+    value = find_column(table, str(options.value), "`--value`")
+    counts = row_units(table, split_results(table[value]).units, [value]).value_counts()
+    counts = counts.drop("", errors="ignore")
+    if counts.empty:
+        return None
+    factors = {conversion(unit, commonest(counts)) for unit in counts.index}
+    return rescaled(commonest(counts), options.scale) if len(factors) > 1 and all(factors) else None
 
 
 def _by_value(chosen: Selection, options: FitOptions, names: list[str]) -> tuple[pd.Series, _Parts]:

@@ -77,6 +77,7 @@ class Schema:
     find_codes: bool = True  # Whether a number such as -9999 in a covariate is no-data.
     raster_crs: str | None = None  # For rasters that have none.
     kriged: Mapping[str, PointCovariate] = field(default_factory=dict)
+    unit: str | None = None  # Of the value.
 
     @property
     def dimensions(self) -> int:

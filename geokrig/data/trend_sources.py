@@ -28,7 +28,7 @@ from geokrig.messages import Messages
 from geokrig.option_sets import quoted, split_list, unquoted
 from geokrig.options import DataOptions
 
-_FEW_CODES = 20
+_FEW_CODES, _MOST_NOTES = 20, 5
 _PAIRED = 10  # Different measurements, at the sites themselves.
 
 
@@ -89,8 +89,10 @@ def read_trend(
         screening.drop({"with a trend term undefined": ~rows.have_a_trend})
         filled = Filled().add(schema.standardised, rows[screening.usable].filled)
         messages.notes += filled.notes("row")
-        for term in terms:
-            messages.notes += _codes_taken_as_numbers(term, located, rasters, screening.usable)
+        coded = []
+        for term in (*terms, *shrunk):
+            coded += _codes_taken_as_numbers(term, located, rasters, screening.usable)
+        messages.notes += coded[:_MOST_NOTES]
         messages.include(what_was_assumed(rasters))
         return schema, rows
 
@@ -107,9 +109,10 @@ def _codes_taken_as_numbers(
     few = 2 < len(values) <= min(_FEW_CODES, usable.sum() / 3)
     if not few or (values % 1).any():
         return []
+    option = "--trend" if term.prior == "flat" else "--shrink"
     return [
         f"{term.variable!r} has only {len(values)} whole values, and gets one slope. If they are "
-        f"the codes of classes, use `--trend {shlex.quote(f'category({quoted(term.variable)})')}`."
+        f"the codes of classes, use `{option} {shlex.quote(f'category({quoted(term.variable)})')}`."
     ]
 
 
@@ -157,7 +160,8 @@ def _resolve_terms(
     """
     table, names = located.frame, [*sources, *points]
     flat = [_with_source(term, names, located) for term in parse_trend(options.trend)]
-    jobs = [options.value, options.error, options.censored, options.exposure, options.trials]
+    jobs = [options.value, options.error, options.censored, options.detected]
+    jobs += [options.exposure, options.trials]
     jobs += [options.profile, located.x, located.y, *map(unquoted, split_list(options.depth or ""))]
     taken = {match_column(table, name) for name in jobs if name} | {t.variable for t in flat}
     shrunk = named_in(options.shrink, table, sources, {*filter(None, taken), *points}, messages)

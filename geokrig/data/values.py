@@ -1,12 +1,13 @@
 """What was observed in each row, as a value or a count, and the scale on which it is fitted."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from geokrig.arrays import Floats, Integers
-from geokrig.data.censoring import read_results
+from geokrig.data.results import ResultReader
 from geokrig.data.screening import Screening
 from geokrig.errors import InputError
 from geokrig.io.cells.columns import find_column
@@ -22,7 +23,7 @@ from geokrig.options import DataOptions
 _SMALLEST, _LARGEST = 1e-35, 1e35  # Single precision, with room for the predictions' tails.
 _FINEST_SPREAD = 1e-5  # About 100 steps of single precision.
 _SIZES = {"poisson": "exposure", "binomial": "trials"}
-_FOR_MEASUREMENTS = ("error", "censored", "detection_limit", "floor")
+_FOR_MEASUREMENTS = ("error", "censored", "detected", "detection_limit", "floor")
 _MOST_COUNTED = 2.0**53
 
 
@@ -34,6 +35,8 @@ class Readings(NamedTuple):
     error_variances: Floats | None = None
     sides: Integers | None = None
     counts: Counts | None = None
+    unit: str | None = None
+    columns: Sequence[str] = ()  # Of flags, limits and units.
 
     def observations(self, rows: Integers, targets: Targets) -> Observations:
         """`targets` are those of these rows."""
@@ -69,9 +72,10 @@ def read_values(
         counts = read_counts(table, value, kind, options, screening, messages)
         rates = counts.counts / np.where(screening.usable, counts.sizes, 1)
         _check_magnitude(value, rates[screening.usable], 1.0, messages)
-        return Readings(value, rates, counts=counts)
+        return Readings(value, rates, counts=counts, unit=options.unit)
 
-    values, sides = read_results(table, value, options, screening, messages)
+    results = ResultReader(table, value, options, screening, messages).read()
+    values, sides = results.values, results.sides if options.scale > 0 else -results.sides
     _check_magnitude(value, values[screening.usable], options.scale, messages)
     values = options.scale * values
     if options.floor is not None:
@@ -87,7 +91,8 @@ def read_values(
         remedy,
     )
     errors = _error_variances(table, options, screening, messages)
-    return Readings(value, values, errors, sides if options.scale > 0 else -sides)
+    errors = None if errors is None else errors * results.factors**2
+    return Readings(value, values, errors, sides, None, results.unit, results.columns)
 
 
 def _error_variances(

@@ -19,6 +19,7 @@ from geokrig.data.values import read_values
 from geokrig.distances import format_distance
 from geokrig.errors import InputError
 from geokrig.fitting.pipeline import fit_dataset
+from geokrig.io.cells.dates import with_date_order
 from geokrig.io.cells.shapes import with_z_and_m
 from geokrig.io.formats.tables import read_table
 from geokrig.io.points import as_shapes
@@ -182,12 +183,12 @@ def _read_test(
     dataset: Dataset, fitting: FitOptions, options: ValidationOptions, messages: Messages
 ) -> tuple[Observations, Floats, Any, Integers]:
     table, schema = read_table(options.test, encoding=fitting.encoding), dataset.schema
-    table = with_z_and_m(table, "zm")
+    table = with_date_order(with_z_and_m(table, "zm"), fitting.date_order)
     chosen = choose_rows(table, options.test_where, fitting)
     schema.depth.require_columns(chosen.frame, "The `--test` file")
     given = read_targets(schema, chosen.frame, PointOptions())
     located, screening = given.located, Screening(given.located, chosen, schema.find_codes)
-    readings = read_values(located.frame, fitting, screening, messages)
+    readings = read_values(located.frame, replace(fitting, unit=schema.unit), screening, messages)
     usable = screening.usable[given.rows]
     rows = given.rows[usable]
     if not len(rows):

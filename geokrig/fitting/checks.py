@@ -66,7 +66,7 @@ def with_causes(warnings: list[Message], result: Inference, dataset: Dataset) ->
     codes = {each.code for each in dataset.messages.warnings}
     if (
         causes
-        or codes & {"suspect-rows", "looks-like-angles"}
+        or codes & {"suspect-rows", "looks-like-angles", "rows-pooled", "possible-no-data-code"}
         or _has_useful_trend(result, dataset)
     ):
         return causes + [each for each in warnings if each.code != "no-structure"]

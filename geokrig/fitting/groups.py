@@ -10,7 +10,7 @@ from geokrig.data.reading import Group, Groups, is_own_fault, none_usable
 from geokrig.errors import InputError
 from geokrig.fitting.pipeline import fit_dataset
 from geokrig.io.cells.columns import list_names
-from geokrig.messages import Message, Messages, counted
+from geokrig.messages import Messages, counted
 from geokrig.model.result import Fit
 from geokrig.running import progress
 from geokrig.running.executor import distribute, on_cluster
@@ -23,27 +23,17 @@ _COLUMNS = ("rows", "sites", "model", "covariance", "transform", "variance", *_S
 
 
 @dataclass
-class GroupLog:
-    """What is left to say of a batch once its fits are gone."""
+class GroupRecord:
+    """What is left of a group once its fit is gone."""
 
-    groups: Groups
-    _skipped: dict[str, InputError] = field(default_factory=dict)
-    _rows: dict[str, dict[str, Any]] = field(default_factory=dict)
-    _warnings: dict[str, tuple[Message, list[str]]] = field(default_factory=dict)  # By code.
-    _notes: list[str] | None = None  # Those that hold for every group.
+    row: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    warnings: dict[str, str] = field(default_factory=dict)  # Templates, by code.
 
-    @property
-    def skipped(self) -> dict[str, InputError]:
-        return self.groups.skipped | self._skipped
-
-    def skip(self, name: str, error: InputError) -> None:
-        self._skipped[name] = error
-        if len(self._skipped) == len(self.groups.usable):
-            raise none_usable(self._skipped)
-
-    def add(self, name: str, fit: Fit) -> None:
+    @classmethod
+    def of(cls, fit: Fit, of_its_map: Messages | None = None) -> "GroupRecord":
         dataset, held_out = fit.dataset, fit.held_out or {}
-        self._rows[name] = {
+        row = {
             "rows": len(dataset.rows),
             "sites": dataset.site_count,
             "model": fit.kind,
@@ -51,31 +41,61 @@ class GroupLog:
             "transform": dataset.schema.scale.transform.name,
             "variance": fit.variance_name,
             **{score: held_out.get(score) for score in _SCORES},
+            "unit": dataset.schema.unit,
         }
-        notes = fit.messages.notes
-        self._notes = notes if self._notes is None else [n for n in self._notes if n in notes]
-        self.hear(name, fit.messages)
+        record = cls(row, fit.messages.notes)
+        record.hear(fit.messages + (of_its_map or Messages()))
+        return record
+
+    def hear(self, messages: Messages) -> None:
+        for warning in messages.warnings:
+            self.warnings.setdefault(warning.code, warning.template)
+
+
+@dataclass
+class GroupLog:
+    """What is left to say of a batch once its fits are gone."""
+
+    groups: Groups
+    _skipped: dict[str, InputError] = field(default_factory=dict)
+    _records: dict[str, GroupRecord] = field(default_factory=dict)
+
+    @property
+    def skipped(self) -> dict[str, InputError]:
+        return self.groups.skipped | self._skipped
+
+    @property
+    def unfinished(self) -> list[Group]:
+        return [group for group in self.groups.usable if group.name not in self._records]
+
+    def skip(self, name: str, error: InputError) -> None:
+        self._skipped[name] = error
+        if len(self._skipped) == len(self.groups.usable):
+            raise none_usable(self._skipped)
+
+    def add(self, name: str, record: GroupRecord) -> None:
+        self._records[name] = record
 
     def hear(self, name: str, messages: Messages) -> None:
-        for warning in messages.warnings:
-            names = self._warnings.setdefault(warning.code, (warning, []))[1]
-            if name not in names:
-                names.append(name)
+        """What there is to say of a group's map."""
+        self._records.setdefault(name, GroupRecord()).hear(messages)
+
+    def _in_order(self) -> dict[str, GroupRecord]:
+        return {n: self._records[n] for n in self.groups.labels.index if n in self._records}
 
     def table(self) -> pd.DataFrame:
-        names = pd.Index(self.groups.labels.index, name="group")
-        table = pd.DataFrame([self._rows.get(name, {}) for name in names], names, _COLUMNS)
-        codes: dict[str, list[str]] = {name: [] for name in names}
-        for code, (_, warned) in self._warnings.items():
-            for name in warned:
-                codes[name].append(code)
-        table["warnings"] = [" ".join(each) for each in codes.values()]
-        skipped = self.skipped
+        names, skipped = pd.Index(self.groups.labels.index, name="group"), self.skipped
+        records = [self._records.get(name, GroupRecord()) for name in names]
+        table = pd.DataFrame([record.row for record in records], names, _COLUMNS)
+        table["warnings"] = [" ".join(record.warnings) for record in records]
         table["skipped"] = [str(skipped.get(name, "")) for name in names]
+        table["unit"] = [record.row.get("unit") for record in records]
         return table.astype({"rows": "Int64", "sites": "Int64"} | dict.fromkeys(_SCORES, float))
 
     def messages(self) -> Messages:
-        messages = self.groups.messages + Messages(self._notes or [])
+        first, *others = (record.notes for record in self._in_order().values())
+        shared = [note for note in first if all(note in notes for notes in others)]
+        messages = self.groups.messages + Messages(shared)
         if skipped := self.skipped:
             name, error = next(iter(skipped.items()))
             messages.warn(
@@ -87,10 +107,11 @@ class GroupLog:
 
     def warnings(self) -> Messages:
         """Each is given once, for the first group that has it."""
-        found = Messages()
-        for code, (warning, (first, *others)) in self._warnings.items():
+        records, found = self._in_order(), Messages()
+        for code in dict.fromkeys(code for each in records.values() for code in each.warnings):
+            first, *others = (name for name, each in records.items() if code in each.warnings)
             more = f", and likewise in {counted(len(others), 'other group')}" if others else ""
-            found.warn(code, f"In {first!r}{more}: {warning.template}")
+            found.warn(code, f"In {first!r}{more}: {records[first].warnings[code]}")
         return found
 
 
@@ -98,7 +119,7 @@ def fit_groups(
     log: GroupLog, then: Callable[[Fit], Result] | None = None
 ) -> Iterator[tuple[str, Fit, Result | None]]:
     """In order. `then` runs where the fit was made, so a worker can map it too."""
-    groups = log.groups.usable
+    groups = log.unfinished
     if on_cluster() or len(groups) >= thread_count():
         results = distribute(_fit, then, groups, len(groups) // _GROUPS_A_PROCESS)
     else:
@@ -109,7 +130,7 @@ def fit_groups(
             log.skip(group.name, found)
             continue
         fit, result = found
-        log.add(group.name, fit)
+        log.add(group.name, GroupRecord.of(fit))
         yield group.name, fit, result
 
 

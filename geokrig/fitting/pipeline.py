@@ -39,6 +39,7 @@ from geokrig.selection.choice import (
 from geokrig.selection.chooser import ISOTROPIC, Chooser, choose_covariance
 from geokrig.selection.held_out import with_held_out
 from geokrig.selection.holdout_set import HoldoutSet
+from geokrig.selection.rough_fit import default_settings
 from geokrig.selection.tuning import TUNING
 
 _ANISOTROPIC = "Values stay alike further in one direction: the data support anisotropy."
@@ -47,6 +48,8 @@ _ANISOTROPIC = "Values stay alike further in one direction: the data support ani
 def fit_dataset(dataset: Dataset, options: FitOptions) -> Fit:
     """On the threads, or the cluster, that the caller is `running`."""
     options, messages = replace(options, scheduler=None), Messages()  # A fit outlives its client.
+    if dataset.is_constant and not dataset.whole:
+        return _fit_constant(dataset, options)
     choice = ModelChoice.stated(dataset, options, messages)
     free = FreeChoices.of(options, choice)
     if any(free):
@@ -68,6 +71,29 @@ def fit_dataset(dataset: Dataset, options: FitOptions) -> Fit:
     if holdout:
         fit = with_held_out(fit, holdout, choice.roughness)
     return _with_wild_values(fit, dataset.measured)
+
+
+def _fit_constant(dataset: Dataset, options: FitOptions) -> Fit:
+    """A group of a batch, such as a dry day. Its field lies just below a floor at that value."""
+    data, value = dataset.observations, float(dataset.measured[0])
+    depth = 1e-6 * (abs(value) or 1.0)
+    values = np.full(len(data), value - depth)
+    data = replace(
+        data, values=values, originals=data.measured, error_variances=None, outcomes=None
+    )
+    schema = replace(dataset.schema, scale=ValueScale(floor=value))
+    dataset, messages = replace(dataset, schema=schema, observations=data), Messages()
+    messages.warn(
+        "constant-group",
+        f"Every row has {dataset.value} {value:g}, so the map is {value:g} everywhere, with an SD "
+        "of 0 that says nothing of places between the samples.",
+    )
+    plain = FitOptions(model="nearest", anisotropy="off")
+    spec = choose_spec(ModelChoice.stated(dataset, plain, messages), plain, data)
+    model = LinearModel(data, spec, replace(dataset.ols, variance=(depth / 1e4) ** 2))
+    fixed = {each.name: each.typical for each in model.parameters()}
+    result = infer(model, replace(default_settings(model), fixed=fixed, anisotropy="off"))
+    return Fit(dataset, options, result.model, result.posterior, {}, messages)
 
 
 def _without_wild_values(dataset: Dataset, options: FitOptions) -> Dataset:

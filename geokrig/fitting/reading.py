@@ -49,7 +49,7 @@ def read_groups(points: Any, options: FitOptions, grouping: GroupOptions) -> Gro
         for name, (rows, own) in progress.tracked(named, "Reading groups", len(labels)):
             try:
                 with progress.listening(None):
-                    dataset = reader.read(settle_monitors(rows, must_be_pure=True), own)
+                    dataset = reader.read(settle_monitors(rows, must_be_pure=True), own, True)
                 groups.usable.append(Group(name, own, dataset))
             except InputError as error:
                 if not is_own_fault(error):
@@ -70,7 +70,7 @@ class _Reader:
         self._tables: dict[str, tuple[Any, str]] = {}
         self._fitted: dict[tuple[str, ...], KrigedCovariate] = {}
 
-    def read(self, chosen: Selection, options: DataOptions) -> Dataset:
+    def read(self, chosen: Selection, options: DataOptions, in_a_batch: bool = False) -> Dataset:
         kriged = {}
         for name in self._sources:
             data = locate(chosen.frame, options.x, options.y, options.crs)
@@ -79,7 +79,7 @@ class _Reader:
             except InputError as error:
                 text = f"In `--covariate {name}`: {error.template}"
                 raise InputError(text, code=error.code) from error
-        return from_rows(chosen, self._points, options, kriged)
+        return from_rows(chosen, self._points, options, kriged, in_a_batch)
 
     def _covariate(self, name: str, data: Located, options: DataOptions) -> KrigedCovariate:
         if name not in self._tables:
@@ -99,6 +99,7 @@ class _Reader:
             keywords: dict[str, Any] = {"value": column, "seed": RunOptions.sharing(options).seed}
             if where:
                 keywords |= {"where": where, "join": options.join, "on": options.on}
+                keywords["date_order"] = options.date_order
             else:
                 data = locate_like(data, table, PlaceOptions())
             keywords |= {"x": data.x, "y": data.y, "crs": data.crs or "none"}

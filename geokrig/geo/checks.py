@@ -14,6 +14,7 @@ IMPOSSIBLE_DEGREES = 25.0
 # How many typical spacings from its nearest neighbour make (0, 0) a placeholder.
 PLACEHOLDER_SPACINGS = 3.0
 SWAP_REMEDY = "The columns look swapped: give the {} as `--x` and the {} as `--y`."
+_INHABITED = -66, 82  # Degrees of latitude.
 _FAR = 6  # In radii of the rest. The map would then give the rest under a third of its width.
 _MAX_SHARE = 0.02  # More would be a second survey.
 _MAX_COUNT = 5
@@ -40,6 +41,26 @@ def check_coordinates(xy: Floats, crs: CRS | None, find_codes: bool = True) -> d
             _check_projected(points, crs)
         _check_area_of_use(points, crs)
     return {"coordinates at (0, 0)": placeholders} if placeholders.any() else {}
+
+
+def doubt_place(xy: Floats, crs: CRS | None, from_columns: bool) -> str | None:
+    """Why a place that is possible is unlikely."""
+    if crs is None or crs.is_engineering:
+        return None
+    middle = np.median(xy, axis=0)
+    if crs.is_geographic:
+        is_polar = not _INHABITED[0] < middle[1] * unit_size(crs) < _INHABITED[1]
+        if from_columns and is_polar and looks_like_degrees(xy[:, ::-1] * unit_size(crs)):
+            return (
+                f"The points, around {_pair(middle)}, are near a pole. If they should not be, the "
+                "columns are swapped: give the longitude as `--x` and the latitude as `--y`."
+            )
+    elif _degrees_outside(middle, crs) > 0 == _degrees_outside(1000 * middle, crs):
+        return (
+            f"The points, around {_pair(middle)}, are outside the area of {crs_label(crs)}, but "
+            "would be inside it if they were in km. If so, multiply the coordinates by 1,000."
+        )
+    return None
 
 
 def looks_like_degrees(xy: Floats) -> bool:

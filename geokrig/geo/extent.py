@@ -80,6 +80,9 @@ def parse_bounds(bounds: str | Sequence[float], crs: CRS | None) -> Bounds:
 def north_up(grid: Grid) -> Grid | None:
     """The same cells with the north-west one first; None if the grid is rotated."""
     a, b, _, d, e, _ = grid.transform[:6]
+    if a == e == 0:  # Its rows run north.
+        grid, (a, b, d, e) = replace(grid, width=grid.height, height=grid.width), (b, a, e, d)
+        grid = replace(grid, transform=Affine(a, b, grid.transform.c, d, e, grid.transform.f))
     if abs(b) > 1e-9 * abs(a) or abs(d) > 1e-9 * abs(e):
         return None
     west, _, _, north = grid.bounds

@@ -107,7 +107,10 @@ class Grid:
     def circles_globe(self) -> bool:
         """Whether the last column touches the first."""
         turn = full_turn(self.crs)
-        return turn is not None and abs(self.bounds.width - turn) < self.cell_size[0] / 100
+        return (
+            turn is not None
+            and abs(abs(self.transform.a) * self.width - turn) < self.cell_size[0] / 100
+        )
 
     @property
     def description(self) -> str:

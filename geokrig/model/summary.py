@@ -126,8 +126,9 @@ def verdict(fit: Fit, held_out: dict[str, float] | None) -> str:
     distance = format_distance(
         float(f"{held_out['distance']:.2g}"), fit.dataset.schema.plane.planar
     )
+    scores = scores_in_words(fit.dataset.value, fit.dataset.schema.unit, held_out)
     return (
-        f"{scores_in_words(fit.dataset.value, held_out)}, at held-out sites as far from the data "
+        f"{scores}, at held-out sites as far from the data "
         f"as the map's cells (about {distance}).{_by_depth(held_out)}"
     )
 
@@ -141,9 +142,10 @@ def _by_depth(held_out: dict[str, float]) -> str:
     return f" By depth it held {', '.join(shares)}." if len(shares) > 1 else ""
 
 
-def scores_in_words(value: str, scores: dict[str, float]) -> str:
+def scores_in_words(value: str, unit: str | None, scores: dict[str, float]) -> str:
+    off = f"{_rounded(scores['mae'])} {unit or ''}".strip()
     return (
-        f"Predictions of {value} are off by {_rounded(scores['mae'])} on average (RMSE "
+        f"Predictions of {value} are off by {off} on average (RMSE "
         f"{_rounded(scores['rmse'])}), and the 95% interval held {scores['coverage']:.0%} of "
         "the time"
     )
@@ -162,6 +164,7 @@ def as_json(fit: Fit, parameters: pd.DataFrame) -> dict[str, Any]:
         **fit.model.spec.settings(),
         "vertical": fit.model.spec.vertical.name,
         "value": dataset.value,
+        "unit": dataset.schema.unit,
         "likelihood": outcomes.name if outcomes else "normal",
         "transform": dataset.schema.scale.transform.name,
         "floor": floor if floor > -np.inf else None,

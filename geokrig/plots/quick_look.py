@@ -71,7 +71,7 @@ def draw_quick_look(
                 _fade(axes, far, frame)
             _draw_points(axes, shown, frame)
             _draw_frame(axes, frame)
-        is_cut = any((layer > scale.norm.vmax).any() for layer in layers)
+        is_cut = any((layer > scale.get_clim()[1]).any() for layer in layers)
         _add_colour_bar(figure, block, scale, is_cut)
 
     notes = [f"{len(shown):,} of {len(inside):,} points shown"] * (len(shown) < len(inside))

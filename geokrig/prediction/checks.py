@@ -22,6 +22,7 @@ _FEW, _GROSS = 0.01, 5
 _MOST_WARNINGS = 5
 _FAR_FROM_SAMPLES = 3  # In median distances. Among random samples, 1 place in 500 is further.
 _SOME, _MUCH = 0.01, 0.1  # Shares of a map.
+_REMOTE = 5  # In widths of the survey.
 _ROOM = 0.05  # Of the range of the values.
 _THINNED = 13  # One target in this many is measured.
 _EXPLODING_SD = 3  # In the largest value. No sample of the values could have such an SD.
@@ -29,8 +30,11 @@ _EXPLODING_SD = 3  # In the largest value. No sample of the values could have su
 
 def are_far(fit: Fit, coordinates: Floats) -> Booleans:
     """From any sample, beside the usual gap among them."""
-    tree = fit.dataset.observations.places.site_tree
-    return nearest(tree, coordinates, 1)[1][:, 0] > _FAR_FROM_SAMPLES * fit.map_distance
+    return _distances(fit, coordinates) > _FAR_FROM_SAMPLES * fit.map_distance
+
+
+def _distances(fit: Fit, coordinates: Floats) -> Floats:
+    return nearest(fit.dataset.observations.places.site_tree, coordinates, 1)[1][:, 0]
 
 
 class Extrapolation:
@@ -95,6 +99,7 @@ class PredictionChecks:
     unreached: int = 0
     beyond: int = 0  # With a mean outside the range of the values.
     far: float = 0  # From any sample.
+    remote: float = 0  # Many times further than the survey is wide.
     filled: Filled = field(default_factory=Filled)
     too_deep: list[Message] = field(default_factory=list)
 
@@ -107,7 +112,10 @@ class PredictionChecks:
         self.negative += int((means < 0).any(axis=0).sum())
         self.beyond += int(((means < self._range[0]) | (means > self._range[1])).any(axis=0).sum())
         if len(places):
-            self.far += len(places) * are_far(self.fit, places.coordinates[::_THINNED]).mean()
+            step = min(_THINNED, 1 + len(places) // 100)
+            distances = _distances(self.fit, places.coordinates[::step])
+            self.far += len(places) * np.mean(distances > _FAR_FROM_SAMPLES * self.fit.map_distance)
+            self.remote += len(places) * np.mean(distances > _REMOTE * self._width)
         if dataset.schema.scale.transform.explosive:
             self.exploding += int((sds > _EXPLODING_SD * self._largest).any(axis=0).sum())
         if not self.too_deep:
@@ -133,6 +141,14 @@ class PredictionChecks:
                 f"{remedy}."
             )
             found.append(Message("tail-dominates", text))
+        if self.remote > _MUCH * self.predicted:
+            width = format_distance(float(f"{self._width:.2g}"), dataset.schema.plane.planar)
+            text = (
+                f"{self.remote / self.predicted:.0%} of the {noun}s are far from the data, which "
+                f"span only {width}, so they get little more than the overall mean. Check their "
+                "`--crs`, the order of their coordinates, and that they are not in km."
+            )
+            found.append(Message("far-from-the-data", text))
         if self.unreached:
             text = (
                 f"No knot reaches {counted(self.unreached, noun)}. There the model has no field, "
@@ -176,6 +192,10 @@ class PredictionChecks:
     @cached_property
     def _extrapolation(self) -> Extrapolation:
         return Extrapolation(self.fit)
+
+    @cached_property
+    def _width(self) -> float:
+        return float(np.ptp(self.fit.dataset.observations.places.coordinates, axis=0).max())
 
     @cached_property
     def _largest(self) -> float:

@@ -45,7 +45,7 @@ class Preview:
         labels, target = plan.bands.layers.labels, plan.bands.target
         panels = [Panel(label, *layer) for label, layer in zip(labels, self.cells, strict=True)]
         points = transform_xy(dataset.xy[site_starts(dataset.xy)], dataset.schema.crs, crs)
-        title = dataset.value + ("" if target == "measurement" else f", {target}")
+        title = dataset.label + ("" if target == "measurement" else f", {target}")
         axes, geographic = axis_labels(dataset.schema, crs), full_turn(crs) is not None
         return draw_quick_look(
             panels, plan.grid.bounds, points, title, axes, geographic, self._far(fit)

@@ -86,7 +86,7 @@ def predict_series(
 
 
 def series_figure(dataset: Dataset, table: pd.DataFrame) -> Any:
-    return draw_series(table, dataset.xy[:, 0], dataset.measured, dataset.value)
+    return draw_series(table, dataset.xy[:, 0], dataset.measured, dataset.label)
 
 
 def write_series(

@@ -58,6 +58,17 @@ class Bands:
             layers.band_name(name, label) for label in layers.labels for name in self.statistics
         ]
 
+    def units(self, unit: str | None) -> list[str | None]:
+        """Of each band, given the value's. A chance has none."""
+        own = [None if "_above_" in name else unit for name in self.statistics]
+        return own * len(self.layers.labels)
+
+    def titles(self, value: str) -> list[str]:
+        """Each statistic in words."""
+        titles = [f"Mean of {value}", f"SD of {value}"]
+        titles += [f"{level:.12g} quantile of {value}" for level in self.levels]
+        return titles + [f"Chance that {value} is above {each:.12g}" for each in self.thresholds]
+
     def compute(self, predictor: Predictor, targets: Targets | AreaNodes) -> Floats:
         """(bands, places or blocks)"""
         if not len(targets):

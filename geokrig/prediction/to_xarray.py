@@ -1,8 +1,8 @@
-"""Maps as xarray Datasets: in memory, or written to NetCDF a piece at a time."""
+"""Maps as xarray Datasets."""
 
-import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from importlib import import_module
 from typing import Any
 
@@ -11,15 +11,16 @@ import pandas as pd
 from rasterio.windows import Window
 
 from geokrig.arrays import Floats
+from geokrig.data.dataset import Dataset
 from geokrig.errors import InputError
-from geokrig.io.output.staging import staged, write_failure
+from geokrig.io.cells.units import as_symbols, conversion
 from geokrig.model.memory import check_memory
-from geokrig.prediction.map_plan import TASK_SIZE, MapPlan
+from geokrig.prediction.map_plan import MapPlan
 
 MAX_CELLS_IN_MEMORY = 500_000_000  # Over all bands.
 
 
-def _library(name: str, purpose: str) -> Any:
+def xarray_library(name: str, purpose: str) -> Any:
     try:
         import_module("rioxarray")  # Gives xarray its `rio` accessor.
         return import_module(name)
@@ -32,7 +33,7 @@ def _library(name: str, purpose: str) -> Any:
 
 def room_for(plan: MapPlan, groups: int) -> Floats:
     """(groups, bands, rows, columns)"""
-    _library("xarray", "to_xarray")
+    xarray_library("xarray", "to_xarray")
     shape = groups, len(plan.bands.names), plan.grid.height, plan.grid.width
     if (count := int(np.prod(shape))) > MAX_CELLS_IN_MEMORY:
         raise InputError(
@@ -44,68 +45,61 @@ def room_for(plan: MapPlan, groups: int) -> Floats:
     return np.full(shape, np.nan, np.float32)
 
 
-def labelled(cells: Floats, plan: MapPlan, labels: pd.Series | None = None) -> Any:
-    """Without `labels` for its groups, there is one, and it has no dimension."""
-    grid, bands = plan.output_grid, plan.bands
+@dataclass(frozen=True)
+class Contents:
+    """What the maps are of. A single map is one group, with an empty name and no label."""
+
+    values: list[str]
+    units: list[str | None]
+    labels: pd.Series | None = None  # By name. Its own name is that of the groups' axis.
+
+    @classmethod
+    def of(cls, datasets: Sequence[Dataset], labels: pd.Series | None = None) -> "Contents":
+        units = [each.schema.unit for each in datasets]
+        return cls([each.value for each in datasets], units, labels)
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [""] if self.labels is None else list(self.labels.index)
+
+    @property
+    def unit(self) -> str | None:
+        """If all have the same."""
+        first = self.units[0] or ""
+        return self.units[0] if all(conversion(u or "", first) == 1 for u in self.units) else None
+
+
+def labelled(cells: Floats, plan: MapPlan, contents: Contents) -> Any:
+    """By the CF conventions."""
+    grid, bands, labels = plan.output_grid, plan.bands, contents.labels
     axis = "group" if labels is None else _axis_name(str(labels.name), plan)
     x = grid.centres(Window(0, 0, grid.width, 1))[:, 0]
     y = grid.centres(Window(0, 0, 1, grid.height))[:, 1]
     cells = cells.reshape(len(cells), -1, len(bands.statistics), grid.height, grid.width)
-    variables = {
-        name: ((axis, "depth", "y", "x"), cells[:, :, number])
-        for number, name in enumerate(bands.statistics)
-    }
-    result = _library("xarray", "to_xarray").Dataset(
+    value = contents.values[0] if len(set(contents.values)) == 1 else "the value"
+    titles, units, variables = bands.titles(value), bands.units(contents.unit), {}
+    for number, name in enumerate(bands.statistics):
+        about = {"long_name": titles[number], "_FillValue": np.float32(np.nan)}
+        if unit := "1" if "_above_" in name else units[number]:
+            about["units"] = as_symbols(unit)
+        variables[name] = (axis, "depth", "y", "x"), cells[:, :, number], about
+    result = xarray_library("xarray", "to_xarray").Dataset(
         variables, {"x": x, "y": y}, {"target": bands.target}
     )
     if labels is None:
         result = result.squeeze(axis)
     else:
         result = result.assign_coords({axis: labels.to_numpy()})
+        if any(contents.units) and not contents.unit:
+            result = result.assign_coords(unit=(axis, [unit or "" for unit in contents.units]))
     result = bands.layers.label_dimension(result)
-    for name in bands.statistics:
-        result[name].attrs["_FillValue"] = np.float32(np.nan)
+    for name in result.coords:
+        result[name].attrs["long_name"] = name
     if grid.crs:
         result.rio.write_crs(grid.crs, inplace=True).rio.write_coordinate_system(inplace=True)
     return result.rio.write_transform(grid.transform, inplace=True)
 
 
 def _axis_name(name: str, plan: MapPlan) -> str:
-    taken = {"x", "y", "depth", "top", "bottom", "spatial_ref", *plan.bands.statistics}
+    taken = {"x", "y", "depth", "top", "bottom", "unit", "spatial_ref", *plan.bands.statistics}
     return name if name.replace(" ", "_").isidentifier() and name not in taken else "group"
-
-
-@contextmanager
-def netcdf_writer(
-    path: str | os.PathLike[str],
-    plan: MapPlan,
-    labels: pd.Series | None,
-    attributes: dict[str, str],
-    overwrite: bool,
-) -> Iterator[Callable[[int, Window, Floats], None]]:
-    """Yield `write(group, window, bands)`."""
-    netcdf, grid, names = _library("netCDF4", "A .nc file"), plan.grid, plan.bands.statistics
-    groups = 1 if labels is None else len(labels)
-    shape = groups, len(plan.bands.names), grid.height, grid.width
-    frame = labelled(np.broadcast_to(np.float32(np.nan), shape), plan, labels)
-    axes = frame["mean"].dims
-    chunks = [1] * (len(axes) - 2) + [min(TASK_SIZE, grid.height), min(TASK_SIZE, grid.width)]
-
-    def write(group: int, window: Window, bands: Floats) -> None:
-        for number, name in enumerate(names):
-            layers, first = bands[number :: len(names)], [] if labels is None else [group]
-            file[name][*first, ..., *window.toslices()] = layers if "depth" in axes else layers[0]
-
-    with staged(path, overwrite) as draft:
-        try:
-            frame.drop_vars(names).assign_attrs(attributes).to_netcdf(draft, engine="netcdf4")
-            with netcdf.Dataset(draft, "a") as file:
-                for name in names:
-                    variable = file.createVariable(
-                        name, "f4", axes, "zlib", complevel=1, chunksizes=chunks, fill_value=np.nan
-                    )
-                    variable.grid_mapping = "spatial_ref"
-                    variable.set_var_chunk_cache(2**20)
-                yield write
-        except RuntimeError as error:
-            raise write_failure(path, str(error)) from error

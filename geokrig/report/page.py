@@ -87,7 +87,7 @@ def write_report(
         refitted=validation is not None and validation.method != "leave-one-out",
         verdict=verdict(fit, held_out),
         on_the_map=held_out,
-        value=fit.dataset.value,
+        value=fit.dataset.label,
         data=explain_data(fit),
         dropped=fit.dataset.dropped,
         model=explain_model(fit),

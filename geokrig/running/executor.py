@@ -6,7 +6,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial
 from multiprocessing import current_process
@@ -99,15 +99,19 @@ def process_map(
 
 def _start(shared: Any, parent: int) -> None:
     def end_with_parent() -> None:
-        while os.getppid() == parent:
+        if os.name == "nt":  # There an orphan keeps its parent's number.
+            import psutil
+
+            with suppress(psutil.NoSuchProcess):
+                psutil.Process(parent).wait()
+        while os.name != "nt" and os.getppid() == parent:
             time.sleep(1)
         os._exit(1)
 
     _shared.append(shared)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent stops it, with one message.
     gc.set_threshold(200_000, 20, 100)
-    if os.name == "posix":  # On Windows a launcher may stand between the two.
-        threading.Thread(target=end_with_parent, daemon=True).start()
+    threading.Thread(target=end_with_parent, daemon=True).start()
 
 
 def _run(function: Callable[[Any, Any], Any], item: Any) -> Any:

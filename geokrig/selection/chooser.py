@@ -127,9 +127,10 @@ class Chooser:
     def _best_smoothness(self, best: Candidate) -> Candidate:
         for family in _SMOOTHER:
             candidate = self._try(best.dataset, family, best)
-            if not candidate.score.beats(
-                best.score, standard_errors=TUNING.hurdle_to_reshape, margin=TUNING.min_gain
-            ):
+            # A smoother field often fits short lags better and gaps worse, so it must gain in both.
+            gain_on_map = 1 - candidate.score.summary()["crps"] / best.score.summary()["crps"]
+            is_better = candidate.score.beats(best.score, standard_errors=TUNING.hurdle_to_reshape)
+            if gain_on_map < TUNING.min_gain or not is_better:
                 break
             best = candidate
         return best

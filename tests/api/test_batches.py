@@ -63,6 +63,7 @@ def test_columns_to_a_file_each_with_their_extras(cli, samples):
 
 
 @pytest.mark.warns("group-skipped")
+@pytest.mark.warns("constant-group")
 def test_odd_groups_are_skipped_and_odd_names_stay_in_the_folder(cli):
     names = ["../up", "a/b", "A:B", "=cmd()", "con", "flat"]
     table = pd.concat([daily(names, "kind"), field(2).assign(kind="few"), field(3).assign(kind="")])
@@ -88,12 +89,13 @@ def test_odd_groups_are_skipped_and_odd_names_stay_in_the_folder(cli):
         "A_B_2",
         "_cmd_",
         "con_",
+        "flat",
     }
-    (warning,) = said["warnings"]
-    assert "'few'" in warning
-    assert "'flat'" in warning
+    skipped, constant = said["warnings"]
+    assert "'few'" in skipped
+    assert "'flat'" in constant
     groups = pd.read_csv("maps/groups.csv", index_col="group")
-    assert "same value" in groups.loc["flat", "skipped"]
+    assert "can be used" in groups.loc["few", "skipped"]
     assert groups.loc["'=cmd()", "rows"] == 45
 
 

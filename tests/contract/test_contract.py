@@ -15,6 +15,7 @@ from geokrig.prediction.points import read_targets
 from tests.contract.surveys import FEATURES, go_together, survey_with
 
 DRAWS, SURFACE_DRAWS = 200, 320  # A polygon's SD is one number, so it needs more.
+INTERVAL = [0.1, 0.9]
 LOW, HIGH, SIDE = 0.3, 0.62, 8  # A square, and the points a side that stand for it.
 
 PAIRS = [pair for pair in combinations(FEATURES, 2) if go_together(pair)]
@@ -58,7 +59,14 @@ def test_every_answer_agrees(features, cli):
     drawn = fitted.simulate(nodes, draws=DRAWS, **asked)
     surfaces = fitted.simulate(nodes, draws=SURFACE_DRAWS, target="surface", **asked)
     for layer in layers:
-        check_realisations(at_nodes, drawn, layer)
+        if "patchy" in features:
+            check_interval(
+                fitted.predict(nodes, quantiles=INTERVAL, **asked),
+                realisations(drawn, layer).T,
+                layer,
+            )
+        else:
+            check_realisations(at_nodes, drawn, layer)
         check_polygon(survey, fitted, nodes, surfaces, layer)
     if not fitted._fit.dataset.schema.scale.is_curved:
         check_covariance(survey, fitted, nodes, layers)
@@ -112,6 +120,12 @@ def check_realisations(expected, drawn, layer):
     assert errors.std() == pytest.approx(1, abs=0.12)
 
 
+def check_interval(expected, draws, layer):
+    """Under a very long tail a few hundred draws do not give the SD, but they give quantiles."""
+    low, high = (np.asarray(expected[f"q{level}{layer}"]) for level in INTERVAL)
+    assert 0.72 < np.mean((low <= draws) & (draws <= high)) < 0.95
+
+
 def ground_shares(nodes):
     shares = (
         np.cos(np.radians(nodes.geometry.y)) if nodes.crs.is_geographic else np.ones(len(nodes))
@@ -122,13 +136,18 @@ def ground_shares(nodes):
 def check_polygon(survey, fitted, nodes, surfaces, layer):
     square, shares = survey.square(LOW, HIGH), ground_shares(nodes)
     for target in ("measurement", "surface"):
-        found = fitted.predict_over(square, target=target, **survey.predicting).iloc[0]
+        found = fitted.predict_over(
+            square, target=target, quantiles=INTERVAL, **survey.predicting
+        ).iloc[0]
         points = fitted.predict(nodes, target=target, **survey.predicting)
         mean, sd = found[f"mean{layer}"], found[f"sd{layer}"]
         assert mean == pytest.approx(shares @ points[f"mean{layer}"], abs=0.2 * sd)
     averages = shares @ realisations(surfaces, layer)
     assert averages.mean() == pytest.approx(mean, abs=0.35 * sd)
-    assert averages.std() == pytest.approx(sd, rel=0.2)
+    if fitted._fit.dataset.schema.scale.is_curved and sd > mean / 4:
+        check_interval(found, averages, layer)
+    else:
+        assert averages.std() == pytest.approx(sd, rel=0.2)
 
     outline = square.segmentize(square.geometry.iloc[0].length / 400).to_crs(4326).iloc[0]
     area = pyproj.Geod(ellps="WGS84").geometry_area_perimeter(outline)[0]

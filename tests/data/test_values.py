@@ -44,7 +44,7 @@ def written(wells, cell):
 def test_every_spelling_of_a_non_detect_gives_the_same_map(wells, cell, options):
     expected = mapped(wells, censored="below")
     assert mapped(written(wells, cell).assign(limit=0.5), **options) == pytest.approx(expected)
-    assert (expected[:, 0] < mapped(wells)[:, 0]).any()
+    assert (expected[:, 0] < mapped(wells.drop(columns="below"))[:, 0]).any()
 
 
 def test_decimal_commas_and_estimates(wells):
@@ -53,7 +53,9 @@ def test_decimal_commas_and_estimates(wells):
     assert mapped(wells.assign(value=cells)) == pytest.approx(mapped(wells, censored="below"))
 
 
-@pytest.mark.parametrize("flag", ["1", "TRUE", "yes", "<", "U", "ND"])
+@pytest.mark.parametrize(
+    "flag", ["1", "TRUE", "yes", "<", "U", "ND", "U*", "UL", "U J", "Below Detection Limit"]
+)
 def test_flags(wells, flag):
     flagged = wells.assign(flag=np.where(wells["below"], flag, ""))
     assert mapped(flagged, censored="flag") == pytest.approx(mapped(wells, censored="below"))
@@ -84,8 +86,8 @@ def test_rows_that_are_left_out_are_counted(wells, cell, options, remedy):
 
 @pytest.mark.warns("unknown-flag")
 def test_a_flag_that_is_not_understood_is_named(wells):
-    with pytest.warns(geokrig.GeokrigWarning, match="'B' in 2 rows"):
-        mapped(wells.assign(flag=["B", "B"] + [""] * 38), censored="flag")
+    with pytest.warns(geokrig.GeokrigWarning, match="'see log' in 2 rows"):
+        mapped(wells.assign(flag=["see log", "see log", "B"] + [""] * 37), censored="flag")
 
 
 def test_a_filter_knows_on_which_side_a_limit_is(wells):

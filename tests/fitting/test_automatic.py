@@ -111,6 +111,7 @@ def test_the_verdict_foretells_the_error_at_new_places():
 
 
 @pytest.mark.parametrize("kind", ["skewed", "mostly zero"])
+@pytest.mark.warns("far-from-the-data")
 def test_a_chosen_scale_is_never_negative_and_does_not_explode_far_from_the_data(kind):
     far = pd.DataFrame({"x": np.linspace(-20, 20, 2001), "y": 0.5})
     found = fitted(kind).predict(far, quantiles=[1e-4, 0.5], exceed=[-1e-9])

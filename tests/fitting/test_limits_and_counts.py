@@ -128,6 +128,7 @@ def test_validation_is_calibrated_and_has_scores_that_suit(kind, scheme):
     assert rows["sd"].pow(2).mean() ** 0.5 == pytest.approx(scores["rmse"], rel=0.35)
 
 
+@pytest.mark.warns("non-detects-ignored")
 def test_a_fold_with_no_zero_is_still_scored_against_the_floor():
     table = observed("floor", field(60))
     found = geokrig.validate(

@@ -123,6 +123,7 @@ def test_the_unit_of_the_crs_does_not_matter(model, unit, metres):
 
 @pytest.mark.warns("beyond-the-field")
 @every_model
+@pytest.mark.warns("far-from-the-data")
 def test_a_far_point_gets_the_trend_and_a_large_sd(model):
     near, far = kriged(field(), places((0.5, 0.5), (30, 30)), **held(model))
     assert abs(far[0] - field().value.mean()) < 0.7

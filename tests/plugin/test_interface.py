@@ -15,7 +15,7 @@ from qgis_plugin.choices import WORDS
 pytestmark = pytest.mark.slow
 
 # QGIS has its own ways of doing these.
-UNNEEDED = {"--layer", "--encoding", "--overwrite", "--json", "--progress"}
+UNNEEDED = {"--layer", "--encoding", "--overwrite", "--json", "--progress", "--resume"}
 # Points come as layers with geometry, except where a table may be joined.
 TABLES_ONLY = {"predict": {"--x", "--y"}, "simulate": {"--x", "--y"}}
 SECOND_SPELLINGS = {

@@ -216,6 +216,7 @@ def test_holes_parts_overlaps_and_another_crs(cli):
 
 
 @pytest.mark.warns("partly-covered", "rows-not-predicted")
+@pytest.mark.warns("many-rows-dropped")
 def test_a_polygon_says_how_much_of_it_has_covariates(tmp_path):
     heights = np.tile(np.arange(40.0) % 7, (40, 1))
     heights[:, 30:] = np.nan

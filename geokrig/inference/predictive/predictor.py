@@ -182,10 +182,13 @@ class Predictor:
         return [(each, each.moments(query, whitened, target)) for each in conditioned]
 
     def joint_errors(self) -> JointErrors:
-        """Among subsets, those of the one with most weight."""
+        """Among subsets, those of the one that adds most to the variance."""
         with self._lock:
             if self._joint_errors is None:
-                weights = [sum(c.weight for c in each.components) for each in self.sub_models]
+                weights = [
+                    sum(c.weight * c.params.get("partial_sill", 1.0) for c in each.components)
+                    for each in self.sub_models
+                ]
                 number = int(np.argmax(weights))
                 central = self.factorised()._central(number)
                 self._joint_errors = JointErrors(self.sub_models[number].model, central)

@@ -1,4 +1,4 @@
-"""Finding a column, a layer or a sheet by the name that the user typed."""
+"""Finding a column, a layer or a sheet by its name, and a column's cells as text."""
 
 import difflib
 import re
@@ -92,3 +92,22 @@ def choose_layer(
             code="ambiguous-input",
         )
     return candidates[0]
+
+
+def cell_texts(cells: pd.Series) -> pd.Series:
+    """Cells as trimmed text with composed accents, which is empty where they are missing."""
+    cells = pd.Series(cells.array, copy=False)
+    if cells.dtype == object:  # pandas would try to decode any bytes.
+        cells = cells.map(str, na_action="ignore")
+    texts = cells.astype("string").fillna("").str.strip().str.normalize("NFC")
+    return texts.str.removesuffix(".0") if pd.api.types.is_float_dtype(cells) else texts
+
+
+def name_words(name: object) -> list[str]:
+    """
+    >>> name_words("ActivityStartDate"), name_words("top_2 (ft)")
+    (['activity', 'start', 'date'], ['top', '2'])
+    """
+    without_unit = re.sub(r"[(\[].*[)\]]", "", str(name))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z0-9])", " ", without_unit)
+    return re.findall(r"[^\W_]+", spaced.lower())

@@ -11,6 +11,7 @@ import pandas as pd
 
 from geokrig.arrays import Floats
 from geokrig.errors import InputError
+from geokrig.io.cells.columns import name_words
 
 _LONGITUDE = "longitude|longitud|long|lon|lng"
 _LATITUDE = "latitude|latitud|lat"
@@ -19,7 +20,7 @@ _NORTHING = "northings?|north|hochwert|y|n"
 # Words that may be joined to an axis name without changing its meaning.
 _QUALIFIERS = (
     r"(?:coord(?:inate)?s?|point|pos|utm|gps|decimal|dec|deg(?:rees)?|dd|km|m|ft"
-    r"|(?:wgs|gda|nad|etrs)\d*)*"
+    r"|collar|(?:wgs|gda|nad|etrs)\d*)*"
 )
 
 _NUMBER = r"\d{1,3}(?:[.,]\d+)?"
@@ -71,7 +72,7 @@ def candidate_pairs(names: Iterable[str]) -> Iterator[Pair]:
         xs, ys = (_contexts(names, axis) for axis in axes)
         for x, y in product(xs, ys):
             # A lone N is more often nitrogen or a count, unless E is its partner.
-            if xs[x] == ys[y] and x != y and (_words(x) == ["e"]) == (_words(y) == ["n"]):
+            if xs[x] == ys[y] and x != y and (name_words(x) == ["e"]) == (name_words(y) == ["n"]):
                 yield Pair(x, y, geographic, plain=not xs[x])
 
 
@@ -86,7 +87,7 @@ def _contexts(names: list[str], axis: str) -> dict[str, str]:
 
 def _context(name: str, axis: str) -> str | None:
     """What a name says besides the axis ("site" in site_lon), or None if it names no axis."""
-    words = _words(name)
+    words = name_words(name)
     pattern = re.compile(f"{_QUALIFIERS}(?:{axis}){_QUALIFIERS}")
     if pattern.fullmatch("".join(words)):
         return ""
@@ -94,12 +95,6 @@ def _context(name: str, axis: str) -> str | None:
         if pattern.fullmatch(word) and word not in ("e", "n"):
             return " ".join([*words[:place], "*", *words[place + 1 :]])
     return None
-
-
-def _words(name: str) -> list[str]:
-    without_unit = re.sub(r"[(\[].*[)\]]", "", str(name))
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z0-9])", " ", without_unit)
-    return re.findall(r"[^\W_]+", spaced.lower())
 
 
 class Angles(NamedTuple):

@@ -11,6 +11,7 @@ from geokrig.errors import InputError
 CODE_PAGE = "guessed_code_page"
 DECIMAL_POINTS = "guessed_decimal_points"
 NO_HEADER = "guessed_column_names"
+SAME_NUMBERS = "same_numbers"  # By column: two cells, such as 1.1 and 1.10, that became one number.
 
 
 def guesses(kind: str, *tables: pd.DataFrame) -> list[str]:

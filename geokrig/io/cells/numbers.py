@@ -15,7 +15,8 @@ from geokrig.messages import Message, counted
 _CODES = (-999, -999.9, -999.25, -9999, -9999.9, -99999, -999999, -32767, -32768)
 _FILL_MAGNITUDE = 1e30  # Fill values of netCDF and of float32 rasters are beyond this.
 # These are also believable measurements.
-DOUBTFUL_CODES = (-99, -99.9, 999, 999.9, 9999, 99999, 999999)
+_NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(1, 8) for part in range(4)]
+_DOUBTFUL_CODES = (-99, -99.9, -99.99, -999.99, *(each for each in _NINES if each > 9.9))
 _TRUTH = "(?i)^(true|false)$"
 _CENSORED = r"^[<>\x{2264}\x{2265}]=?\s*[-+]?[\d.,]|(?i)^(<.*|n\.?d\.?|bdl|b?lo[dq])$"
 
@@ -201,16 +202,16 @@ def _left_out_warnings(
 
 
 def _doubtful_code_warnings(column: str, values: Floats) -> list[Message]:
-    others = values[~np.isin(values, DOUBTFUL_CODES) & ~np.isnan(values)]
+    others = values[~np.isin(values.round(3), _DOUBTFUL_CODES) & ~np.isnan(values)]
     if not others.size:
         return []
     low, high = others.min() - np.ptp(others), others.max() + np.ptp(others)
     return [
         Message(
             "possible-no-data-code",
-            f"{column!r} is {code:g} in {counted(np.sum(values == code), 'row')}, far from its "
-            f'other values. If that means "no data", add `--where "{column}!={code:g}"`.',
+            f"{column!r} is {code:.10g} in {counted(np.sum(values == code), 'row')}, far from its "
+            f'other values. If that means "no data", add `--where "{column}!={code:.10g}"`.',
         )
-        for code in DOUBTFUL_CODES
-        if (not low <= code <= high or code < 0 <= others.min()) and (values == code).any()
+        for code in np.intersect1d(values, _DOUBTFUL_CODES)
+        if (not low <= code <= high or code < 0 <= others.min())
     ]

@@ -1,4 +1,4 @@
-"""What a laboratory writes beside a number, or in place of one: <0.5, 0.5 U, ND, >100, 1.2 J."""
+"""What a laboratory writes beside a number, in its cell or in a column of flags."""
 
 import re
 from typing import NamedTuple
@@ -6,58 +6,115 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geokrig.arrays import Integers
+from geokrig.arrays import Booleans, Integers
+from geokrig.io.cells.units import is_unit
 
-_NUMBER = r"(?P<number>[-+\u2212]?[.,]?\d[\d.,'\s]*?(?:e[-+]?\d+)?)"
+_NUMBER = r"[-+\u2212]?[.,]?\d(?:[\d.,'\s]*\d)?[.,]?(?:[eE][-+]?\d+)?"
+_RESULT = re.compile(rf"(?P<before>\D*?)(?P<number>{_NUMBER})(?P<after>\D.*|)")
 _LESS, _MORE = r"[<\u2264\uff1c]=?", r"[>\u2265\uff1e]=?"
-_NOT_DETECTED = r"(?:uj?|n\.?d\.?|bdl|b?lo[dq]|no[nt][- ]?detect(?:ed)?)"
-_SPELLINGS = [
-    (side, re.compile(pattern, re.IGNORECASE))
-    for side, pattern in (
-        (-1, rf"{_LESS}\s*{_NUMBER}\s*{_NOT_DETECTED}?"),
-        (-1, rf"{_NUMBER}\s*{_NOT_DETECTED}"),
-        (-1, rf"{_NOT_DETECTED}\s*\(?\s*(?:{_LESS})?\s*{_NUMBER}\s*\)?"),
-        (-1, rf"{_NOT_DETECTED}|{_LESS}\s*[a-z.]*"),
-        (1, rf"{_MORE}\s*{_NUMBER}"),
-        (0, rf"{_NUMBER}\s*j[-+]?"),
-    )
-]
+_LIMIT = r"(?:[a-z]+ ){0,3}(?:limit|level|range)s?|[mp]?[dqr]l|lo[dqr]"
+_BELOW = re.compile(
+    rf"(?i)\*?(?:{_LESS} ?[a-z. ]*|(?:uj?|n\.?d\.?|n\.?n\.?|b[dqr]l|b?lo[dq]|no[nt][- ]?"
+    rf"detect(?:ed|able)?|undetected|less than|(?:present )?below (?:{_LIMIT})|"
+    rf"detected not quantified) ?(?:{_LESS})?)"
+)
+_ABOVE = re.compile(rf"(?i){_MORE}|greater than|(?:present )?above (?:{_LIMIT})")
+_DETECTED = re.compile(r"(?i)|none|=|-|d|j[-+]?|detect(?:ed)?|estimated?")
+_REJECTED = re.compile(r"(?i)r|reject(?:ed)?")
+_LETTERS = re.compile(r"(?:[A-Z*][-+]?[ ,;/]*){1,4}")  # As in J+, UJ, U* and "B, J".
+_YES, _NO = re.compile("(?i)1|true|t|yes|y"), re.compile("(?i)0|false|f|no|n")
 _PLAIN, _LONGEST = re.compile(r"[-\d.,]*"), 60
-_FLAGS = {
-    -1: re.compile(rf"1|true|t|yes|y|left|{_LESS}\s*[a-z.]*|{_NOT_DETECTED}", re.IGNORECASE),
-    1: re.compile(rf"right|{_MORE}", re.IGNORECASE),
-    0: re.compile(r"|0|false|f|no|n|none|=|-|j[-+]?|d|detect(?:ed)?", re.IGNORECASE),
-}
+TRACE, REJECTED = "trace", "rejected"
 
 
-class Qualified(NamedTuple):
-    cells: pd.Series  # With only the number left, or nothing where there was none.
-    sides: Integers  # -1 where the value is below that number, 1 where above, else 0.
+class Flag(NamedTuple):
+    side: int = 0  # -1 where the value is below its number, 1 where above.
+    qualifier: str = ""  # TRACE, REJECTED, or letters that leave the number as it is.
 
 
-def split_qualifiers(cells: pd.Series) -> Qualified:
+def read_flag(text: str) -> Flag | None:
+    """None if it is not understood. U is "undetected" and R "rejected", also among other letters.
+
+    >>> read_flag("U J").side, read_flag("Below Detection Limit").side, read_flag("B").side
+    (-1, -1, 0)
     """
-    >>> found = split_qualifiers(pd.Series(["< 0,5", "0.5 U", "ND", ">100", "1.2 J", "7"]))
-    >>> found.cells.tolist(), found.sides.tolist()
-    (['0,5', '0.5', '', '100', '1.2', '7'], [-1, -1, -1, 1, 0, 0])
+    if _REJECTED.fullmatch(text):
+        return Flag(0, REJECTED)
+    if _BELOW.fullmatch(text):
+        return Flag(-1)
+    if _ABOVE.fullmatch(text):
+        return Flag(1)
+    if _DETECTED.fullmatch(text):
+        return Flag(0, text)
+    if not _LETTERS.fullmatch(text) or re.fullmatch("[A-Z]{4}|N/?[AMRS]|ERR", text):
+        return None
+    return Flag(0, REJECTED) if "R" in text else Flag(-1) if "U" in text else Flag(0, text)
+
+
+class Flags(NamedTuple):
+    """A column of them. What yes and no mean depends on the column."""
+
+    sides: Integers
+    rejected: Booleans
+    yes: Booleans
+    no: Booleans
+    unknown: Booleans
+
+
+def read_flags(texts: pd.Series) -> Flags:
+    def read(text: str) -> tuple[int, ...]:
+        if _YES.fullmatch(text) or _NO.fullmatch(text):
+            return 0, False, bool(_YES.fullmatch(text)), bool(_NO.fullmatch(text)), False
+        flag = read_flag({"left": "<", "right": ">"}.get(text.lower(), text))
+        side, qualifier = flag or Flag()
+        return side, qualifier == REJECTED, False, False, flag is None
+
+    codes, distinct = pd.factorize(texts)
+    sides, *others = np.array(list(map(read, distinct)), dtype=int).reshape(-1, 5)[codes].T
+    return Flags(sides, *(each > 0 for each in others))
+
+
+class Results(NamedTuple):
+    cells: pd.Series  # With only the number left, or nothing where there was none.
+    sides: Integers
+    qualifiers: pd.Series
+    units: pd.Series
+
+
+def split_results(cells: pd.Series) -> Results:
+    """
+    >>> found = split_results(pd.Series(["< 0,5", "0.5 U", "ND", ">100", "1.2 B mg/L", "7"]))
+    >>> found.cells.tolist(), found.sides.tolist(), found.units[4]
+    (['0,5', '0.5', '', '100', '1.2', '7'], [-1, -1, -1, 1, 0, 0], 'mg/L')
     """
     if pd.api.types.is_numeric_dtype(cells):
-        return Qualified(cells, np.zeros(len(cells), dtype=int))
+        blank = pd.Series("", range(len(cells)), "category")
+        return Results(cells, np.zeros(len(cells), dtype=int), blank, blank)
     codes, distinct = pd.factorize(cells.astype(object))
-    split = np.array([*map(_split, distinct), (None, 0)], dtype=object)[codes]
+    split = np.array([*map(_split, distinct), (None, 0, "", "")], dtype=object)[codes]
     bare = pd.Series(split[:, 0], cells.index, object, cells.name)
     bare.attrs = cells.attrs
-    return Qualified(bare, split[:, 1].astype(int))
+    return Results(bare, split[:, 1].astype(int), pd.Series(split[:, 2]), pd.Series(split[:, 3]))
 
 
-def _split(cell: object) -> tuple[object, int]:
-    if isinstance(cell, str) and len(cell) < _LONGEST and not _PLAIN.fullmatch(cell):
-        for side, pattern in _SPELLINGS:
-            if match := pattern.fullmatch(cell.strip()):
-                return match.groupdict().get("number", ""), side
-    return cell, 0
-
-
-def flagged_side(flag: str) -> int | None:
-    """What a cell of a column of flags says of its row. None if it is not understood."""
-    return next((side for side, pattern in _FLAGS.items() if pattern.fullmatch(flag)), None)
+def _split(cell: object) -> tuple[object, int, str, str]:
+    """A cell that is not understood stays whole."""
+    whole = cell, 0, "", ""
+    if not isinstance(cell, str) or len(cell) >= _LONGEST or _PLAIN.fullmatch(cell):
+        return whole
+    text = " ".join(cell.split())
+    if re.fullmatch(r"(?i)t|tr\.?|trace", text):
+        return "", -1, TRACE, ""
+    if _BELOW.fullmatch(text) or _REJECTED.fullmatch(text):
+        return "", *(read_flag(text) or Flag()), ""
+    # 1.2M may be a million.
+    if not (match := _RESULT.fullmatch(text)) or match["after"] in ("K", "M", "G"):
+        return whole
+    before, after = (
+        " ".join(re.sub(r"[()\[\]]", " ", match[part]).split()) for part in ("before", "after")
+    )
+    unit = next((word for word in after.split() if is_unit(word)), "")
+    first, last = read_flag(before), read_flag(after.replace(unit, "").strip())
+    if first is None or last is None or (before and not first.side):
+        return whole
+    return match["number"], first.side or last.side, last.qualifier, unit

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from geokrig.arrays import Floats
 from geokrig.io.cells import notation
+from geokrig.io.cells.guesses import SAME_NUMBERS
 from geokrig.io.cells.notation import Mark
 
 # Fewer spellings than in a column of numbers: "None" is a class of events and "Na" is sodium.
@@ -43,7 +44,23 @@ def typed_frame(
         frame = frame[filled].reset_index(drop=True)
     if mark:
         frame.attrs["decimal_mark"] = mark
+    for label, (_, cells), values in zip(labels, kept, typed, strict=True):
+        if values.dtype == float and (pair := _same_numbers(cells)):
+            frame.attrs.setdefault(SAME_NUMBERS, {})[label] = pair
     return frame
+
+
+def _same_numbers(cells: pa.Array) -> list[str]:
+    """In a column that may hold labels, such as rounds 2021.1 to 2021.12."""
+    probe = cells[:_PROBE_ROWS]
+    if 2 * len(probe.unique()) > len(probe):
+        return []
+    distinct = cells.unique()
+    padded = distinct.filter(notation.matches(distinct, r"[.,]\d*[1-9]0+$"))
+    twins = pc.is_in(pc.utf8_rtrim(padded, "0"), distinct)
+    return [
+        form for text in padded.filter(twins)[:1].to_pylist() for form in (text.rstrip("0"), text)
+    ]
 
 
 def _clean(cells: pa.Array) -> pa.Array:

@@ -30,9 +30,10 @@ def read_delimited(path: Path, encoding: str | None = None) -> pd.DataFrame:
     text, guess = to_utf8(path.read_bytes(), path.name, encoding)
     lines = list(islice(_lines(text), layout.SAMPLE_ROWS)) or [""]
     try:
-        separator = layout.find_separator(lines)
-        unnamed = _xyz_names(lines, separator, path)
-        names, header_lines = unnamed or _read_header(lines, separator, path.name)
+        listed = _geoeas_names(lines)
+        separator = layout.find_separator(lines[listed[1] :] if listed else lines)
+        unnamed = None if listed else _xyz_names(lines, separator, path)
+        names, header_lines = listed or unnamed or _read_header(lines, separator, path.name)
     except csv.Error as error:
         raise _quote_error(path.name, "near its top") from error
     start = sum(len(line.encode()) for line in lines[:header_lines])
@@ -73,6 +74,21 @@ def _doubt_points(file: str, names: list[str], columns: list[pa.Array]) -> dict[
 
 def _lines(text: bytes) -> Iterator[str]:
     return (line.decode() for line in io.BytesIO(text))
+
+
+def _geoeas_names(lines: list[str]) -> tuple[list[str], int] | None:
+    """GSLIB's form: a title, the number of columns, and a line for the name of each."""
+    count = re.fullmatch(r"\s*(\d{1,3})(\s[^,;]*)?", "".join(lines[1:2]))
+    if not count or len(lines) <= (start := 2 + int(count[1])):
+        return None
+    names, first = (
+        [line.strip() for line in lines[2:start]],
+        re.split(r"[\s,]+", lines[start].strip()),
+    )
+    if any(layout.count_numbers(re.split(r"[\s,;|]", name)[:1]) for name in names):
+        return None
+    is_data = layout.count_numbers(first) == len(first) == len(names) > 1
+    return ([re.split(r"\s\s|\t", name)[0] for name in names], start) if is_data else None
 
 
 def _xyz_names(lines: list[str], separator: str, path: Path) -> tuple[list[str], int] | None:

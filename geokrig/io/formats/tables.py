@@ -15,8 +15,8 @@ from geokrig.io.formats.vectors import read_parquet, read_vector, with_wkt_geome
 from geokrig.io.formats.workbooks import read_workbook
 
 _PLAIN_TEXT = {".txt", ".dat", ""}
-_TEXT = _PLAIN_TEXT | {".csv", ".tsv", ".psv", ".xyz"}
-_WORKBOOKS = {".xlsx", ".xlsm"}
+_TEXT = _PLAIN_TEXT | {".csv", ".tsv", ".psv", ".xyz", ".gslib", ".eas"}
+_WORKBOOKS = {".xlsx", ".xlsm", ".xls", ".xlsb"}
 _PARQUET = {".parquet", ".geoparquet"}
 _LAYERED = _WORKBOOKS | {".gpkg", ".gdb", ".sqlite", ".kml", ".gml", ".gpx", ".ods"}
 _DATA = (_TEXT - _PLAIN_TEXT) | _PARQUET | _LAYERED | {".shp", ".geojson", ".fgb", ".tab", ".mif"}

@@ -1,6 +1,8 @@
 """Excel workbooks."""
 
 import re
+import zipfile
+from collections.abc import Iterable
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -18,11 +20,13 @@ from geokrig.io.quiet import ignoring
 
 def read_workbook(path: Path, sheet: str | None) -> pd.DataFrame:
     """Read the named sheet, or the only one that holds a table."""
-    check_zip_size(path)
+    if zipfile.is_zipfile(path):
+        check_zip_size(path)
+    is_xml = path.suffix.lower() in (".xlsx", ".xlsm")
     try:
         # openpyxl warns of each style and extension that it would lose on saving.
         with ignoring(category=UserWarning):
-            cells = _read_cells(path, sheet)
+            cells = _read_cells(path, sheet) if is_xml else _read_binary_cells(path, sheet)
     except InputError:
         raise
     except Exception as error:  # openpyxl has no exception of its own for a damaged file.
@@ -52,15 +56,39 @@ def _read_cells(path: Path, sheet: str | None) -> list[list[str | float]]:
         for page in book.worksheets:
             page.reset_dimensions()  # Some programs record the wrong extent.
         names = [page.title for page in book.worksheets]
-        tables = [page.title for page in book.worksheets if _holds_table(page)]
+        tables = [
+            page.title
+            for page in book.worksheets
+            if page.sheet_state == "visible"
+            and _is_table(page.iter_rows(max_row=layout.SAMPLE_ROWS, values_only=True))
+        ]
         chosen = book[choose_layer(path.name, sheet, names, tables, kind="sheet")]
         return [[_content(cell) for cell in row] for row in chosen.iter_rows()]
 
 
-def _holds_table(page: Any) -> bool:
-    rows = page.iter_rows(max_row=layout.SAMPLE_ROWS, values_only=True)
-    wide_rows = sum(sum(value is not None for value in row) > 1 for row in rows)
-    return page.sheet_state == "visible" and wide_rows > 1
+def _read_binary_cells(path: Path, sheet: str | None) -> list[list[str | float]]:
+    """calamine could read .xlsx too, but it does not give the format that makes 6 into 006."""
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+    def rows(name: str, count: int | None = None) -> list[Any]:
+        return book.get_sheet_by_name(name).to_python(skip_empty_area=False, nrows=count)
+
+    with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
+        shown = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
+        tables = [name for name in shown if _is_table(rows(name, layout.SAMPLE_ROWS))]
+        chosen = rows(choose_layer(path.name, sheet, book.sheet_names, tables, kind="sheet"))
+    return [list(map(_binary_content, row)) for row in chosen]
+
+
+def _binary_content(value: Any) -> str | float:
+    """These formats store whole numbers as floats."""
+    if type(value) is not float:
+        return str(value)
+    return str(int(value)) if value.is_integer() else value
+
+
+def _is_table(rows: Iterable[Iterable[Any]]) -> bool:
+    return sum(sum(value not in (None, "") for value in row) > 1 for row in rows) > 1
 
 
 def _content(cell: Any) -> str | float:

@@ -37,10 +37,11 @@ def geotiff_writer(
     band_names: Sequence[str],
     tags: Mapping[str, str],
     overwrite: bool,
+    units: Sequence[str | None] = (),
 ) -> Iterator[Write]:
     """Any thread may write, once for each window of each band.
 
-    NaN, infinity and unwritten cells are no-data.
+    NaN, infinity and unwritten cells are no-data. `tags` may be added to until the end.
     """
     statistics = [_Statistics() for _ in band_names]
     lock = threading.Lock()
@@ -57,9 +58,11 @@ def geotiff_writer(
             dataset = rasterio.open(temporary, "w", **_profile(grid, len(band_names)))
         try:
             dataset.descriptions = tuple(band_names)
-            dataset.update_tags(**tags)
+            if any(units):
+                dataset.units = tuple(unit or "" for unit in units)
             yield write
             with lock, _reporting(path):
+                dataset.update_tags(**tags)
                 for number, summary in enumerate(statistics, 1):
                     dataset.update_tags(number, **summary.tags(grid.width * grid.height))
         finally:

@@ -1,5 +1,6 @@
 """The one writer of point files."""
 
+import re
 import struct
 from collections.abc import Callable, Iterable
 from itertools import count
@@ -22,10 +23,12 @@ from geokrig.io.cells.coordinates import ORIGIN, columns_repeat, point_coordinat
 from geokrig.io.cells.shapes import has_geometry
 from geokrig.io.output.staging import staged, write_failure
 from geokrig.io.quiet import ignoring
+from geokrig.messages import Messages
 
 # The GDAL in QGIS 3.22 warns about files of version 1.4, today's default.
 _GEOPACKAGE_VERSION = "1.2"
 _SHAPEFILE_NAME_BYTES = 10
+_FIGURE = re.compile(r"\d+(?:\.\d+)?(?:e[-+]?\d+)?")
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 
 
@@ -39,7 +42,7 @@ def check_point_output(path: str | PathLike[str]) -> None:
         )
 
 
-def write_points(frame: pd.DataFrame, path: str | PathLike[str], overwrite: bool) -> None:
+def write_points(frame: pd.DataFrame, path: str | PathLike[str], overwrite: bool) -> Messages:
     """Write a table in the format that the suffix names. The file appears whole or not at all."""
     check_point_output(path)
     target = Path(path)
@@ -54,6 +57,14 @@ def write_points(frame: pd.DataFrame, path: str | PathLike[str], overwrite: bool
             _WRITERS[suffix](frame, draft)
         except (DataSourceError, DataLayerError) as error:
             raise write_failure(target, "GDAL could not complete the file") from error
+    if suffix in (".csv", ".parquet"):
+        return Messages()
+    names = [str(name) for name in frame.columns if name != frame.active_geometry_name]
+    fields = _field_names(names, _SHAPEFILE_NAME_BYTES if suffix == ".shp" else None)
+    renamed = [f"{old!r} is {new!r}" for old, new in zip(names, fields, strict=True) if old != new]
+    rule = "have 10 characters at most" if suffix == ".shp" else "ignore letter case"
+    note = f"The names of fields in {target.name} {rule}, so {', '.join(renamed)}."
+    return Messages([note] if renamed else [])
 
 
 def _write_with_gdal(frame: gpd.GeoDataFrame, path: Path, **settings: Any) -> None:
@@ -165,15 +176,36 @@ def _with_field_names(frame: gpd.GeoDataFrame, limit: int | None = None) -> gpd.
 
 
 def _field_names(names: list[str], limit: int | None) -> list[str]:
-    """Cut names to `limit` bytes and number the clashes. Names that fit have first choice.
+    """Shorten names to `limit` bytes, never in a number. Names that fit have first choice.
 
-    >>> _field_names(["p_above_0.05", "p_above_0.01", "p_above_0."], 10)
-    ['p_above__1', 'p_above__2', 'p_above_0.']
+    >>> _field_names(["p_above_500", "p_above_50", "p_above_0.05", "elevation_m"], 10)
+    ['p_abov_500', 'p_above_50', 'p_abo_0.05', 'elevation_']
     """
     chosen: dict[int, str] = {}
     for place in sorted(range(len(names)), key=lambda at: _cut(names[at], limit) != names[at]):
-        chosen[place] = _free_name(names[place], chosen.values(), limit)
+        name, taken = names[place], {other.lower() for other in chosen.values()}
+        short = _cut(name, limit)
+        cuts = (match.span() for match in _FIGURE.finditer(name))
+        in_a_number = any(start < len(short) < end for start, end in cuts)
+        if limit and short != name and (in_a_number or short.lower() in taken):
+            name = _squeezed(name, limit)
+        chosen[place] = _free_name(name, taken, limit)
     return [chosen[place] for place in range(len(names))]
+
+
+def _squeezed(name: str, limit: int) -> str:
+    """With its numbers whole, or else without any."""
+    parts = re.split(f"({_FIGURE.pattern}|_)", name)
+    words = [at for at in range(0, len(parts), 2) if parts[at]]
+    while len("".join(parts).encode()) > limit:
+        longest = max(words, key=lambda at: len(parts[at]), default=0)
+        if len(parts[longest]) > 2 or ("_" not in parts and len(parts[longest]) == 2):
+            parts[longest] = parts[longest][:-1]
+        elif "_" in parts:
+            parts[parts.index("_")] = ""
+        else:
+            return re.sub(r"[\W\d_]", "", name) or "field"
+    return "".join(parts)
 
 
 def _free_name(name: str, taken: Iterable[str], limit: int | None = None) -> str:

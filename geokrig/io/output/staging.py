@@ -40,13 +40,36 @@ def check_output(
     """Refuse an output that cannot or must not be written. Inputs other than paths are ignored."""
     target = Path(path)
     try:
+        if os.name == "nt":
+            _check_on_windows(target)
         _check_not_an_input(target, inputs)
         _check_free(target, overwrite)
-        _make_staging_folder(target).rmdir()
+        folder = _make_staging_folder(target)
+        try:
+            (folder / target.name).touch()  # The file system may not take this name.
+        finally:
+            _discard(folder)
     except OSError as error:
         raise InputError(
             f"Cannot write {target}: {error.strerror}. Choose another.", code="bad-output"
         ) from error
+
+
+def _check_on_windows(target: Path) -> None:
+    if (sign := re.search(r'[<>:"|?*\x00-\x1f]', target.name)) or _DEVICES.fullmatch(target.name):
+        fault = f"holds {sign[0]!r}" if sign else "is that of a device"
+        raise InputError(
+            f"The name {target.name!r} {fault}, which Windows does not allow. Choose another.",
+            code="bad-output",
+        )
+    for part in filter(Path.is_file, _parts(target)):
+        try:
+            part.rename(part)  # This needs the same right as replacing it.
+        except PermissionError as error:
+            raise InputError(
+                f"{part} is open in another program. Close it there, or use another name.",
+                code="bad-output",
+            ) from error
 
 
 def check_suffix(option: str, path: str | os.PathLike[str], kind: str, *suffixes: str) -> None:
@@ -83,6 +106,17 @@ def staged(path: str | os.PathLike[str], overwrite: bool) -> Iterator[Path]:
             yield folder / target.name
             _flush(folder, target)
         group.finished.append(_Draft(folder, target, overwrite))
+
+
+def discard_abandoned(paths: Iterable[str]) -> None:
+    """The drafts of these outputs that a killed run left behind."""
+    targets = [Path(path) for path in paths]
+    names = {target.name for target in targets}
+    for parent in {target.parent for target in targets}:
+        for folder in set(parent.glob(".geokrig-*")) - _open_folders:
+            drafts = {each.name for each in folder.glob("[!.]*")}
+            if not drafts or drafts & names:
+                _discard(folder)
 
 
 def discard_drafts() -> None:

@@ -4,16 +4,20 @@ import glob
 import os
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import rasterio
+from affine import Affine
 from pyproj import CRS
 from rasterio.enums import ColorInterp
 from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
 from rasterio.io import DatasetReader
 
+from geokrig.arrays import Floats
 from geokrig.errors import InputError
 from geokrig.geo.crs import WGS84
 from geokrig.geo.lattice import Grid
@@ -23,6 +27,11 @@ from geokrig.option_sets import NamedTable
 
 # GDAL's own name for one raster among several in a file, such as NETCDF:"era5.nc":t2m.
 _SUBDATASET = re.compile(r'(?i)(?:netcdf|gpkg|hdf5):(?:"(.+)"|(.+?\.\w+)):/*(.+)')
+_AXIS_MARKS = {
+    "x": r"degrees?_?(east|E)|X|longitude|projection_x_coordinate",
+    "y": r"degrees?_?(north|N)|Y|latitude|projection_y_coordinate",
+}
+_UNEVEN = 0.1  # Of a cell. Gaussian latitudes are within a hundredth.
 _LISTED_BANDS = 40
 _SUFFIXES = {
     ".tif",
@@ -162,9 +171,49 @@ def grid_of(dataset: DatasetReader) -> Grid:
     """The dataset's grid, as it is stored. Its `note` states a CRS that had to be assumed."""
     crs = CRS(dataset.crs.to_wkt(version="WKT2_2019")) if dataset.crs else None
     grid = Grid(crs, dataset.transform, dataset.width, dataset.height)
+    if dataset.driver == "netCDF":
+        grid = _by_its_axes(grid, dataset)
     if crs is None and _has_axes_in_degrees(dataset):
         return replace(grid, crs=WGS84, note="its longitude and latitude are taken as EPSG:4326")
     return grid
+
+
+def _by_its_axes(grid: Grid, dataset: DatasetReader) -> Grid:
+    """GDAL takes a netCDF variable's last axis for x, and takes both for evenly spaced."""
+    axes = {}
+    for key, text in dataset.tags().items():
+        name, _, attribute = key.partition("#")
+        for axis, marks in _AXIS_MARKS.items():
+            if attribute in ("units", "axis", "standard_name") and re.fullmatch(marks, text):
+                axes[axis] = name, _axis_values(dataset, name)
+    if len(axes) < 2 or any(values is None for _, values in axes.values()):
+        return grid
+    for name, values in axes.values():
+        even = np.linspace(values[0], values[-1], len(values))
+        if np.abs(values - even).max() > _UNEVEN * np.abs(np.diff(even)).max():
+            raise InputError(
+                f"In {split_source(dataset.name)[0]}, the steps of {name!r} run from "
+                f"{np.abs(np.diff(values)).min():g} to {np.abs(np.diff(values)).max():g}, and a "
+                "raster's must be even. Resample it first, as with `gdalwarp -geoloc`.",
+                code="unreadable-file",
+            )
+    a, b, c, d, e, f = grid.transform[:6]
+    across, (x, y) = np.array([c + a / 2, c + a * (grid.width - 0.5)]), (axes[n][1] for n in "xy")
+
+    def runs_across(values: Floats) -> bool:
+        return len(values) == grid.width and np.allclose(values[[0, -1]], across, 0, abs(a) / 2)
+
+    if runs_across(y) and not runs_across(x):  # It is stored as (longitude, latitude).
+        return replace(grid, transform=Affine(d, e, f, a, b, c))
+    return grid
+
+
+def _axis_values(dataset: DatasetReader, name: str) -> Any:
+    """None for a variable that is not one axis."""
+    with suppress(InputError), _open(f'NETCDF:"{split_source(dataset.name)[0]}":{name}') as axis:
+        if axis.height == axis.count == 1 < axis.width:
+            return axis.read(1)[0].astype(float)
+    return None
 
 
 def _has_axes_in_degrees(dataset: DatasetReader) -> bool:

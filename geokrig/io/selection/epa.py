@@ -10,11 +10,11 @@ from pyproj import CRS
 from geokrig.arrays import Booleans
 from geokrig.errors import InputError
 from geokrig.geo.crs import WGS84, transform_xy
-from geokrig.io.cells.columns import match_column, match_name
+from geokrig.io.cells.columns import cell_texts, match_column, match_name
 from geokrig.io.cells.coordinates import columns_repeat, point_coordinates
 from geokrig.io.cells.numbers import parse_numbers
 from geokrig.io.cells.shapes import has_geometry
-from geokrig.io.selection.filters import Spelling, cell_texts, folded, where_option
+from geokrig.io.selection.filters import Spelling, folded, where_option
 from geokrig.messages import Message
 
 _SITE_NUMBER = ("Site Num", "Site Number")
@@ -172,11 +172,12 @@ def _events(cells: pd.Series) -> pd.Series:
 
 def _choices(frame: pd.DataFrame, column: str) -> list[str]:
     """An option for each value of a mixed column, the commonest first."""
-    groups = cell_texts(frame[column]).groupby(folded(frame[column])).agg(["first", "size"])
+    kinds = folded(frame[column]).replace("24-hr blk avg", "24 hour")  # Both are daily means.
+    groups = cell_texts(frame[column]).groupby(kinds).agg(["unique", "size"])
     if len(groups) < 2:
         return []
     listed = groups.nlargest(_LISTED_CHOICES, "size")
-    lines = [_choice(column, [text], count) for text, count in listed.itertuples(index=False)]
+    lines = [_choice(column, list(texts), count) for texts, count in listed.itertuples(index=False)]
     hidden = len(groups) - len(listed)
     return [*lines, f"and {hidden:,} more"] if hidden else lines
 

@@ -12,9 +12,10 @@ import pandas as pd
 
 from geokrig.arrays import Booleans
 from geokrig.errors import InputError
-from geokrig.io.cells.columns import find_column, list_names, match_name
+from geokrig.io.cells.columns import cell_texts, find_column, list_names, match_name
+from geokrig.io.cells.dates import Date, read_date, read_dates
 from geokrig.io.cells.numbers import parse_numbers
-from geokrig.io.cells.qualifiers import split_qualifiers
+from geokrig.io.cells.qualifiers import split_results
 from geokrig.messages import Message
 from geokrig.option_sets import unquoted
 
@@ -25,18 +26,9 @@ _OPERATOR = re.compile(r"!=|>=|<=|==|=|>|<")
 _ORDERS = {">": operator.gt, ">=": operator.ge, "<": operator.lt, "<=": operator.le}
 _QUOTED = r'\s*"(?:[^"]|"")*"\s*'
 _ALTERNATIVE = re.compile(rf"\|({_QUOTED}(?=\||$)|[^|]*)")
-_ISO_DATE = r"[0-9]{4}-(?:0[1-9]|1[0-2])-[0-3][0-9](?:[ Tt][0-9]{2}:[0-9]{2}(?::[0-9]{2})?)?"
 _LARGEST_EXACT = 2**53
 _LISTED_VALUES = 12
-
-
-def cell_texts(cells: pd.Series) -> pd.Series:
-    """Cells as trimmed text with composed accents, which is empty where they are missing."""
-    cells = pd.Series(cells.array, copy=False)
-    if cells.dtype == object:  # pandas would try to decode any bytes.
-        cells = cells.map(str, na_action="ignore")
-    texts = cells.astype("string").fillna("").str.strip().str.normalize("NFC")
-    return texts.str.removesuffix(".0") if pd.api.types.is_float_dtype(cells) else texts
+_SYMBOL = 3  # Letters. Co is cobalt and CO a gas, but longer words keep their meaning.
 
 
 def folded(cells: pd.Series) -> pd.Series:
@@ -68,8 +60,18 @@ class Filter:
             equal = np.array(texts == text, dtype=bool)
             if abs(number := _number(typed, cells)) < _LARGEST_EXACT:
                 equal |= numbers == number
-            elif re.fullmatch(_ISO_DATE, typed):
-                equal |= _compare_dates(cells, operator.eq, typed)
+            elif _is_date(typed):
+                dates = read_dates(cells)
+                if not dates.ambiguous and (date := read_date(typed, dates.order)):
+                    equal |= _compare_dates(dates.times, operator.eq, date)
+            elif len(typed) <= _SYMBOL and len(alike := cell_texts(cells[equal]).unique()) > 1:
+                warnings.append(
+                    Message(
+                        "spellings-merged",
+                        f"`--where` {self.text!r} ignores letter case, so it matches "
+                        f"{list_names(list(alike))}. If they differ, rename one in the table.",
+                    )
+                )
             found |= equal
             if typed and not equal.any():
                 warnings.append(
@@ -85,7 +87,9 @@ class Filter:
         """The error for a filter that none of `cells` passes."""
         held = _list_values(cells, self.alternatives)
         if self.operator in _ORDERS:
-            values = _dates(cells) if self._is_by_date else pd.Series(parse_numbers(cells))
+            values = (
+                read_dates(cells).times if self._is_by_date else pd.Series(parse_numbers(cells))
+            )
             if len(ordered := cell_texts(values.dropna().sort_values())):
                 held = f"values from {ordered.iloc[0]} to {ordered.iloc[-1]}"
         among = "In the rows left by then, " if narrowed else ""
@@ -97,24 +101,24 @@ class Filter:
 
     @property
     def _is_by_date(self) -> bool:
-        return re.fullmatch(_ISO_DATE, self.alternatives[0]) is not None
+        return _is_date(self.alternatives[0])
 
     def _in_order(self, cells: pd.Series) -> tuple[Booleans, list[Message]]:
         compare, bound = _ORDERS[self.operator], self.alternatives[0]
         if not self._is_by_date:
             # <0.5 is surely under 100. It is not surely over anything, so ">=0" leaves it out.
-            bare, sides = split_qualifiers(cells)
+            bare, sides, *_ = split_results(cells)
             sure = sides != (1 if self.operator.startswith("<") else -1)
             return sure & compare(parse_numbers(bare), _number(bound, cells)), []
-        texts = cell_texts(cells)
-        others = texts[_dates(cells).isna() & (texts != "")]
-        if len(others):
+        dates = read_dates(cells)
+        times = dates.sure(f"`--where` {self.text!r}")
+        if (date := read_date(bound, dates.order) or read_date(bound)) is None:
             raise InputError(
-                f"`--where` {self.text!r} compares dates, but {self.column!r} holds "
-                f"{others.iloc[0]!r}. Write its dates as YYYY-MM-DD, or pick values with =.",
-                code="bad-values",
+                f"In `--where` {self.text!r}, the day and the month are unclear. Write that date "
+                "as YYYY-MM-DD.",
+                code="bad-option",
             )
-        return _compare_dates(cells, compare, bound), []
+        return _compare_dates(times, compare, date), []
 
 
 def parse_filter(text: str, columns: Sequence[str]) -> Filter:
@@ -182,7 +186,7 @@ def _printable(text: object) -> str:
 
 def _is_bound(alternatives: tuple[str, ...]) -> bool:
     bound, *others = alternatives
-    return not others and bool(re.fullmatch(_ISO_DATE, bound) or not np.isnan(_number(bound)))
+    return not others and (_is_date(bound) or not np.isnan(_number(bound)))
 
 
 def _number(text: str, cells: pd.Series | None = None) -> float:
@@ -192,17 +196,15 @@ def _number(text: str, cells: pd.Series | None = None) -> float:
         return float(np.float32(number) if is_single else number)
 
 
-def _dates(cells: pd.Series) -> pd.Series:
-    """ISO dates and clock times as text, which sorts in order of time."""
-    dates = cell_texts(cells).str.extract(f"^({_ISO_DATE})", expand=False)
-    return dates.str.upper().str.replace("T", " ")
+def _is_date(text: str) -> bool:
+    """20240131 is compared as a number."""
+    return not text.isdigit() and bool(read_date(text, "dmy") or read_date(text, "mdy"))
 
 
-def _compare_dates(cells: pd.Series, compare: Callable[..., pd.Series], bound: str) -> Booleans:
-    """Compare only as finely as `bound` is written, so that a day takes in all its hours."""
-    bound, dates = bound.upper().replace("T", " "), _dates(cells)
-    dates = dates.mask(dates.str.len().eq(10).fillna(False), dates + " 00:00") + ":00"
-    return compare(dates.str[: len(bound)], bound).to_numpy(dtype=bool, na_value=False)
+def _compare_dates(times: pd.Series, compare: Callable[..., Booleans], bound: Date) -> Booleans:
+    """Only as finely as `bound` is written, so that a day takes in all its hours."""
+    kind = f"datetime64[{bound.precision}]"
+    return compare(times.to_numpy().astype(kind), np.array(bound.start, kind))
 
 
 def _list_values(cells: pd.Series, typed: Sequence[str]) -> str:

@@ -7,16 +7,19 @@ import numpy as np
 import pandas as pd
 
 from geokrig.arrays import Integers
+from geokrig.io.cells.columns import cell_texts, list_names
+from geokrig.io.cells.dates import are_dates, read_dates
+from geokrig.io.cells.guesses import SAME_NUMBERS
 from geokrig.io.cells.numbers import parse_numbers
-from geokrig.io.selection.filters import cell_texts, folded
-
-_ISO_DATE = r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d.*)?"
+from geokrig.io.selection.filters import folded
+from geokrig.messages import Messages
 
 
 class Grouping(NamedTuple):
     numbers: Integers  # Each row's group, or -1 where its cell is blank.
     names: list[str]
     labels: pd.Index  # The same, as dates or numbers where they all are.
+    messages: Messages
 
 
 def group_cells(cells: pd.Series) -> Grouping:
@@ -25,31 +28,50 @@ def group_cells(cells: pd.Series) -> Grouping:
     >>> group_cells(pd.Series(["well 10", "Well 9", "well 9 ", None])).names
     ['Well 9', 'well 10']
     """
-    texts = cell_texts(cells)
+    texts, messages = cell_texts(cells), Messages()
     filled = np.flatnonzero(texts != "")
     codes, distinct = pd.factorize(texts.iloc[filled])
-    distinct = pd.Series(distinct)
-    typed = _as_dates_or_numbers(distinct)
+    distinct = pd.Series(distinct, name=cells.name)
+    distinct.attrs = cells.attrs
+    dates = _as_dates(distinct, messages)
+    typed = _as_numbers(distinct) if dates is None else dates
     keys = folded(distinct).map(_in_natural_order) if typed is None else typed
     _, firsts, ranks = np.unique(keys.to_numpy(), return_index=True, return_inverse=True)
     numbers = np.full(len(cells), -1)
     numbers[filled] = ranks[codes]
     names = distinct.iloc[firsts].tolist()
-    return Grouping(
-        numbers, names, pd.Index(names, object) if typed is None else pd.Index(typed.iloc[firsts])
-    )
+
+    merged = cells.attrs.get(SAME_NUMBERS, {}).get(cells.name)
+    if typed is None and len(names) < len(distinct):
+        merged = distinct[ranks == np.bincount(ranks).argmax()].tolist()
+    if merged:
+        messages.warn(
+            "spellings-merged",
+            f"In {cells.name!r}, {list_names(merged)} make one group, since letter case and a "
+            "number's last zeros are ignored. If they differ, rename one in the table.",
+        )
+    labels = pd.Index(names, object) if typed is None else pd.Index(typed.to_numpy()[firsts])
+    return Grouping(numbers, names, labels, messages)
 
 
-def _as_dates_or_numbers(texts: pd.Series) -> pd.Series | None:
-    formats = (
-        ["ISO8601"]
-        if texts.str.fullmatch(_ISO_DATE).all()
-        else ["%m/%d/%Y", "%d/%m/%Y", "%d.%m.%Y"]
-    )
-    readings = [pd.to_datetime(texts, format=each, errors="coerce", utc=True) for each in formats]
-    readings = [each.dt.tz_localize(None) for each in readings if each.notna().all()]
-    if len(readings) == 1:  # 01/02/2005 alone could be in either of two months.
-        return readings[0]
+def _as_dates(texts: pd.Series, messages: Messages) -> pd.Series | None:
+    if not any(are_dates(texts[row : row + 1]) for row in range(min(len(texts), 3))):
+        return None
+    dates = read_dates(texts)
+    if dates.faulty is None and not dates.ambiguous:
+        messages.notes += dates.notes
+        return dates.times.astype("datetime64[us]")
+    if dates.faulty is None or (dates.times.notna().mean() > 0.5 and not dates.faulty.isdigit()):
+        cause = f"{texts.name!r} holds {dates.faulty!r} among its dates. Correct that cell."
+        messages.warn(
+            "dates-not-read",
+            "The maps are not in order of time, and have no time axis. "
+            + (dates.doubt if dates.faulty is None else cause),
+        )
+    return None
+
+
+def _as_numbers(texts: pd.Series) -> pd.Series | None:
     numbers = parse_numbers(texts)
     if not (np.abs(numbers) < 2**53).all():
         return None

@@ -8,12 +8,11 @@ import pandas as pd
 
 from geokrig.arrays import Booleans, Integers
 from geokrig.errors import InputError
-from geokrig.io.cells.columns import find_column, list_names, match_column
+from geokrig.io.cells.columns import cell_texts, find_column, list_names, match_column
 from geokrig.io.cells.coordinate_names import candidate_pairs
 from geokrig.io.cells.coordinates import ORIGIN
 from geokrig.io.cells.shapes import has_geometry
 from geokrig.io.selection import epa
-from geokrig.io.selection.filters import cell_texts
 from geokrig.option_sets import quoted, split_list, unquoted
 
 # A column of the main table, and its partner in the site table.

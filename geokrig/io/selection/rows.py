@@ -10,6 +10,7 @@ import pandas as pd
 from geokrig.arrays import Booleans, Integers
 from geokrig.errors import InputError
 from geokrig.io.cells.columns import list_names
+from geokrig.io.cells.dates import DATE_ORDER, with_date_order
 from geokrig.io.cells.guesses import CODE_PAGE, DECIMAL_POINTS, NO_HEADER, guesses
 from geokrig.io.cells.summaries import summary_rows
 from geokrig.io.formats.tables import read_table
@@ -20,7 +21,7 @@ from geokrig.messages import Message
 
 # The key in `frame.attrs` for the columns that were filtered, so that a choice is asked for once.
 _FILTERED = "filtered_columns"
-_EXCLUDED = "excluded by --where"
+EXCLUDED = "excluded by --where"
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,10 @@ def filter_rows(
     encoding: str | None,
 ) -> Selection:
     texts = [where] if isinstance(where, str) else list(where)
-    tables = [table] if join is None else [table, read_table(join, encoding=encoding)]
+    tables = [table]
+    if join is not None:
+        order = table.attrs.get(DATE_ORDER, "auto")
+        tables.append(with_date_order(read_table(join, encoding=encoding), order))
     if join is None:
         if on is not None:
             raise InputError(
@@ -88,7 +92,7 @@ def filter_rows(
 
 def narrowed(selection: Selection, kept: Booleans, column: str) -> Selection:
     """As if by one more filter, on this column."""
-    part = _keep(selection, kept, _EXCLUDED)
+    part = _keep(selection, kept, EXCLUDED)
     part.frame.attrs[_FILTERED] = [*filtered_columns(selection.frame), column]
     return part
 
@@ -146,7 +150,7 @@ def _filter(
         passes, warnings = condition.apply(cells, epa.spelling(source, condition.column))
         if not passes[rows].any():
             raise condition.leaves_nothing(cells.iloc[rows], narrowed=bool(selection.dropped))
-        selection = _with_messages(_keep(selection, passes[rows], _EXCLUDED), [], warnings)
+        selection = _with_messages(_keep(selection, passes[rows], EXCLUDED), [], warnings)
     return selection
 
 

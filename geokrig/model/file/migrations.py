@@ -98,11 +98,22 @@ def _from_version_7(file: Record) -> None:
 
 def _from_version_8(file: Record) -> None:
     """Version 9 adds wild rows, a variance that follows depth, and negative binomial counts."""
-    kriged = file.record("kriged")
-    for model in (file, *map(kriged.record, kriged.fields)):
+    for model in _models(file):
         model.fields["wild_rows"] = []
         if model.has("local_variance"):
             model.record("local_variance").fields.update(depths=[], by_depth=[])
+
+
+def _from_version_9(file: Record) -> None:
+    """Version 10 adds the value's unit, and depths in feet."""
+    for model in _models(file):
+        model.record("schema").fields["unit"] = None
+
+
+def _models(file: Record) -> list[Record]:
+    """The file's own, and that of each kriged covariate."""
+    kriged = file.record("kriged")
+    return [file, *map(kriged.record, kriged.fields)]
 
 
 _STEPS = (
@@ -114,11 +125,12 @@ _STEPS = (
     _from_version_6,
     _from_version_7,
     _from_version_8,
+    _from_version_9,
 )
 FORMAT_VERSION = len(_STEPS) + 1
 
 
 def migrate(file: Record) -> Record:
     for step in _STEPS[file.integer("format_version") - 1 :]:
-        step(file)  # From version 7 on, a step must also be taken in each model under `kriged`.
+        step(file)
     return file

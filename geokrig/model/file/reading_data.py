@@ -13,8 +13,8 @@ from pyproj.exceptions import CRSError
 from geokrig.arrays import Floats
 from geokrig.covariances.places import Places
 from geokrig.data.dataset import Dataset
-from geokrig.data.depth import CENTIMETRES, Depth, NoDepth
-from geokrig.data.layers import parse_layers
+from geokrig.data.depth import Depth, NoDepth
+from geokrig.data.layers import CENTIMETRES, parse_layers
 from geokrig.data.schema import PointCovariate, Schema
 from geokrig.data.trend_terms import TrendTerm
 from geokrig.errors import InputError
@@ -149,6 +149,7 @@ def _schema(record: Record, folder: Path) -> Schema:
         extent=record.numbers("extent"),
         find_codes=record.flag("find_codes"),
         raster_crs=record.optional_text("raster_crs"),
+        unit=record.optional_text("unit"),
     )
     require((schema.crs is None) == schema.plane.planar, "a CRS for the points and the plane")
     require(len(schema.extent) in (0, 2 * schema.dimensions), "an extent for each coordinate")

@@ -144,6 +144,7 @@ def _schema(schema: Schema, options: FitOptions, folder: Path) -> dict[str, Any]
         "raster_crs": schema.raster_crs,
         "find_codes": schema.find_codes,
         "depth": _depth(schema.depth),
+        "unit": schema.unit,
         **_scale(schema.scale),
     }
 

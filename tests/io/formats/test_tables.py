@@ -5,6 +5,7 @@ import geopandas as gpd
 import openpyxl
 import pandas as pd
 import pytest
+import xlwt
 from shapely import Point, box
 
 from geokrig.errors import InputError
@@ -157,3 +158,30 @@ def test_file_that_points_to_other_data_is_refused(tmp_path):
 def test_plain_parquet(tmp_path):
     pd.DataFrame(COLUMNS).to_parquet(tmp_path / "a.parquet")
     assert read_table(tmp_path / "a.parquet").to_dict("list") == COLUMNS
+
+
+def test_an_old_workbook(tmp_path):
+    book = xlwt.Workbook()
+    book.add_sheet("notes").write(0, 0, "Survey of 2009")
+    sheet, day = book.add_sheet("wells"), xlwt.easyxf(num_format_str="D-MMM-YY")
+    for row, cells in enumerate([["Wells"], [], ["id", "zinc", "day"], [7, 1.234], [8, "<0.5"]]):
+        for column, cell in enumerate(cells):
+            sheet.write(row, column, cell)
+    for row in (3, 4):
+        sheet.write(row, 2, pd.Timestamp(2009, 5, row), day)
+    book.save(tmp_path / "a.xls")
+    table = read_table(tmp_path / "a.xls")
+    assert table["id"].tolist() == [7, 8]
+    assert (float(table["zinc"][0]), table["zinc"][1]) == (1.234, "<0.5")
+    assert table["day"].str[:10].tolist() == ["2009-05-03", "2009-05-04"]
+
+
+def test_a_geoeas_file(tmp_path):
+    (tmp_path / "a.dat").write_text(
+        "Soil, 2 m grid\n3\nX\nY     metres\nlog zinc\n 1 2 3.5\n 4  5 6\n"
+    )
+    assert read_table(tmp_path / "a.dat").to_dict("list") == {
+        "X": [1, 4],
+        "Y": [2, 5],
+        "log zinc": [3.5, 6],
+    }

@@ -47,7 +47,7 @@ def test_shapefile_names_do_not_collide(tmp_path):
     frame = points({name: [place, 0] for place, name in enumerate(names)}, crs=None)
     write_points(frame, tmp_path / "a.shp", overwrite=False)
     back = gpd.read_file(tmp_path / "a.shp", ignore_geometry=True).iloc[0].to_dict()
-    assert back == {"mean_100_1": 0, "mean_100_2": 1, "mean_100-2": 2, "températu": 3}
+    assert back == {"m100-200cm": 0, "m100-250cm": 1, "mean_100-2": 2, "températu": 3}
 
 
 def test_geojson_is_in_degrees(tmp_path):
@@ -99,3 +99,12 @@ def test_a_shapefile_that_is_written_again_keeps_all_its_parts(tmp_path, spell):
     endings = sorted(part.suffix.lower() for part in tmp_path.iterdir())
     assert endings == [".cpg", ".dbf", ".prj", ".shp", ".shx"]
     assert gpd.read_file(tmp_path / "p.shp")["mean"].tolist() == [3, 4]
+
+
+def test_a_shapefile_name_never_shows_another_number(tmp_path):
+    names = ["p_above_500", "p_above_0.125", "p_above_123456789012"]
+    said = write_points(points({name: [1, 0] for name in names}), tmp_path / "a.shp", False)
+    fields = list(gpd.read_file(tmp_path / "a.shp", ignore_geometry=True))
+    assert fields == ["p_abov_500", "p_ab_0.125", "pabove"]
+    for name, field in zip(names, fields, strict=True):
+        assert f"{name!r} is {field!r}" in said.notes[0]

@@ -123,3 +123,15 @@ def test_a_mixture_may_be_read_but_not_fitted():
     points = read_points(ANNUAL)
     assert len(points) == len(ANNUAL)
     assert suggestions(points, [])
+
+
+def test_two_kinds_of_daily_mean_share_a_map():
+    rows = pd.DataFrame(
+        {"Site Num": [1, 2, 3], "Sample Duration": ["24 HOUR", "24-HR BLK AVG", "1 HOUR"]}
+    )
+    rows = rows.assign(
+        **{"State Code": 6, "County Code": 1, "Parameter Name": "PM2.5", "Mean": 9.5}
+    )
+    with pytest.raises(InputError, match=r"Sample Duration=24 HOUR\|24-HR BLK AVG"):
+        select_rows(rows, value="Mean")
+    assert len(select_rows(rows, value="Mean", where=["Sample Duration!=1 HOUR"]).rows) == 2

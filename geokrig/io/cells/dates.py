@@ -1,0 +1,190 @@
+"""The one reader of dates. A column's form is decided from the whole column."""
+
+import re
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geokrig.errors import InputError
+from geokrig.io.cells.columns import cell_texts
+
+DATE_ORDER = "date_order"  # The key in `frame.attrs` for what `--date-order` says.
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+_NAME = (
+    r"jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
+    r"|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?"
+)
+_YEAR, _LONG_YEAR = r"(?P<year>\d{4}|\d\d)", r"(?P<year>[12]\d{3})"
+_DAY, _MONTH = r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<month>\d\d?)"
+_CLOCK = (
+    r"(?:[ t_,:]+(?P<hour>\d\d?)(?::?(?P<minute>\d\d)(?::?(?P<second>\d\d)(?:[.,]\d+)?)?)?"
+    r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>z|utc|gmt|(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?)?)?"
+)
+_FORMS = [
+    re.compile(rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{form}")
+    for form in (
+        rf"{_LONG_YEAR}[-/. ](?P<month>\d\d?|{_NAME})[-/. ]{_DAY}{_CLOCK}",
+        rf"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<next>\d\d?)(?P=mark) ?{_YEAR}{_CLOCK}",
+        rf"{_DAY}[-/. ]*(?P<month>{_NAME})[-/., ]*{_YEAR}{_CLOCK}",
+        rf"(?P<month>{_NAME})[-/. ]+{_DAY}[-/, ]+{_YEAR}{_CLOCK}",
+        rf"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d){_CLOCK.replace(']+', ']*', 1)}",
+        rf"{_LONG_YEAR}[-/](?P<month>\d\d|{_NAME})",
+        r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)",
+        rf"{_MONTH}/{_LONG_YEAR}",
+        rf"(?P<month>{_NAME})[-/., ]+{_YEAR}",
+    )
+]
+_FIRST_SHORT_YEAR = 1950  # The year 49 is 2049.
+
+
+class Date(NamedTuple):
+    start: datetime  # By the clock, as it is written.
+    precision: str  # numpy's code: M for a month, D, h, m or s.
+    offset: timedelta | None = None  # From UTC.
+
+
+def read_date(text: str, order: str | None = None) -> Date | None:
+    """`order` is "dmy" or "mdy". Without it, a date such as 3/4/2021 is none.
+
+    >>> read_date("31-Dec-22 24:00").start, read_date("2022-11").precision
+    (datetime.datetime(2023, 1, 1, 0, 0), 'M')
+    """
+    text = " ".join(text.lower().split())
+    match = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
+    if match is None:
+        return None
+    parts = {name: part for name, part in match.groupdict().items() if part}
+    if "first" in parts:
+        if order is None:
+            found = {read_date(text, each) for each in ("dmy", "mdy")} - {None}
+            return found.pop() if len(found) == 1 else None
+        names = ("day", "month") if order == "dmy" else ("month", "day")
+        parts |= zip(names, (parts["first"], parts["next"]), strict=True)
+    year, name = int(parts["year"]), parts["month"]
+    if year < 100:
+        year = _FIRST_SHORT_YEAR + (year - _FIRST_SHORT_YEAR) % 100
+    hour, minute, second = (int(parts.get(each, 0)) for each in ("hour", "minute", "second"))
+    if "half" in parts:
+        hour = hour % 12 + 12 * (parts["half"] == "p")
+    clock = timedelta(hours=hour, minutes=minute, seconds=second)
+    try:
+        month = int(name) if name.isdigit() else _MONTHS.index(name[:3]) + 1
+        day = datetime(year, month, int(parts.get("day", 1)))
+    except ValueError:
+        return None
+    if clock > timedelta(days=1) or minute > 59 or second > 60 or year > 2999:
+        return None
+    codes = {"second": "s", "minute": "m", "hour": "h", "day": "D", "month": "M"}
+    precision = next(code for part, code in codes.items() if part in parts)
+    return Date(day + clock, precision, _offset(parts["zone"]) if "zone" in parts else None)
+
+
+def _offset(zone: str) -> timedelta:
+    if match := re.search(r"([-+])(\d\d?):?(\d\d)?$", zone):
+        return int(f"{match[1]}1") * timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+    return timedelta()
+
+
+class Dates(NamedTuple):
+    times: pd.Series  # NaT where a cell is blank, or no date.
+    order: str | None  # Of the day and the month, if any cell needs one.
+    notes: list[str]
+    faulty: str | None = None  # The first cell that is no date.
+    ambiguous: str | None = None  # One that could be in either of two months.
+
+    def sure(self, option: str) -> pd.Series:
+        """The times, or a refusal."""
+        if self.faulty is not None:
+            raise InputError(
+                f"{option} needs dates, but {self.times.name!r} holds {self.faulty!r}. Write all "
+                "its dates as YYYY-MM-DD, or leave those rows out with `--where`.",
+                code="bad-values",
+            )
+        if self.ambiguous:
+            raise InputError(self.doubt, code="ambiguous-input")
+        return self.times
+
+    @property
+    def doubt(self) -> str:
+        return (
+            f"In {self.times.name!r}, {self.ambiguous!r} could start with the day or with the "
+            "month, and no other date tells. Give `--date-order dmy` or `--date-order mdy`."
+        )
+
+
+def read_dates(cells: pd.Series) -> Dates:
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    texts, name = cell_texts(pd.Series(distinct)).tolist(), cells.name
+    order, notes, ambiguous = None, [], None
+    if turning := [text for text in texts if re.match(r"\D*\d\d?[-/.] ?\d\d?[-/.]", text)]:
+        stated = cells.attrs.get(DATE_ORDER)
+        order = stated or _day_and_month(turning)
+        if order is None:
+            ambiguous = next(
+                text for text in turning if not read_date(text) and read_date(text, "dmy")
+            )
+        elif not stated:
+            first = "day" if order == "dmy" else "month"
+            notes.append(
+                f"The dates in {name!r} start with the {first}; `--date-order` says otherwise."
+            )
+    dates = [read_date(text, order or "dmy") for text in texts]
+    faulty = next(
+        (text for text, date in zip(texts, dates, strict=True) if text and not date), None
+    )
+    times = [date and date.start for date in dates]
+
+    # Daily values keep their day when the clocks change. Other times go to the commonest zone.
+    zoned = [date for date in dates if date and date.offset is not None]
+    if len({each.offset for each in zoned}) > 1 and len({each.start.time() for each in zoned}) > 1:
+        zone = pd.Series([each.offset for each in zoned]).mode()[0].to_pytimedelta()
+        times = [
+            date and date.start + (timedelta() if date.offset is None else zone - date.offset)
+            for date in dates
+        ]
+        notes.append(
+            f"The times in {name!r} are in several zones, and are all shown in "
+            f"UTC{zone / timedelta(hours=1):+g}."
+        )
+    found = pd.Series(np.array(times, "datetime64[s]")[codes], name=name)
+    return Dates(found, order, notes, faulty, ambiguous)
+
+
+def _day_and_month(texts: list[str]) -> str | None:
+    """The order under which more cells are dates; else the only one that spaces them evenly."""
+    readings = {
+        order: [date.start for text in texts if (date := read_date(text, order))]
+        for order in ("dmy", "mdy")
+    }
+    if len(readings["dmy"]) != len(readings["mdy"]):
+        return max(readings, key=lambda order: len(readings[order]))
+    # No country that writes points puts the month first.
+    if readings["dmy"] == readings["mdy"] or all(re.match(r"\D*\d+\.", text) for text in texts):
+        return "dmy"
+    even = [order for order, times in readings.items() if _are_even(times)]
+    return even[0] if len(even) == 1 else None
+
+
+def _are_even(times: list[datetime]) -> bool:
+    days = np.unique(np.array(times, "datetime64[D]"))
+    months = days.astype("datetime64[M]")
+    steps = np.diff(months if len(np.unique(days - months)) == 1 else days)
+    return len(steps) > 1 and len(np.unique(steps)) == 1
+
+
+def are_dates(cells: pd.Series) -> bool:
+    """By a quick look at the first few."""
+    texts = cell_texts(cells.dropna()[:20])
+    return len(texts) > 0 and all(
+        read_date(text, "dmy") or read_date(text, "mdy") for text in texts if text
+    )
+
+
+def with_date_order(table: pd.DataFrame, order: str) -> pd.DataFrame:
+    """What `--date-order` says travels with the table, as its decimal mark does."""
+    if order != "auto":
+        table = table.copy(deep=False)
+        table.attrs[DATE_ORDER] = order
+    return table

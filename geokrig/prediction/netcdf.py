@@ -1,0 +1,128 @@
+"""Maps written to NetCDF, a piece at a time."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import product
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+from rasterio.windows import Window
+
+from geokrig.arrays import Floats
+from geokrig.io.output.staging import staged, write_failure
+from geokrig.prediction.map_plan import TASK_SIZE, MapPlan
+from geokrig.prediction.to_xarray import Contents, labelled, xarray_library
+
+
+@contextmanager
+def netcdf_writer(
+    path: str | os.PathLike[str],
+    plan: MapPlan,
+    contents: Contents,
+    attributes: dict[str, str],
+    overwrite: bool,
+) -> Iterator[Callable[[int, Window, Floats], None]]:
+    """Yield `write(group, window, bands)`."""
+    netcdf = xarray_library("netCDF4", "A .nc file")
+    grid, names = plan.grid, plan.bands.statistics
+    shape = len(contents.names), len(plan.bands.names), grid.height, grid.width
+    frame = labelled(np.broadcast_to(np.float32(np.nan), shape), plan, contents)
+    frame.attrs |= attributes | {
+        "Conventions": "CF-1.8",
+        "title": f"Kriged {', '.join(dict.fromkeys(contents.values))}",
+        "history": attributes["GEOKRIG_COMMAND"],
+    }
+    axes = frame["mean"].dims
+    chunks = [1] * (len(axes) - 2) + [min(TASK_SIZE, grid.height), min(TASK_SIZE, grid.width)]
+    others = " ".join(name for name in frame.coords if name not in (*axes, "spatial_ref"))
+
+    def write(group: int, window: Window, bands: Floats) -> None:
+        for number, name in enumerate(names):
+            layers, first = bands[number :: len(names)], [] if contents.labels is None else [group]
+            file[name][*first, ..., *window.toslices()] = layers if "depth" in axes else layers[0]
+
+    with staged(path, overwrite) as draft:
+        try:
+            with _in_plain_letters(draft) as plain, netcdf.Dataset(plain, "w") as file:
+                _write_coordinates(file, frame, has_crs=bool(plan.crs))
+                for name in names:
+                    variable = file.createVariable(
+                        name, "f4", axes, "zlib", complevel=1, chunksizes=chunks, fill_value=np.nan
+                    )
+                    about = frame[name].attrs | {"coordinates": others}
+                    about["grid_mapping"] = "spatial_ref" if plan.crs else ""
+                    variable.setncatts({k: v for k, v in about.items() if v and k != "_FillValue"})
+                    variable.set_var_chunk_cache(2**20)
+                yield write
+        except RuntimeError as error:
+            raise write_failure(path, str(error)) from error
+        if any(frame[axis].dtype.kind in "OU" for axis in axes):
+            _label_bands(frame, draft)
+
+
+@contextmanager
+def _in_plain_letters(path: Path) -> Iterator[Path]:
+    """On Windows the library fails on a path with an accent, so it writes somewhere else first."""
+    if os.name != "nt" or str(path.absolute()).isascii():
+        yield path
+        return
+    # The user's own temporary folder has their name in it.
+    folders = tempfile.gettempdir(), os.environ.get("PUBLIC", "")
+    parent = next((each for each in folders if each and each.isascii()), None)
+    with tempfile.TemporaryDirectory(dir=parent) as folder:
+        yield Path(folder, "map.nc")
+        shutil.copyfile(Path(folder, "map.nc"), path)
+
+
+def _write_coordinates(file: Any, frame: Any, has_crs: bool) -> None:
+    """CF wants no fill value in them, no 64-bit integers, and labels as arrays of characters."""
+    file.setncatts(frame.attrs)
+    for name, size in frame.sizes.items():
+        file.createDimension(name, size)
+    for name, coordinate in frame.coords.items():
+        values, axes, about = coordinate.to_numpy(), coordinate.dims, dict(coordinate.attrs)
+        if values.dtype.kind in "OU":
+            texts = np.array([str(text).encode() for text in values])
+            axes = (*axes, file.createDimension(f"{name}_characters", texts.itemsize).name)
+            values, about["_Encoding"] = texts[:, None].view("S1"), "utf-8"
+        elif values.dtype.kind == "M":
+            values, about = _as_counted_time(values)
+        elif values.dtype.kind == "i":
+            values = values.astype(np.int32 if np.abs(values).max() < 2**31 else float)
+        if name in ("x", "y") and not has_crs:
+            about["axis"] = name.upper()  # By this GDAL finds the cells' places.
+        variable = file.createVariable(name, values.dtype, axes, fill_value=False)
+        variable[...] = values
+        variable.setncatts(about)
+
+
+def _as_counted_time(times: Any) -> tuple[Floats, dict[str, str]]:
+    start = times[0].astype("datetime64[D]")
+    seconds = (times - start) / np.timedelta64(1, "s")
+    steps = {"days": 86_400, "hours": 3600, "seconds": 1}
+    unit = next(unit for unit, step in steps.items() if not (seconds % step).any())
+    about = {"standard_name": "time", "axis": "T", "calendar": "proleptic_gregorian"}
+    return seconds / steps[unit], about | {"units": f"{unit} since {start}"}
+
+
+def _label_bands(frame: Any, path: Path) -> None:
+    """GDAL, and so QGIS, reads only axes of numbers. It takes other labels from a side file."""
+    root = ElementTree.Element("PAMDataset")
+    for name, variable in frame.items():
+        axes = variable.dims[:-2]
+        inner = ElementTree.SubElement(root, "Subdataset", name=name)
+        inner = ElementTree.SubElement(inner, "PAMDataset")
+        labels = product(*(frame.indexes[axis].astype(str) for axis in axes))
+        for number, own in enumerate(labels, 1):
+            band = ElementTree.SubElement(inner, "PAMRasterBand", band=str(number))
+            ElementTree.SubElement(band, "Description").text = "_".join([name, *own])
+            tags = ElementTree.SubElement(band, "Metadata")
+            for axis, label in zip(axes, own, strict=True):
+                if frame[axis].dtype.kind in "OU":
+                    ElementTree.SubElement(tags, "MDI", key=f"NETCDF_DIM_{axis}").text = label
+    ElementTree.ElementTree(root).write(f"{path}.aux.xml", "utf-8")

@@ -1,0 +1,68 @@
+import numpy as np
+import pandas as pd
+import pytest
+import rasterio
+import xarray
+
+import geokrig
+from tests.pitfalls.support import UTM, field, held
+
+
+def write(kind, path):
+    table, options = field(), held("depth" if "depth" in kind else "exact") | {"crs": UTM}
+    table = table.assign(
+        lead=table["value"] + 1, unit="UG/L", day=np.repeat(["1/25/24", "1/26/24"], 20)
+    )
+    table = table.assign(zone=np.repeat([3, 12], 20))
+    layers = {"depths": "0-20,20-40"} if "depth" in kind else {}
+    if "values" in kind:
+        fitted = geokrig.fit_each(table, values=["value", "lead"], unit="ug/L", **options)
+    elif kind in ("day", "zone"):
+        fitted = geokrig.fit_each(table, "value", by=kind, **options)
+    else:
+        fitted = geokrig.fit(
+            table, "value", **options | ({"crs": "none"} if kind == "planar" else {})
+        )
+    fitted.to_geotiff(path, resolution=2000, exceed=10, **layers)
+    return fitted.to_xarray(resolution=2000, exceed=10, **layers)
+
+
+KINDS = ["one", "planar", "day", "zone", "values", "depth", "values and depth"]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_xarray_and_gdal_find_the_cells_and_their_labels(kind, tmp_path):
+    (tmp_path / "r\u00e9sultats \u0436").mkdir()
+    path = tmp_path / "r\u00e9sultats \u0436" / "\u00e9t\u00e9.nc"
+    expected = write(kind, path)
+    path.parent.rename(tmp_path / "plain")  # The readers have their own trouble with accents.
+    for file in (tmp_path / "plain").iterdir():
+        file.rename(tmp_path / file.name.replace(path.stem, "a"))
+    found = xarray.load_dataset(tmp_path / "a.nc")
+    for name in expected:
+        xarray.testing.assert_equal(found[name], expected[name].drop_vars("spatial_ref"))
+    with rasterio.open(f'NETCDF:"{tmp_path / "a.nc"}":mean') as raster:
+        assert raster.transform.almost_equals(expected.rio.transform())
+        assert raster.read().ravel() == pytest.approx(expected["mean"].to_numpy().ravel())
+        last = {
+            "values": "mean_lead",
+            "depth": "mean_20-40cm",
+            "values and depth": "mean_lead_20-40cm",
+        }
+        assert raster.descriptions[-1] == last.get(kind)
+        if kind == "day":
+            assert raster.tags()["time#units"] == "days since 2024-01-25"
+            assert list(found.indexes["time"]) == list(pd.date_range("2024-01-25", periods=2))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "planar"])
+def test_a_cf_checker_passes_it(kind, tmp_path):
+    runner = pytest.importorskip("compliance_checker.runner")
+    write(kind, tmp_path / "a.nc")
+    runner.CheckSuite.load_all_available_checkers()
+    report = tmp_path / "report.txt"
+    passed, crashed = runner.ComplianceChecker.run_checker(
+        str(tmp_path / "a.nc"), ["cf:1.8"], 0, "normal", output_filename=str(report)
+    )
+    assert (passed, crashed) == (True, False), report.read_text()
