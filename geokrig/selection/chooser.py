@@ -127,16 +127,16 @@ class Chooser:
     def _best_smoothness(self, best: Candidate) -> Candidate:
         for family in _SMOOTHER:
             candidate = self._try(best.dataset, family, best)
-            # A smoother field often fits short lags better and gaps worse, so it must gain in both.
-            gain_on_map = 1 - candidate.score.summary()["crps"] / best.score.summary()["crps"]
+            # A smoother field often fits short lags better and gaps worse, so the gaps count most.
+            gain, _ = candidate.score.gain_over(best.score, TUNING.map_share)
             is_better = candidate.score.beats(best.score, standard_errors=TUNING.hurdle_to_reshape)
-            if gain_on_map < TUNING.min_gain or not is_better:
+            if gain < TUNING.min_gain or not is_better:
                 break
             best = candidate
         return best
 
     def _rejects_anisotropy(self, best: Candidate) -> bool:
-        stated = bool(self.options.fix or self.options.prior) or self.options.anisotropy != "auto"
+        stated = bool(self.options.fix or self.options.prior) or self.stated.anisotropy != "auto"
         if stated or not best.fitted.model.may_be_anisotropic:
             return False
         model = best.fitted.model

@@ -124,15 +124,16 @@ class ProbeScores:
     folds: MapLikeFolds
     calibration: Calibration | None = None  # Without one, the variance is constant.
 
-    def _relative(self, losses: Floats) -> Floats:
-        """Weights under which these losses average 1, half on the map and half near the samples."""
+    def _relative(self, losses: Floats, map_share: float) -> Floats:
+        """Weights under which these losses average 1, part on the map and part near the samples."""
         near, on_map = self.folds.near_weights, self.folds.map_weights
-        return (near / (near @ losses + 1e-300) + on_map / (on_map @ losses + 1e-300)) / 2
+        near, on_map = near / (near @ losses + 1e-300), on_map / (on_map @ losses + 1e-300)
+        return (1 - map_share) * near + map_share * on_map
 
-    def gain_over(self, rival: "ProbeScores") -> tuple[float, float]:
+    def gain_over(self, rival: "ProbeScores", map_share: float = 0.5) -> tuple[float, float]:
         """The share by which the CRPS is smaller, and its standard error."""
         ours, theirs = self.rows["crps"].to_numpy(), rival.rows["crps"].to_numpy()
-        gains = self._relative(theirs) * (theirs - ours)
+        gains = self._relative(theirs, map_share) * (theirs - ours)
         # A site that several folds hold out is one piece of evidence.
         by_site = np.bincount(self._site_numbers, gains - self.folds.weights * gains.sum())
         return float(gains.sum()), float(np.linalg.norm(by_site))

@@ -123,6 +123,7 @@ def check_realisations(expected, drawn, layer):
 def check_interval(expected, draws, layer):
     """Under a very long tail a few hundred draws do not give the SD, but they give quantiles."""
     low, high = (np.asarray(expected[f"q{level}{layer}"]) for level in INTERVAL)
+    low = low - 0.01 * np.asarray(expected[f"sd{layer}"])  # Many draws may tie at a floor.
     assert 0.72 < np.mean((low <= draws) & (draws <= high)) < 0.95
 
 

@@ -31,7 +31,8 @@ def observed(kind, table, seed=0):
         "poisson": random.poisson(size * truth),
         "binomial": random.binomial(size, expit(z)),
     }[kind]
-    return table.assign(value=value, truth=truth, size=size, below=truth < limits)
+    table = table.assign(value=value, truth=truth, size=size)
+    return table.assign(below=truth < limits) if kind == "limits" else table
 
 
 @pytest.mark.slow
@@ -128,7 +129,6 @@ def test_validation_is_calibrated_and_has_scores_that_suit(kind, scheme):
     assert rows["sd"].pow(2).mean() ** 0.5 == pytest.approx(scores["rmse"], rel=0.35)
 
 
-@pytest.mark.warns("non-detects-ignored")
 def test_a_fold_with_no_zero_is_still_scored_against_the_floor():
     table = observed("floor", field(60))
     found = geokrig.validate(

@@ -65,4 +65,7 @@ def test_a_cf_checker_passes_it(kind, tmp_path):
     passed, crashed = runner.ComplianceChecker.run_checker(
         str(tmp_path / "a.nc"), ["cf:1.8"], 0, "normal", output_filename=str(report)
     )
-    assert (passed, crashed) == (True, False), report.read_text()
+    findings = [line.strip("* ") for line in report.read_text().splitlines() if line[:1] == "*"]
+    # Released scripts select layers by their names, where CF would have numbers.
+    of_labels = ["depth shares the same name as one of its dimensions"] * ("depth" in kind)
+    assert (passed, crashed, findings) == (not of_labels, False, of_labels)
