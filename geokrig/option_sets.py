@@ -169,6 +169,8 @@ def _checked(described: Option, value: Any) -> Any:
 def _text(described: Option, value: Any) -> Any:
     """Tables and shapes, which no flag could spell, pass through."""
     library = type(value).__module__.partition(".")[0]
+    if described.accepts == "Times":
+        return _times(value)
     if library == "numpy":
         value = value.tolist()
     if isinstance(value, list | tuple):
@@ -177,6 +179,20 @@ def _text(described: Option, value: Any) -> Any:
     if library in ("pyproj", "rasterio"):
         return value.to_string()
     return str(value) if isinstance(value, int | float | os.PathLike) else value
+
+
+def _times(value: Any) -> str:
+    """A pair inside a list is a period. Midnight stands for the whole day."""
+
+    def text(time: Any) -> str:
+        if isinstance(time, list | tuple):
+            return "/".join(map(text, time))
+        return (
+            str(time) if isinstance(time, str) else re.sub(r"[ T]00:00:00(\.0+)?$", "", str(time))
+        )
+
+    is_one = isinstance(value, str) or not isinstance(value, Iterable)
+    return text(value) if is_one else ",".join(map(text, value))
 
 
 def _number(described: Option, value: Any) -> float:

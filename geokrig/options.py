@@ -14,7 +14,8 @@ from geokrig.registry import COVARIANCES, SOLVERS
 def _covariates() -> Any:
     return option(
         "A raster, in any CRS, that supplies NAME on the grid, and at points that lack the column. "
-        "Or a second variable, as NAME=POINTS[:COLUMN], which is kriged.",
+        "Or a second variable, as NAME=POINTS[:COLUMN], which is kriged. It may follow time: a "
+        "NetCDF with a time axis, a name with {} for the date, or points with the time column.",
         "NAME=RASTER[:BAND]",
         repeatable=True,
         accepts="Pairs",
@@ -126,6 +127,9 @@ class DataOptions(PlaceOptions):
     )
     profile: str | None = option(
         "Which rows form one profile. By default the --join key, else rows at one place.", "COLUMN"
+    )
+    time: str | None = option(
+        "Column of dates, or of numbers such as years. Makes one model of space and time.", "COLUMN"
     )
     trend: str | None = option(
         "Terms beside the intercept: name, log(name), sqrt(name), name^2, category(name). "
@@ -254,6 +258,17 @@ class TargetOptions(OptionSet):
         "With depth: the layers, in cm unless they end in m or ft. By default they suit the data.",
         "standard|0-30,30-100",
         accepts="Intervals",
+    )
+    times: str | None = option(
+        "With time: each step of the data; averages by day, month, quarter or year, or over the "
+        "whole; or a list of times, and of periods as FROM/TO.",
+        "each|month|...|T,T,FROM/TO",
+        accepts="Times",
+    )
+    change: str | None = option(
+        "With time: predict the second of two times or periods, minus the first.",
+        "BEFORE,AFTER",
+        accepts="Times",
     )
     covariates: tuple[str, ...] = _covariates()
     covariates_from: tuple[str, ...] = _covariates_from()
@@ -388,8 +403,9 @@ class ValidationOptions(RunOptions):
     """Validation"""
 
     scheme: str = option(
-        "Hold out scattered sites, spatial blocks, or one site at a time.",
-        choices=("kfold", "blocks", "loo"),
+        "Hold out scattered sites, spatial blocks, or one site at a time. With time, gaps hides "
+        "runs of each station's times.",
+        choices=("kfold", "blocks", "loo", "gaps"),
     )
     folds: int = option("How many folds or blocks.", "K", 10, kind=int, limits=(2, 1000))
     test: Any = option("Score on these points instead.", "FILE", accepts="Points")

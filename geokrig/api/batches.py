@@ -13,7 +13,7 @@ from geokrig.api.fitted_model import FittedModel
 from geokrig.api.keywords import FitKeywords, MapKeywords, XarrayKeywords
 from geokrig.api.resuming import Receipts
 from geokrig.api.run import write_files
-from geokrig.api.sinks import EACH, MapFiles, Memory, deliver
+from geokrig.api.sinks import MapFiles, Memory, deliver
 from geokrig.api.tags import MapRequest
 from geokrig.api.transcript import audience
 from geokrig.api.types import FilePath, Points
@@ -22,6 +22,7 @@ from geokrig.fitting.groups import GroupLog, fit_groups
 from geokrig.fitting.reading import read_groups
 from geokrig.io.output.points import write_points
 from geokrig.io.output.staging import check_output, together
+from geokrig.io.rasters.series import EACH
 from geokrig.messages import Messages, counted
 from geokrig.model.result import Fit, named_files
 from geokrig.options import FitOptions, GroupOptions, MapOptions, XarrayOptions

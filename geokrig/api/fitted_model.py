@@ -178,14 +178,15 @@ class FittedModel:
         Parameters
         ----------
         points : path or DataFrame
-            Coordinates, covariates and depths are found under the names of the fit.
+            Coordinates, covariates, depths and times are found under the names of the fit.
         **options
 
         Returns
         -------
         geopandas.GeoDataFrame
             The points, in their order and with their columns, plus `mean`, `sd` and any
-            quantiles and probabilities. A row that cannot be predicted holds NaN.
+            quantiles and probabilities. A row that cannot be predicted holds NaN. With
+            `times`, or no times of their own, the points have a row for each `time`.
 
         Examples
         --------
@@ -268,7 +269,7 @@ class FittedModel:
         Returns
         -------
         xarray.Dataset
-            A variable for each statistic, over `y`, `x` and any `depth`, with its CRS for
+            A variable for each statistic, over `y`, `x` and any `depth` or `time`, with its CRS for
             rioxarray. No-data is NaN.
 
         Examples
@@ -285,8 +286,9 @@ class FittedModel:
                 code="conflicting-options",
             )
         with running(settings), plan_maps([dataset], settings, batch=False) as mapper:
-            memory, maps = Memory(Contents.of([dataset])), [("", self._fit, mapper(self._fit))]
-            audience().hear(deliver(mapper.plan, maps, [memory], batch=False)[""])
+            memory = Memory(Contents.of_one(dataset, settings))
+            said = deliver(mapper.plan, mapper.each_period(self._fit), [memory], batch=False)
+            audience().hear(said[memory.contents.names[-1]])
         return memory.as_xarray().assign_attrs(value=dataset.value, model=self.model)
 
     @with_options

@@ -13,6 +13,7 @@ from geokrig.api.types import (
     Points,
     Polygons,
     Texts,
+    Times,
 )
 
 
@@ -54,6 +55,7 @@ class DataKeywords(PlaceKeywords, total=False):
     depth: Texts | None
     depth_unit: str | None
     profile: str | None
+    time: str | None
     trend: Texts | None
     covariates: Pairs | None
     covariates_from: Paths | None
@@ -108,6 +110,8 @@ class TargetKeywords(TypedDict, total=False):
 
     target: str | None
     depths: Intervals | None
+    times: Times | None
+    change: Times | None
     covariates: Pairs | None
     covariates_from: Paths | None
     raster_crs: Crs | None

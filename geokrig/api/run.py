@@ -41,7 +41,7 @@ def write_map(fit: Fit, path: FilePath, options: MapOptions, overwrite: bool) ->
     _map(
         fit.dataset,
         lambda: fit,
-        MapFiles(request, overwrite, Contents.of([fit.dataset])),
+        MapFiles(request, overwrite, Contents.of_one(fit.dataset, options)),
         [fit.path, *fit.inputs],
     )
     return Path(path)
@@ -68,7 +68,12 @@ def fit_and_map(points: Points, path: str, overwrite: bool, keywords: dict[str, 
             _series(dataset, fitted, path, mapping, overwrite, inputs)
         else:
             request = MapRequest(dataset.source, fitting, mapping, path)
-            _map(dataset, fitted, MapFiles(request, overwrite, Contents.of([dataset])), inputs)
+            _map(
+                dataset,
+                fitted,
+                MapFiles(request, overwrite, Contents.of_one(dataset, mapping)),
+                inputs,
+            )
 
 
 def _map(dataset: Dataset, fitted: Callable[[], Fit], files: MapFiles, inputs: list[Any]) -> None:
@@ -76,15 +81,15 @@ def _map(dataset: Dataset, fitted: Callable[[], Fit], files: MapFiles, inputs: l
     files.check([*inputs, *named_files(options)])
     with running(options), plan_maps([dataset], options, batch=False) as mapper:
         fit = fitted()
-        said = write_files(files, mapper.plan, [("", fit, mapper(fit))])
-    audience().hear(said[""])
+        said = write_files(files, mapper.plan, mapper.each_period(fit))
+    audience().hear(said[files.names[-1]])
 
 
 def write_files(
     files: MapFiles, plan: MapPlan, maps: Iterable[tuple[str, Fit, TiledMap]]
 ) -> dict[str, Messages]:
     """Returns what there is to say of each map."""
-    said = deliver(plan, maps, files.sinks, batch=files.is_batch)
+    said = deliver(plan, maps, files.sinks, batch=files.request.grouping is not None)
     audience().mapped(plan.output_grid, files.band_names(plan))
     audience().wrote(*files.paths(said))
     return said

@@ -4,7 +4,7 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import compress
 from pathlib import Path
@@ -18,6 +18,7 @@ from geokrig.arrays import Floats
 from geokrig.errors import InputError
 from geokrig.io.output.geotiff import geotiff_writer
 from geokrig.io.output.staging import check_output, check_suffix, safe_names, staged, together
+from geokrig.io.rasters.series import EACH
 from geokrig.messages import Messages
 from geokrig.model.result import Fit
 from geokrig.options import MapOptions, ReportOptions
@@ -31,7 +32,7 @@ from geokrig.prediction.to_xarray import Contents, labelled, room_for
 from geokrig.report.page import write_report
 from geokrig.running import progress
 
-EACH = "{}"  # In a batch, where a group's name goes in that of a file.
+_MOST_PANELS = 6
 WriteTile = Callable[[Window, Floats], None]
 
 
@@ -180,7 +181,7 @@ class FileSink(Sink):
 
     def check(self) -> None:
         """Refuse a name that does not suit it."""
-        if self.files.is_batch and EACH not in self.template:
+        if self.files.request.grouping and EACH not in self.template:
             raise self.refusal(
                 "is made for each group. Put {} in its name, where the group's name will go"
             )
@@ -208,7 +209,7 @@ class GeoTiff(FileSink):
         self._shared = None
         if len(names) > MAX_BANDS:
             raise InputError(
-                f"These groups make {len(names):,} bands, and a GeoTIFF takes {MAX_BANDS:,}. Put "
+                f"These maps make {len(names):,} bands, and a GeoTIFF takes {MAX_BANDS:,}. Put "
                 "{} in `--out` for a file each, or end it with .nc.",
                 code="too-large",
             )
@@ -283,12 +284,29 @@ class Picture(FileSink):
         check_figure_output(self.template)
         super().check()
 
+    def open(self, plan: MapPlan, stack: ExitStack) -> None:
+        """One picture of many periods shows a few of them."""
+        super().open(plan, stack)
+        periods, self._shown = plan.bands.periods, []
+        if periods and self.files.is_batch and not self.is_apart:
+            self._shown = [each.name for each in periods.some(_MOST_PANELS).all]
+            self._preview = Preview(plan, self._shown)
+
     @contextmanager
     def receive(self, name: str, fit: Fit) -> Iterator[WriteTile]:
-        preview = Preview(self.plan)
-        yield preview.add
-        with staged(self.files.path(self.template, name), self.files.overwrite) as draft:
-            save_figure(preview.figure(fit), draft)
+        if not self._shown:
+            periods, labels = self.plan.bands.periods, None
+            if periods:
+                labels = [name if len(periods.all) > 1 else periods.all[0].name]
+            self._preview = Preview(self.plan, labels)
+            yield self._preview.add
+        elif name in self._shown:
+            yield partial(self._preview.add, panel=self._shown.index(name))
+        else:
+            yield lambda window, bands: None
+        if self._shown[-1:] in ([], [name]):
+            with staged(self.files.path(self.template, name), self.files.overwrite) as draft:
+                save_figure(self._preview.figure(fit), draft)
 
 
 class Report(FileSink):
@@ -303,4 +321,9 @@ class Report(FileSink):
         """It draws a map of its own, whose warnings would only repeat these."""
         yield lambda window, bands: None
         shown = MapOptions.sharing(ReportOptions.sharing(self.files.request.mapping))
+        if not self.files.request.grouping and self.files.is_batch:  # The maps are of periods.
+            if self.is_apart:
+                shown = replace(shown, times=name)
+            elif name != self.files.names[-1]:
+                return
         write_report(fit, self.files.path(self.template, name), shown, self.files.overwrite)

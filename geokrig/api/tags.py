@@ -9,6 +9,7 @@ import numpy as np
 from geokrig.errors import InputError
 from geokrig.geo.crs import crs_text, full_turn, unit_size
 from geokrig.geo.grid import choose_grid
+from geokrig.io.rasters.series import covariates_for_group
 from geokrig.io.rasters.sources import parse_covariate
 from geokrig.model.result import Fit
 from geokrig.option_sets import command_line
@@ -58,7 +59,8 @@ class OwnTags:
     def of(self, fit: Fit, path: str, sd_path: str | None) -> dict[str, str]:
         request = self.request
         if request.grouping and self._alone and not fit.dataset.is_constant:
-            mapping = replace(self._alone, sd_out=sd_path, plot=None, report=None)
+            own = covariates_for_group(self._alone.covariates, fit.dataset.schema.group)
+            mapping = replace(self._alone, sd_out=sd_path, plot=None, report=None, covariates=own)
             request = MapRequest(request.source, fit.options, mapping, path)
         return request.tags() | {"GEOKRIG_MODEL": fit.kind}
 

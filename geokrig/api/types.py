@@ -1,7 +1,8 @@
 """The types that public functions accept."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
 from typing import Any, TypeAlias
 
 import geopandas as gpd
@@ -21,6 +22,7 @@ Paths: TypeAlias = FilePath | Sequence[FilePath]
 Pairs: TypeAlias = str | Sequence[str] | Mapping[str, Any]
 Numbers: TypeAlias = str | float | Sequence[float] | NDArray[np.number[Any]]
 Intervals: TypeAlias = str | Sequence[str | float | Sequence[float]]
+Times: TypeAlias = str | float | date | Iterable[Any]
 
 IN_WORDS = {
     "FilePath": "path",
@@ -34,5 +36,6 @@ IN_WORDS = {
     "Pairs": "str, list of str or dict",
     "Numbers": "float or list of float",
     "Intervals": "str or list of pairs",
+    "Times": "str, date, number or list of them",
     "Any": "str or distributed.Client",
 }

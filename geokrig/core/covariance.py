@@ -1,8 +1,8 @@
 """The covariance formulas, and dense matrices of them.
 
 A *row* describes one place to the kernels: x, y, z and, with depth, its profile number and two
-sets of depth features whose dot products are the vertical covariances. A *panel* holds rows
-side by side, one in each lane, with shape (slots, row length, WIDTH).
+sets of depth features whose dot products are the vertical covariances; or, with time, its time.
+A *panel* holds rows side by side, one in each lane, with shape (slots, row length, WIDTH).
 """
 
 import math
@@ -34,6 +34,7 @@ EXPONENTIAL, MATERN32, MATERN52, GAUSSIAN, SPHERICAL, TABULATED = range(6)
 NO_TABLE = np.zeros((1, 4))
 _TABLE_PIECES = 4096  # Enough for an error near 1e-12, in 128 kB.
 PROFILE, FIRST_FEATURE = 3, 4
+TIME = 3
 
 _scratch = threading.local()
 _WORTH_ALIGNING = 32  # Slots.
@@ -41,7 +42,7 @@ _MAX_REUSED = 4000**2  # Elements: a thread keeps at most 128 MB between calls.
 
 
 @inlined
-def _correlation(family: int, table: Floats, h: Lanes) -> Lanes:
+def correlation(family: int, table: Floats, h: Lanes) -> Lanes:
     """At a distance of h ranges."""
     if family == EXPONENTIAL:
         return exp_neg(h)
@@ -58,7 +59,7 @@ def _correlation(family: int, table: Floats, h: Lanes) -> Lanes:
     return piecewise_cubic(table, minimum(root / (1.0 + root), 1 - 1e-9) * len(table))
 
 
-def tabulate(correlation: Callable[[Floats], Floats]) -> Floats:
+def tabulate(function: Callable[[Floats], Floats]) -> Floats:
     """Cubic pieces in u = sqrt(h) / (1 + sqrt(h)), which maps every distance into [0, 1).
 
     The root crowds the pieces near h = 0, where a correlation bends most. A piece ends at h = 1,
@@ -66,7 +67,7 @@ def tabulate(correlation: Callable[[Floats], Floats]) -> Floats:
     """
     offsets = np.linspace(0, 1, 4)
     u = np.minimum((np.arange(_TABLE_PIECES) + offsets[:, None]) / _TABLE_PIECES, 1 - 1e-9)
-    return np.linalg.solve(np.vander(offsets), correlation((u / (1 - u)) ** 2)).T.copy()
+    return np.linalg.solve(np.vander(offsets), function((u / (1 - u)) ** 2)).T.copy()
 
 
 @inlined
@@ -75,6 +76,19 @@ def _wendland(h: Lanes) -> Lanes:
     h = minimum(h, 1.0)
     square = (1.0 - h) * (1.0 - h)
     return square * square * (1.0 + 4.0 * h)
+
+
+class TimeArgs(NamedTuple):
+    """The terms that `geokrig.covariances.time` adds. Without time, the first rate is 0."""
+
+    rate: float = 0.0  # 1 / time, of the episodes.
+    lasting_sill: float = 0.0
+    lasting_rate: float = 1.0  # The episodes' range over the lasting pattern's.
+    course_sill: float = 0.0
+    course_rate: float = 0.0
+    station_sill: float = 0.0
+    drift_sill: float = 0.0
+    drift_rate: float = 0.0
 
 
 class CovarianceArgs(NamedTuple):
@@ -93,6 +107,7 @@ class CovarianceArgs(NamedTuple):
     features: int = 0
     table: Floats = NO_TABLE
     second_table: Floats = NO_TABLE
+    time: TimeArgs = TimeArgs()
 
 
 @inlined
@@ -104,8 +119,8 @@ def _dot(a: Floats, i: int, b: Floats, j: int, start: int, count: int) -> Lanes:
 
 
 @inlined
-def covariance(cov: CovarianceArgs, a: Floats, i: int, b: Floats, j: int) -> Lanes:
-    """Between slot i of panel a and slot j of panel b, lane by lane."""
+def in_space(cov: CovarianceArgs, a: Floats, i: int, b: Floats, j: int) -> tuple[Lanes, Lanes]:
+    """The covariance at one depth and time, and the distance in ranges."""
     dx = load(a, i, 0) - load(b, j, 0)
     dy = load(a, i, 1) - load(b, j, 1)
     dz = load(a, i, 2) - load(b, j, 2)
@@ -113,12 +128,32 @@ def covariance(cov: CovarianceArgs, a: Floats, i: int, b: Floats, j: int) -> Lan
     across = dy * (cov.east * cov.across_rate) - dx * (cov.north * cov.across_rate)
     up = dz * cov.along_rate
     h = sqrt(along * along + across * across + up * up)
-    result = cov.sill * _correlation(cov.family, cov.table, h)
+    result = cov.sill * correlation(cov.family, cov.table, h)
     if cov.second_sill > 0:
-        second = _correlation(cov.second_family, cov.second_table, h * cov.second_rate)
+        second = correlation(cov.second_family, cov.second_table, h * cov.second_rate)
         result += cov.second_sill * second
     if cov.taper_rate > 0:
         result *= _wendland(sqrt(dx * dx + dy * dy + dz * dz) * cov.taper_rate)
+    return result, h
+
+
+@inlined
+def _in_time(cov: CovarianceArgs, episodes: Lanes, h: Lanes, lag: Lanes) -> Lanes:
+    time, u = cov.time, 0.0 - minimum(lag, 0.0 - lag)
+    result = episodes * exp_neg(u * time.rate) + time.course_sill * exp_neg(u * time.course_rate)
+    result += time.lasting_sill * correlation(cov.family, cov.table, h * time.lasting_rate)
+    same_site = matches(h, 0.0)
+    if anywhere(same_site):
+        result += same_site * (time.station_sill + time.drift_sill * exp_neg(u * time.drift_rate))
+    return result
+
+
+@inlined
+def covariance(cov: CovarianceArgs, a: Floats, i: int, b: Floats, j: int) -> Lanes:
+    """Between slot i of panel a and slot j of panel b, lane by lane."""
+    result, h = in_space(cov, a, i, b, j)
+    if cov.time.rate > 0:
+        return _in_time(cov, result, h, load(a, i, TIME) - load(b, j, TIME))
     if cov.features > 0:
         result *= _dot(a, i, b, j, FIRST_FEATURE, cov.features)
         same_profile = matches(load(a, i, PROFILE), load(b, j, PROFILE))
@@ -178,8 +213,9 @@ def covariance_matrix(
 
 def variances(cov: CovarianceArgs, rows: Floats) -> Floats:
     """Of each row, along the last axis."""
-    sill = cov.sill + cov.second_sill
+    sill, time = cov.sill + cov.second_sill, cov.time
     if not cov.features:
+        sill += time.lasting_sill + time.course_sill + time.station_sill + time.drift_sill
         return np.full(rows.shape[:-1], sill)
     weights = np.repeat([sill, 1.0], cov.features)
     return rows[..., FIRST_FEATURE:] ** 2 @ weights

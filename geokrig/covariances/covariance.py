@@ -4,7 +4,7 @@
 
 R1 and R2 are correlation families, T is Wendland's taper, and h is the distance after the short
 axis has been stretched by 1 / ratio. The second term and the taper are optional, and
-`vertical.py` adds depth.
+`vertical.py` adds depth, or `time.py` time.
 """
 
 import math
@@ -15,7 +15,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from geokrig.arrays import Floats
-from geokrig.core.covariance import CovarianceArgs, along_x, covariance_matrix
+from geokrig.core.covariance import CovarianceArgs, TimeArgs, along_x, covariance_matrix
+from geokrig.covariances.depth import DepthGrid
 from geokrig.covariances.families import (
     PRACTICAL_CORRELATION,
     CorrelationFamily,
@@ -24,8 +25,10 @@ from geokrig.covariances.families import (
     family_named,
 )
 from geokrig.covariances.places import Places, extent
-from geokrig.covariances.vertical import Vertical
+from geokrig.covariances.time import InTime
+from geokrig.covariances.vertical import CorrelatedInDepth, SharedByDepths, Vertical
 from geokrig.errors import InputError
+from geokrig.records import Record, require
 from geokrig.registry import COVARIANCES
 
 # The default priors are weak guesses that scale with the data. Most of the variance is expected
@@ -78,8 +81,9 @@ class Covariance:
 
     @property
     def smooth(self) -> bool:
-        """Whether it has no kink away from a distance of 0."""
-        return not self.taper and all(term.family.smooth for term in self._terms)
+        """Whether it has no kink away from a distance of 0, and no jump there."""
+        is_plain = not (self.taper or self.vertical.is_time)
+        return is_plain and all(term.family.smooth for term in self._terms)
 
     def aligned(self, params: Params) -> Self:
         """With a metric that follows the anisotropy in `params`."""
@@ -108,7 +112,7 @@ class Covariance:
             typical = distance / term.family.practical_range
             parameters.append(Parameter(term.sill, share, _SPREAD, power=1))
             parameters.append(Parameter(term.range, typical, _SPREAD, distance=True, scan=scan))
-        return parameters + self.vertical.parameters(share)
+        return parameters + self.vertical.parameters(share, reach / terms[0].family.practical_range)
 
     def arguments(self, params: Params) -> CovarianceArgs:
         azimuth, terms = math.radians(params.get("azimuth", 90.0)), self._terms
@@ -127,6 +131,7 @@ class Covariance:
             second_rate=float(params["range"] / params.get("range_2", 1.0)),
             taper_rate=1 / self.taper if self.taper else 0.0,
             features=self.vertical.features,
+            time=self.vertical.time_arguments(params),
         )
 
     def rows(self, places: Places, params: Params) -> Floats:
@@ -160,6 +165,23 @@ class Covariance:
         found, shares = np.empty(len(untapered)), np.linspace(0, 1, 400) ** 2
         for draw, longest in enumerate(np.minimum(untapered, self.taper or np.inf)):
             cov = self.arguments({name: each[draw] for name, each in draws.items()})
-            curve = along_x(cov._replace(east=1.0, north=0.0, features=0), longest * shares)
+            in_space = cov._replace(east=1.0, north=0.0, features=0, time=TimeArgs())
+            curve = along_x(in_space, longest * shares)
             found[draw] = longest * np.interp(-PRACTICAL_CORRELATION, -curve / curve[0], shares)
         return found
+
+
+def read_vertical(record: Record) -> Vertical:
+    if not record.has("vertical"):
+        return Vertical()
+    name = record.choice("vertical", ("shared", "correlated", "time"))
+    if name == "time":
+        return InTime.read(record.record("time"))
+    if name == "shared":
+        return SharedByDepths()
+    stored = record.record("depth_grid")
+    offset = stored.positive("offset") if stored.has("offset") else None
+    grid = DepthGrid(stored.numbers("knots"), offset)
+    require(2 <= len(grid.knots) <= 1000 and grid.knots[0] >= 0, "depths below the surface")
+    require((np.diff(grid.knots) > 0).all(), "a depth grid in order")
+    return CorrelatedInDepth(grid)

@@ -1,5 +1,6 @@
 """Where the data are, or where to predict."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,7 +17,10 @@ _SPACING_SAMPLE = 2000  # Sites.
 
 @dataclass(frozen=True)
 class Places:
-    """Coordinates are in metres, or in the data's own units; depths are in cm."""
+    """Coordinates are in metres, or in the data's own units.
+
+    Intervals are of depth, in cm; or each is one step of time, in days if the times are dates.
+    """
 
     coordinates: Floats  # (places, 1 to 3)
     intervals: Floats | None = None  # (places, layers, top and bottom); data have one layer
@@ -39,6 +43,16 @@ class Places:
         if intervals is not None:
             intervals = np.broadcast_to(intervals, (len(coordinates), *intervals.shape[-2:]))
         return cls(coordinates, intervals)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Places"]) -> "Places":
+        """One after another, and without their profiles."""
+        coordinates, longest = np.vstack([part.coordinates for part in parts]), max(parts, key=len)
+        if longest.intervals is None:
+            return cls(coordinates)
+        if longest.layers > 1 and all(part.have_the_same_layers for part in parts):
+            return longest.at(coordinates)  # This takes no memory for each place.
+        return cls(coordinates, np.vstack([part.top_and_bottom for part in parts]))
 
     def __len__(self) -> int:
         return len(self.coordinates)
@@ -86,6 +100,11 @@ class Places:
         """The intervals, of places that are known to have them."""
         assert self.intervals is not None
         return self.intervals
+
+    @property
+    def times(self) -> Floats:
+        """Of places that are known to be in time."""
+        return self.top_and_bottom[:, 0, 0]
 
     def depth_weights(self, grid: DepthGrid) -> Floats:
         """Kept, since a fit asks for them at every value of the parameters."""

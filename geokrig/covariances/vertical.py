@@ -1,4 +1,7 @@
-"""How the field varies with depth. The solvers ask one of these, and never test for depth."""
+"""How the field varies at a site: not at all, or with depth. `time.py` adds time.
+
+The solvers ask one of these, and never test for depth or time.
+"""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -6,12 +9,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from geokrig.arrays import Floats, Integers
-from geokrig.core.covariance import FIRST_FEATURE, PROFILE
+from geokrig.core.covariance import FIRST_FEATURE, PROFILE, TimeArgs
 from geokrig.core.tree import in_three_dimensions
 from geokrig.covariances.depth import SOIL_GRID, DepthGrid
 from geokrig.covariances.families import Parameter, Params
 from geokrig.covariances.places import Places, site_starts
-from geokrig.records import Record, require
 from geokrig.running.parallel import chunks
 
 
@@ -24,14 +26,18 @@ class Vertical:
     explanation: ClassVar[str] = ""
     unit_noun: ClassVar[str] = "sites"
     sills: ClassVar[int] = 0  # How many of its parameters are variances.
+    is_time: ClassVar[bool] = False
 
     @property
     def features(self) -> int:
         """How many independent horizontal fields make up the whole."""
         return 0
 
-    def parameters(self, typical_sill: float) -> list[Parameter]:
+    def parameters(self, typical_sill: float, typical_range: float) -> list[Parameter]:
         return []
+
+    def time_arguments(self, params: Params) -> TimeArgs:
+        return TimeArgs()
 
     def units(self, places: Places) -> tuple[Integers, Places]:
         """The first row at each place that has a value of the field to itself, and the places."""
@@ -87,7 +93,7 @@ class CorrelatedInDepth(Vertical):
     def features(self) -> int:
         return len(self.grid.knots)
 
-    def parameters(self, typical_sill: float) -> list[Parameter]:
+    def parameters(self, typical_sill: float, typical_range: float) -> list[Parameter]:
         # The field is expected to persist from top to bottom, which is about 4 on the soil grid,
         # and a profile's own departure over half of that.
         whole = 4.0 * (self.grid.span / SOIL_GRID.span)
@@ -130,16 +136,3 @@ class CorrelatedInDepth(Vertical):
     def stored(self) -> dict[str, Any]:
         grid = {"knots": self.grid.knots, "offset": self.grid.offset}
         return super().stored() | {"depth_grid": grid}
-
-
-def read_vertical(record: Record) -> Vertical:
-    if not record.has("vertical"):
-        return Vertical()
-    if record.choice("vertical", ("shared", "correlated")) == "shared":
-        return SharedByDepths()
-    stored = record.record("depth_grid")
-    offset = stored.positive("offset") if stored.has("offset") else None
-    grid = DepthGrid(stored.numbers("knots"), offset)
-    require(2 <= len(grid.knots) <= 1000 and grid.knots[0] >= 0, "depths below the surface")
-    require((np.diff(grid.knots) > 0).all(), "a depth grid in order")
-    return CorrelatedInDepth(grid)

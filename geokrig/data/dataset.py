@@ -114,7 +114,7 @@ class Dataset:
 
 def describe_rows(dataset: Dataset, with_dropped: bool = True) -> str:
     text = f"{counted(len(dataset.rows), 'row')} of {dataset.label}"
-    text += dataset.schema.depth.describe_sites(dataset.observations.places)
+    text += dataset.schema.axis.describe_sites(dataset.observations.places)
     if dataset.observations.outcomes:
         text += dataset.observations.outcomes.describe()
     if with_dropped and dataset.dropped:

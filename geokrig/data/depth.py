@@ -1,4 +1,4 @@
-"""Depth in the data and the trend. Other code calls `NoDepth` and `Depth` alike."""
+"""Depth in the data and the trend."""
 
 import re
 from dataclasses import dataclass, replace
@@ -11,16 +11,17 @@ from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.covariances.depth import SOIL_GRID, DepthGrid, grid_for, is_soil, spline_averages
 from geokrig.covariances.places import Places, site_numbers, site_starts
 from geokrig.covariances.vertical import CorrelatedInDepth, SharedByDepths, Vertical
+from geokrig.data.axis import Axis
 from geokrig.data.layers import CENTIMETRES, Layers, layers_for, parse_layers
 from geokrig.data.screening import Screening
 from geokrig.data.trend_terms import labels
 from geokrig.errors import InputError
-from geokrig.io.cells.columns import find_column, match_column, name_words
+from geokrig.io.cells.columns import find_column, name_words
 from geokrig.io.cells.coordinates import Located
 from geokrig.io.cells.numbers import parse_numbers, read_numbers
 from geokrig.messages import Message, Messages, counted
 from geokrig.option_sets import split_list, unquoted
-from geokrig.options import DataOptions
+from geokrig.options import DataOptions, TargetOptions
 
 _LOOKS_LIKE_METRES = 3.0  # No profile ends within 3 cm, and most do within 3 m.
 _UNIT_NAMES = {"m": "m|met(re|er)s", "ft": "ft|feet", "mm": "mm", "in": "in|inches"}
@@ -34,84 +35,7 @@ _TOO_DEEP = 1.5  # Times the deepest horizon.
 
 
 @dataclass(frozen=True)
-class NoDepth:
-    """Values that belong to a place alone."""
-
-    columns: tuple[str, ...] = ()
-
-    @property
-    def coefficient_names(self) -> list[str]:
-        return []
-
-    @property
-    def trend_terms(self) -> list[str]:
-        """In words."""
-        return []
-
-    @property
-    def notes(self) -> list[str]:
-        return []
-
-    def shaped_by(self, places: Places) -> Self:
-        return self
-
-    def design(self, places: Places, design: Floats) -> Floats:
-        """The whole design, (places, layers, coefficients), from that of the other terms."""
-        return design[:, None]
-
-    def vertical(self, asked: str, default: str) -> Vertical:
-        """How the field varies with depth, given `--vertical`."""
-        if asked != "auto":
-            raise InputError(
-                "`--vertical` is for data with depth. Add `--depth`, or leave it out.",
-                code="conflicting-options",
-            )
-        return Vertical()
-
-    def layers(self, asked: str | None) -> Layers:
-        """Of a map, given `--depths`."""
-        if asked:
-            raise InputError(
-                "`--depths` needs a model with depth. Fit with `--depth TOP,BOTTOM`.",
-                code="conflicting-options",
-            )
-        return Layers()
-
-    def layers_in(
-        self, table: pd.DataFrame, asked: str | None, screening: Screening
-    ) -> tuple[Layers, Floats | None]:
-        """The layers to predict at a table's rows, and their intervals."""
-        return self.layers(asked), None
-
-    def require_columns(self, table: pd.DataFrame, name: str) -> None:
-        """Refuse a table of measurements that does not say how deep they are."""
-
-    def check_reach(self, data: Places, targets: Places) -> list[Message]:
-        return []
-
-    def rows_to_pair(self, places: Places, messages: Messages) -> tuple[Integers, Places]:
-        """The rows for a variogram, and a place at the origin that is typical of them."""
-        return np.arange(len(places)), Places(0 * places.coordinates[:1])
-
-    def classes(self, places: Places) -> dict[str, Booleans]:
-        """The rows at each depth, for scores by depth."""
-        return {}
-
-    def output_columns(self, places: Places) -> dict[str, Floats]:
-        return {}
-
-    def describe_sites(self, places: Places) -> str:
-        rows, sites = len(places), len(site_starts(places.coordinates))
-        if sites == rows:
-            return ""
-        return f" at {counted(sites, 'site')} ({counted(rows - sites, 'replicate')})"
-
-    def explain(self, vertical: Vertical) -> dict[str, str]:
-        return {}
-
-
-@dataclass(frozen=True)
-class Depth(NoDepth):
+class Depth(Axis):
     """Where a table keeps its depths, and the B-spline of the trend's curve in depth."""
 
     unit: str = "cm"
@@ -214,30 +138,24 @@ class Depth(NoDepth):
         curve = np.broadcast_to(curve, (*terms.shape[:2], curve.shape[-1]))
         return np.concatenate([terms, curve], axis=2)
 
-    def vertical(self, asked: str, default: str) -> Vertical:
+    def vertical(self, asked: str, default: str, places: Places) -> Vertical:
         name = default if asked == "auto" else asked
         return CorrelatedInDepth(self.grid) if name == "correlated" else SharedByDepths()
 
     def layers(self, asked: str | None) -> Layers:
         return parse_layers(asked or self.default_layers)
 
-    def layers_in(
-        self, table: pd.DataFrame, asked: str | None, screening: Screening
-    ) -> tuple[Layers, Floats | None]:
-        if not asked and self._is_in(table):
-            return Layers(), self.read(table, screening)
-        layers = self.layers(asked)
-        return layers, layers.intervals
+    def own_intervals(
+        self, table: pd.DataFrame, options: TargetOptions, screening: Screening
+    ) -> Floats | None:
+        return self.read(table, screening) if self.is_in(table) and not options.depths else None
 
     def require_columns(self, table: pd.DataFrame, name: str) -> None:
-        if not self._is_in(table):
+        if not self.is_in(table):
             raise InputError(
                 f"{name} lacks the depth columns {','.join(self.columns)}. Add them.",
                 code="unknown-column",
             )
-
-    def _is_in(self, table: pd.DataFrame) -> bool:
-        return any(match_column(table, column) for column in self.columns)
 
     def check_reach(self, data: Places, targets: Places) -> list[Message]:
         deepest = targets.top_and_bottom.max(initial=0)
@@ -249,7 +167,7 @@ class Depth(NoDepth):
         )
         return [Message("below-the-data", text)]
 
-    def rows_to_pair(self, places: Places, messages: Messages) -> tuple[Integers, Places]:
+    def groups_to_pair(self, places: Places, messages: Messages) -> tuple[list[Integers], Places]:
         """One horizon a site, all at about one depth."""
         intervals, sites = places.top_and_bottom[:, 0], site_numbers(places.coordinates)
         middles = intervals.mean(axis=1)
@@ -259,7 +177,7 @@ class Depth(NoDepth):
             f"The variogram is of each site's horizon nearest {np.median(middles):.0f} cm."
         )
         typical = np.median(intervals[rows], axis=0)
-        return rows, Places(0 * places.coordinates[:1], typical[None, None])
+        return [rows], Places(0 * places.coordinates[:1], typical[None, None])
 
     def classes(self, places: Places) -> dict[str, Booleans]:
         """By the default layer that holds their middle. Very few rows make no class."""
@@ -286,7 +204,7 @@ class Depth(NoDepth):
 
 def read_depths(
     located: Located, key: list[str], options: DataOptions, screening: Screening, messages: Messages
-) -> tuple[NoDepth, Places]:
+) -> tuple[Axis, Places]:
     """The depth columns, and the rows' places with their intervals and profiles, not yet projected.
 
     `key` names the columns of a join, which by default tell the profiles apart.
@@ -298,7 +216,7 @@ def read_depths(
                 "`--profile` and `--depth-unit` need `--depth`. Add it, or leave them out.",
                 code="conflicting-options",
             )
-        return NoDepth(), Places(located.xy)
+        return Axis(), Places(located.xy)
     depth = Depth.named(table, options.depth, options.depth_unit)
     if depth.unit == "auto" and (unit := _unit_by_name(depth.columns)):
         depth, word = replace(depth, unit=unit), {"m": "metres", "ft": "feet", "in": "inches"}

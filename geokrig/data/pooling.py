@@ -11,7 +11,7 @@ from geokrig.arrays import Floats, Integers
 from geokrig.covariances.places import site_numbers
 from geokrig.data.dataset import Dataset
 from geokrig.io.cells.columns import cell_texts, match_column, name_words
-from geokrig.io.cells.dates import are_dates
+from geokrig.io.cells.dates import TIME_WORDS, are_dates
 from geokrig.io.selection.filters import where_option
 from geokrig.io.selection.rows import filtered_columns
 from geokrig.messages import Messages
@@ -31,7 +31,7 @@ def find_pooling(dataset: Dataset, table: pd.DataFrame, used: Iterable[str | Non
     if sites.max() + 1 > (1 - _POOLED_SHARE) * len(sites):
         return messages
     known = {match_column(table, name) for name in used if name} | {*filtered_columns(table)}
-    known |= {dataset.value, schema.x, schema.y, *schema.variables, *schema.depth.columns}
+    known |= {dataset.value, schema.x, schema.y, *schema.variables, *schema.axis.columns}
     unused = {
         str(name): cells
         for name, cells in table.items()
@@ -49,7 +49,11 @@ def find_pooling(dataset: Dataset, table: pd.DataFrame, used: Iterable[str | Non
     remedy = (
         f"Choose, as with {choices}, or map each with `--by {shlex.quote((dated + columns)[0])}`"
     )
-    if not dated and places.intervals is None:
+    if places.intervals is None and (
+        timed := dated or [n for n in columns if TIME_WORDS & {*name_words(n)}]
+    ):
+        remedy += f"; or fit one model of space and time with `--time {shlex.quote(timed[0])}`"
+    elif places.intervals is None:
         remedy += "; or, if the rows are at several depths, give `--depth`"
     messages.warn(
         "rows-pooled",

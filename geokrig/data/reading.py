@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from geokrig.data.axis import Axis
 from geokrig.data.dataset import Dataset
 from geokrig.data.depth import read_depths
 from geokrig.data.doubts import find_doubts
 from geokrig.data.schema import PointCovariate
 from geokrig.data.screening import Screening
+from geokrig.data.time import read_time
 from geokrig.data.trend_sources import read_trend
 from geokrig.data.trend_terms import check_design, parse_trend
 from geokrig.data.values import read_values, stated_scale
@@ -46,7 +48,12 @@ def read_whole(points: Any, options: DataOptions) -> pd.DataFrame:
 
 
 def _names_used(options: DataOptions) -> list[str]:
-    names = [options.value or "", options.error or "", *split_list(options.depth or "")]
+    names = [
+        options.value or "",
+        options.error or "",
+        options.time or "",
+        *split_list(options.depth or ""),
+    ]
     names += [term.variable for term in (*parse_trend(options.trend), *parse_trend(options.shrink))]
     return names + [first_word(text) for text in options.where]
 
@@ -81,17 +88,21 @@ def from_rows(
     screening.require(1)
     usable_xy = np.where(screening.usable[:, None], located.xy, np.nan)
     screening.drop(check_coordinates(usable_xy, located.crs, screening.find_codes))
-    depth, places = read_depths(located, chosen.key, options, screening, messages)
+    axis: Axis
+    if options.time:
+        axis, places = read_time(located, options, screening, messages)
+    else:
+        axis, places = read_depths(located, chosen.key, options, screening, messages)
 
-    schema, targets = read_trend(located, options, screening, messages, kriged)
+    schema, targets = read_trend(located, options, screening, messages, kriged, axis, places)
     used = located.xy[screening.usable]
     extent = tuple(np.concatenate([used.min(axis=0), used.max(axis=0)]).tolist())
-    depth = depth.shaped_by(places[screening.usable])
-    messages.notes += depth.notes
-    schema = replace(schema, depth=depth, extent=extent, unit=readings.unit)
+    axis = axis.shaped_by(places[screening.usable])
+    messages.notes += axis.notes
+    schema = replace(schema, axis=axis, extent=extent, unit=readings.unit)
     screening.require(len(schema.priors.flat(len(schema.coefficient_names))))
     rows = np.flatnonzero(screening.usable)
-    targets = schema.in_layers(targets, places.intervals)
+    targets = schema.in_layers(targets, axis.intervals_of(places))
     targets = replace(targets, places=replace(targets.places, profiles=places.profiles))
     data = readings.observations(rows, targets[rows])
     progress.report("Reading", 1, 2)

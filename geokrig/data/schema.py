@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any, Protocol
+from functools import cached_property, partial
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,8 @@ from pyproj import CRS
 
 from geokrig.arrays import Floats
 from geokrig.covariances.places import Places
-from geokrig.data.depth import NoDepth
+from geokrig.data.axis import Axis
+from geokrig.data.periods import Timeline
 from geokrig.data.trend_terms import TrendTerm, labels
 from geokrig.errors import InputError
 from geokrig.geo.checks import check_coordinates
@@ -29,7 +30,14 @@ from geokrig.io.cells.summaries import summary_rows
 from geokrig.io.points import holds_points
 from geokrig.io.rasters.files import RasterFile
 from geokrig.io.rasters.sampling import Raster
-from geokrig.io.rasters.sources import holds_its_own_data, parse_covariate, stack_bands
+from geokrig.io.rasters.series import (
+    GroupLabel,
+    RasterSeries,
+    are_local,
+    dated_steps,
+    source_for_group,
+)
+from geokrig.io.rasters.sources import parse_covariate, stack_bands
 from geokrig.likelihoods.observations import Targets
 from geokrig.likelihoods.scale import ValueScale
 from geokrig.messages import Messages
@@ -43,8 +51,17 @@ class Covariate(Protocol):
     def classes(self) -> Mapping[int, str]:
         """The labels of its codes, if it has any."""
 
+    @property
+    def follows_time(self) -> bool: ...
+
+    def at(self, times: Floats) -> Self:
+        """For one time, or for one at each place that is then sampled."""
+
     def sample(self, xy: Floats, crs: CRS | None) -> Any:
         """Its values, with NaN where it has none. One from points gives a `CovariateSample`."""
+
+
+AnyCovariate = TypeVar("AnyCovariate", bound=Covariate)
 
 
 class PointCovariate(Covariate, Protocol):
@@ -56,8 +73,8 @@ class PointCovariate(Covariate, Protocol):
     @property
     def predictor(self) -> Predictor: ...
 
-    def project(self, xy: Floats, crs: CRS | None) -> Floats:
-        """To the plane of its own model."""
+    def places(self, xy: Floats, crs: CRS | None) -> Places:
+        """In the plane of its own model."""
 
 
 @dataclass(frozen=True)
@@ -71,13 +88,14 @@ class Schema:
     west: float  # Longitudes in the trend run east from here, so they do not jump among the data.
     terms: tuple[TrendTerm, ...]
     covariates: Mapping[str, str]  # The rasters named in the fit.
-    depth: NoDepth = field(default_factory=NoDepth)
+    axis: Axis = field(default_factory=Axis)
     scale: ValueScale = field(default_factory=ValueScale)
     extent: tuple[float, ...] = ()  # The least, then the greatest, of each coordinate as read.
     find_codes: bool = True  # Whether a number such as -9999 in a covariate is no-data.
     raster_crs: str | None = None  # For rasters that have none.
     kriged: Mapping[str, PointCovariate] = field(default_factory=dict)
     unit: str | None = None  # Of the value.
+    group: GroupLabel | None = None  # In a batch, where it picks a covariate's band or file.
 
     @property
     def dimensions(self) -> int:
@@ -86,7 +104,7 @@ class Schema:
 
     @property
     def coefficient_names(self) -> list[str]:
-        curve = self.depth.coefficient_names
+        curve = self.axis.coefficient_names
         return ["intercept", *(name for term in self.terms for name in term.names), *curve]
 
     @cached_property
@@ -122,12 +140,12 @@ class Schema:
     def in_layers(self, targets: Targets, intervals: Floats | None) -> Targets:
         """With their depth. `intervals` is (layers, 2) for all alike, or (places, layers, 2)."""
         places = Places.layered(targets.places.coordinates, intervals)
-        design = self.depth.design(places, targets.design[:, 0, : self._columns_before_depth])
+        design = self.axis.design(places, targets.design[:, 0, : self._columns_before_depth])
         return replace(targets, places=places, design=design)
 
     def locate(self, table: pd.DataFrame, options: PlaceOptions) -> Located:
         """Other points: by the options given, else under the names and the CRS of the fit."""
-        table = with_z_and_m(table, [*self.variables, *self.depth.columns])
+        table = with_z_and_m(table, [*self.variables, *self.axis.columns])
         located = locate_like(self, table, options)
         if not self._has_any_among_the_data(located):
             check_coordinates(located.xy, located.crs)
@@ -146,16 +164,17 @@ class Schema:
         crs: CRS | None,
         rasters: Mapping[str, Covariate],
         table: pd.DataFrame | None = None,
+        times: Floats | None = None,
     ) -> Targets:
-        """As yet without depth. The design is NaN where a term is missing or undefined.
+        """As yet without depth or time. The design is NaN where a term is missing or undefined.
 
         Standardised terms take their mean instead, unless most of them are missing.
         """
         columns, errors = [], []
+        rasters = at_times({**self.kriged, **rasters}, times)
         for term in self.terms:
             if term.source == "points":
-                covariate = rasters.get(term.variable) or self.kriged[term.variable]
-                own, error = term.kriged_columns(covariate.sample(xy, crs))
+                own, error = term.kriged_columns(rasters[term.variable].sample(xy, crs))
                 errors.append(error)
             else:
                 own = term.columns(self.variable(term, xy, crs, rasters, table))
@@ -168,6 +187,10 @@ class Schema:
                 each[rows] = 0
         design = np.hstack([np.ones((len(xy), 1)), *columns])
         return Targets(Places(self.plane.project(xy, crs)), design[:, None], tuple(errors), filled)
+
+    def follows_time(self, rasters: Mapping[str, Covariate]) -> bool:
+        """Whether any covariate does."""
+        return any(each.follows_time for each in (*self.kriged.values(), *rasters.values()))
 
     def variable(
         self,
@@ -211,11 +234,11 @@ class Schema:
         """As given now, else as in the fit."""
         variables = self.variables
         # A saved model may name a raster, but only the user may name a remote one.
-        known = {n: s for n, s in self.covariates.items() if holds_its_own_data(s)}
+        known = {n: s for n, s in self.covariates.items() if are_local(s)}
         known |= stack_bands(options.covariates_from)
         for name, source in map(parse_covariate, options.covariates):
             if variable := match_name(variables, name):
-                known[variable] = source
+                known[variable] = source_for_group(name, source, self.group)
             elif name in self.kriged and not holds_points(name, source):
                 raise InputError(
                     f"This model kriges {name} from points, so `--covariate {name}` cannot be a "
@@ -246,7 +269,7 @@ class Schema:
             )
         sources = {name: known[name] for name in lacking}
         crs = options.raster_crs or self.raster_crs
-        return open_rasters(sources, self.terms, self.find_codes, crs)
+        return open_rasters(sources, self.terms, self.find_codes, crs, self.axis.timeline)
 
 
 def locate_like(data: Schema | Located, table: pd.DataFrame, options: PlaceOptions) -> Located:
@@ -279,6 +302,14 @@ def _without_summaries(located: Located) -> Located:
     return replace(located, xy=xy, unusable={"summary row": rows} | located.unusable)
 
 
+def at_times(
+    covariates: Mapping[str, AnyCovariate], times: Floats | None
+) -> dict[str, AnyCovariate]:
+    return {
+        n: c.at(times) if times is not None and c.follows_time else c for n, c in covariates.items()
+    }
+
+
 def class_labels(raster: Covariate, codes: Floats) -> pd.Series:
     names = {str(code): name for code, name in raster.classes.items()}
     return labels(pd.Series(codes)).map(lambda code: names.get(code, code), na_action="ignore")
@@ -286,15 +317,28 @@ def class_labels(raster: Covariate, codes: Floats) -> pd.Series:
 
 @contextmanager
 def open_rasters(
-    sources: Mapping[str, str], terms: Iterable[TrendTerm], find_codes: bool, crs: str | None
+    sources: Mapping[str, str],
+    terms: Iterable[TrendTerm],
+    find_codes: bool,
+    crs: str | None,
+    timeline: Timeline | None,
 ) -> Iterator[dict[str, Raster]]:
     """`crs` is for those that have none."""
     categorical = {term.variable for term in terms if term.categorical}
     assumed, files = parse_crs(crs, "`--raster-crs`") if crs else None, dict[str, RasterFile]()
     with ExitStack() as stack:
-        yield {
-            name: stack.enter_context(
-                Raster(source, name, name in categorical, find_codes, assumed, files)
+        rasters: dict[str, Raster] = {}
+        for name, source in sources.items():
+            opened = partial(
+                Raster,
+                name=name,
+                categorical=name in categorical,
+                find_codes=find_codes,
+                crs=assumed,
             )
-            for name, source in sources.items()
-        }
+            if timeline and (steps := dated_steps(name, source, timeline.has_dates)):
+                steps.check_not_finer(timeline.step)
+                rasters[name] = stack.enter_context(RasterSeries(steps, opened))
+            else:
+                rasters[name] = stack.enter_context(opened(source, files=files))
+        yield rasters

@@ -132,7 +132,7 @@ def _robust_sd(sizes: Floats) -> float:
 
 
 def _neighbouring_rows(places: Places, rows: Integers, count: int) -> Integers:
-    """For each row, one at each of the nearest other sites: at its depth, or else of its rank."""
+    """For each row, one at each nearest other site: at its depth or time, or of its rank."""
     points, sites = places.site_coordinates, site_numbers(places.coordinates)
     wanted, own = np.unique(sites[rows], return_inverse=True)
     tree, count = places.site_tree, min(count + 1, len(points))
@@ -146,7 +146,8 @@ def _neighbouring_rows(places: Places, rows: Integers, count: int) -> Integers:
     if places.intervals is None:
         levels = (np.arange(len(places)) - starts[sites] + 0.5) / sizes[sites]
     else:
-        levels = places.intervals.mean(axis=(1, 2)) / (places.intervals.max() + 1)
+        levels = places.intervals.mean(axis=(1, 2)) - min(places.intervals.min(), 0)
+        levels /= levels.max() + 1
     # Sites are 3 apart on this line and levels span 1, so the nearest key is at the right site.
     keys = 3 * sites + levels
     order = np.argsort(keys, kind="stable")

@@ -10,7 +10,10 @@ import pandas as pd
 from pyproj import CRS
 
 from geokrig.arrays import Booleans, Floats
-from geokrig.data.schema import PointCovariate, Schema, class_labels, open_rasters
+from geokrig.covariances.places import Places
+from geokrig.data.axis import Axis
+from geokrig.data.periods import Timeline
+from geokrig.data.schema import PointCovariate, Schema, at_times, class_labels, open_rasters
 from geokrig.data.screening import Screening
 from geokrig.data.shrunk_terms import Filled, check_count, named_in, standardised
 from geokrig.data.trend_terms import GRAMMAR, MAX_COEFFICIENTS, TrendTerm, labels, parse_trend
@@ -22,6 +25,7 @@ from geokrig.io.cells.columns import find_column, list_names, match_column, matc
 from geokrig.io.cells.coordinates import Located
 from geokrig.io.cells.numbers import parse_numbers
 from geokrig.io.rasters.sampling import Raster, what_was_assumed
+from geokrig.io.rasters.series import EACH
 from geokrig.io.rasters.sources import parse_covariate, split_source, stack_bands
 from geokrig.likelihoods.observations import Targets
 from geokrig.messages import Messages
@@ -38,14 +42,17 @@ def read_trend(
     screening: Screening,
     messages: Messages,
     kriged: Mapping[str, PointCovariate],
+    axis: Axis,
+    places: Places,
 ) -> tuple[Schema, Targets]:
     """`kriged` has a model of each covariate that is given as points."""
+    timeline, times = axis.timeline, places.times if axis.timeline else None
     xy, crs, table = located.xy, located.crs, located.frame
     given = named_sources(options.covariates)
     named = {name: _whole_path(source) for name, source in given.items() if name not in kriged}
     stack = _stack(options, given, table)
     sources = named | stack
-    terms, shrunk = _resolve_terms(options, sources, stack, kriged, located, messages)
+    terms, shrunk = _resolve_terms(options, sources, stack, kriged, located, messages, timeline)
     bulk = xy[screening.usable]
     bulk = bulk[~strays_as_read(bulk, crs)]
     plane = choose_plane(bulk, crs)
@@ -63,7 +70,10 @@ def read_trend(
         kriged=kriged,
     )
 
-    with open_rasters(sources, terms + shrunk, schema.find_codes, options.raster_crs) as rasters:
+    with open_rasters(
+        sources, terms + shrunk, schema.find_codes, options.raster_crs, timeline
+    ) as opened:
+        rasters = at_times(opened, times)
         numeric = (term for term in terms if not term.categorical and term.source != "points")
         for variable in dict.fromkeys(term.variable for term in numeric):
             if column := match_column(table, variable):
@@ -80,11 +90,13 @@ def read_trend(
                 screening.drop({f"{term.text} undefined": np.isnan(term.columns(values)[:, 0])})
         screening.require(1)
         terms = [_with_levels(term, located, rasters, screening.usable) for term in terms]
-        terms = [_paired(term, schema, located, screening, messages) for term in terms]
+        terms = [
+            _paired(term, at_times(kriged, times), located, screening, messages) for term in terms
+        ]
         _check_classes(replace(schema, terms=tuple(terms)))
         shrunk = _standardised(shrunk, schema, located, rasters, screening.usable, messages)
         schema = replace(schema, terms=(*terms, *shrunk))
-        rows = schema.targets(xy, crs, rasters, table)
+        rows = schema.targets(xy, crs, rasters, table, times)
         screening.drop({"missing most covariates": np.isnan(rows.design[:, 0, -1]) & bool(shrunk)})
         screening.drop({"with a trend term undefined": ~rows.have_a_trend})
         filled = Filled().add(schema.standardised, rows[screening.usable].filled)
@@ -131,7 +143,11 @@ def named_sources(texts: Iterable[str]) -> dict[str, str]:
 def _whole_path(source: str) -> str:
     """So that a saved model finds it from any folder."""
     path, band = split_source(source)
-    whole = str(Path(path).resolve()) if Path(path).exists() else path
+    whole = (
+        str(Path(path).resolve())
+        if Path(path).exists() or (EACH in path and "://" not in path)
+        else path
+    )
     return f"{whole}:{band}" if band else whole
 
 
@@ -153,6 +169,7 @@ def _resolve_terms(
     points: Collection[str],
     located: Located,
     messages: Messages,
+    timeline: Timeline | None,
 ) -> tuple[list[TrendTerm], list[TrendTerm]]:
     """The flat terms and the shrunk ones.
 
@@ -161,7 +178,7 @@ def _resolve_terms(
     table, names = located.frame, [*sources, *points]
     flat = [_with_source(term, names, located) for term in parse_trend(options.trend)]
     jobs = [options.value, options.error, options.censored, options.detected]
-    jobs += [options.exposure, options.trials]
+    jobs += [options.exposure, options.trials, options.time]
     jobs += [options.profile, located.x, located.y, *map(unquoted, split_list(options.depth or ""))]
     taken = {match_column(table, name) for name in jobs if name} | {t.variable for t in flat}
     shrunk = named_in(options.shrink, table, sources, {*filter(None, taken), *points}, messages)
@@ -170,7 +187,7 @@ def _resolve_terms(
     mentioned |= {term.variable for term in shrunk if term.variable not in plain & set(sources)}
     shrunk = [term for term in shrunk if term.variable in mentioned]
     unmentioned = {name: source for name, source in sources.items() if name not in mentioned}
-    with open_rasters(unmentioned, [], True, options.raster_crs) as rasters:
+    with open_rasters(unmentioned, [], True, options.raster_crs, timeline) as rasters:
         for name, raster in rasters.items():
             term = _by_default(raster, messages)
             (shrunk if name in stack or name in plain else flat).append(term)
@@ -224,7 +241,11 @@ def _standardised(
 
 
 def _paired(
-    term: TrendTerm, schema: Schema, located: Located, screening: Screening, messages: Messages
+    term: TrendTerm,
+    kriged: Mapping[str, PointCovariate],
+    located: Located,
+    screening: Screening,
+    messages: Messages,
 ) -> TrendTerm:
     """A covariate from points, with a second slope if many sites have a measurement of it."""
     if term.source != "points":
@@ -235,9 +256,9 @@ def _paired(
             f"{term.text!r} from `--trend`.",
             code="bad-trend",
         )
-    covariate = schema.kriged[term.variable]
+    covariate = kriged[term.variable]
     messages.include(covariate.messages)
-    measured = covariate.sample(located.xy[screening.usable], located.crs).measured
+    measured = covariate.sample(located.xy, located.crs).measured[screening.usable]
     return replace(term, paired=len(np.unique(measured[np.isfinite(measured)])) >= _PAIRED)
 
 
@@ -295,7 +316,7 @@ def _compare_with_raster(
     if raster is None or not screening.usable.any():
         return
     column = column[screening.usable]
-    sampled = raster.sample(located.xy[screening.usable], located.crs)
+    sampled = raster.sample(located.xy, located.crs)[screening.usable]
     _require_overlap(sampled, raster)
     if (gap := np.nanmedian(np.abs(sampled - column))) > column.std() / 2:
         messages.warn(

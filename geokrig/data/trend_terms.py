@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geokrig.arrays import Floats
+from geokrig.covariances.places import Places
 from geokrig.errors import InputError
 from geokrig.likelihoods.observations import CovariateError
 from geokrig.option_sets import split_list, unquoted
@@ -26,7 +27,7 @@ class CovariateMoments(NamedTuple):
 class CovariateSample(NamedTuple):
     """A covariate that is kriged from points of its own, at some places."""
 
-    coordinates: Floats  # In the plane of its own model.
+    places: Places  # In the plane of its own model.
     measured: Floats  # NaN where it was not measured at that very place.
     from_all: CovariateMoments
     without_own: CovariateMoments  # From all but that measurement.
@@ -77,7 +78,7 @@ class TrendTerm:
         squared_slope = ((self._of(mean + step) - value) / step) ** 2
         own = self._of(sample.measured) - value
         error = CovariateError(
-            sample.coordinates,
+            sample.places,
             squared_slope * surface,
             squared_slope * noise * self.paired,
             np.isfinite(own) & self.paired,

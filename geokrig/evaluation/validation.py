@@ -10,8 +10,9 @@ import pandas as pd
 from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.core.tree import build_tree, nearest
 from geokrig.covariances.places import Places, site_starts
+from geokrig.covariances.time import InTime
+from geokrig.data.axis import Axis
 from geokrig.data.dataset import Dataset
-from geokrig.data.depth import NoDepth
 from geokrig.data.reading import choose_rows
 from geokrig.data.screening import Screening, listed
 from geokrig.data.suspects import are_suspect
@@ -29,7 +30,7 @@ from geokrig.model.result import Fit
 from geokrig.options import FitOptions, PointOptions, ValidationOptions
 from geokrig.prediction.checks import Extrapolation
 from geokrig.prediction.points import read_targets
-from geokrig.selection.folds import partition
+from geokrig.selection.folds import gap_folds, partition
 from geokrig.selection.held_out import (
     MAX_LEAVE_ONE_OUT,
     across_folds,
@@ -77,11 +78,11 @@ class Validation:
     by_depth: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
-def _validation(method: str, residuals: gpd.GeoDataFrame, depth: NoDepth) -> Validation:
+def _validation(method: str, residuals: gpd.GeoDataFrame, axis: Axis) -> Validation:
     by_depth = {}
-    if depth.columns:
+    if "top" in residuals:
         intervals = residuals[["top", "bottom"]].to_numpy()[:, None]
-        for label, rows in depth.classes(Places(intervals[:, 0], intervals)).items():
+        for label, rows in axis.classes(Places(intervals[:, 0], intervals)).items():
             by_depth[label] = {"rows": int(rows.sum()), **total_scores(residuals[rows])}
     table = pd.DataFrame.from_dict(by_depth, "index").rename_axis("depth")
     return Validation(
@@ -94,7 +95,7 @@ def validate_dataset(
 ) -> tuple[Fit, Validation, Messages]:
     """The fit to all the data, its validation, and messages on the validation alone."""
     sites, messages = dataset.site_count, Messages()
-    _check_scheme(options, sites)
+    _check_scheme(options, dataset)
     if options.test is not None:
         test = _read_test(dataset, fitting, options, messages)
     fit = fit_dataset(dataset, fitting)
@@ -113,8 +114,8 @@ def validate_dataset(
                 f"in row {rows[first] + 1}, which may rule the scores. Correct such slips, or "
                 "leave them out with `--test-where`.",
             )
-        layer = _layer(scored, dataset.schema.depth, data.places, xy, crs, rows)
-        return fit, _validation("test file", layer, dataset.schema.depth), messages
+        layer = _layer(scored, dataset.schema.axis, data.places, xy, crs, rows)
+        return fit, _validation("test file", layer, dataset.schema.axis), messages
     if options.scheme == "loo":
         if not can_leave_one_out(fit) and sites > _MAX_SITE_FOLDS:
             raise _too_many_to_leave_out(sites)
@@ -122,7 +123,10 @@ def validate_dataset(
         return _completed(fit, under_own_posterior(fit, options.seed, sites), None, messages)
 
     places, count = dataset.observations.places, min(options.folds, sites)
-    if options.scheme == "blocks":
+    if options.scheme == "gaps":
+        random = np.random.default_rng(options.seed)
+        method, folds = f"{options.folds}-fold, in gaps", gap_folds(places, options.folds, random)
+    elif options.scheme == "blocks":
         method, folds = f"{count} spatial blocks", partition(places, count, "kmeans", options.seed)
     else:
         method, folds = f"{count}-fold", partition(places, count, "random", options.seed)
@@ -134,9 +138,10 @@ def validate_dataset(
         unseen = dataset.schema.priors.unseen(dataset.observations[held])
         return _score(fit_dataset(dataset.subset(~held), refit), unseen, dataset)
 
-    return _completed(
-        fit, _of_dataset(method, dataset, across_folds(folds, score)), folds, messages
-    )
+    found = _of_dataset(method, dataset, across_folds(folds, score))
+    if options.scheme == "gaps":  # These scores are not meant to be the map's.
+        return fit, found, messages
+    return _completed(fit, found, folds, messages)
 
 
 def _score(fit: Fit, data: Observations, as_read: Dataset) -> pd.DataFrame:
@@ -156,7 +161,15 @@ def under_own_posterior(fit: Fit, seed: int, folds: int = 10) -> Validation:
     return _of_dataset("leave-one-out" if folds >= sites else f"{folds}-fold", dataset, scored)
 
 
-def _check_scheme(options: ValidationOptions, sites: int) -> None:
+def _check_scheme(options: ValidationOptions, dataset: Dataset) -> None:
+    places, sites = dataset.observations.places, dataset.site_count
+    in_time = dataset.schema.axis.timeline
+    if options.scheme == "gaps" and not (in_time and InTime.suiting(places).has_stations):
+        raise InputError(
+            "`--scheme gaps` hides some of each station's times, so it needs `--time` and sites "
+            "that are visited again. Use another scheme.",
+            code="conflicting-options",
+        )
     if options.test is not None and {"scheme", "folds"} & set(options.changed()):
         raise InputError(
             "`--test` replaces cross-validation. Leave out `--scheme` and `--folds`.",
@@ -174,7 +187,8 @@ def _check_scheme(options: ValidationOptions, sites: int) -> None:
 def _too_many_to_leave_out(sites: int) -> InputError:
     return InputError(
         f"`--scheme loo` cannot take these {sites:,} sites. Its limits are {MAX_LEAVE_ONE_OUT:,} "
-        f"sites or horizons, and {_MAX_SITE_FOLDS:,} for a meta model. Use `--scheme kfold`.",
+        f"sites, horizons or values in time, and {_MAX_SITE_FOLDS:,} for a meta model. Use "
+        "`--scheme kfold`.",
         code="too-large",
     )
 
@@ -185,7 +199,7 @@ def _read_test(
     table, schema = read_table(options.test, encoding=fitting.encoding), dataset.schema
     table = with_date_order(with_z_and_m(table, "zm"), fitting.date_order)
     chosen = choose_rows(table, options.test_where, fitting)
-    schema.depth.require_columns(chosen.frame, "The `--test` file")
+    schema.axis.require_columns(chosen.frame, "The `--test` file")
     given = read_targets(schema, chosen.frame, PointOptions())
     located, screening = given.located, Screening(given.located, chosen, schema.find_codes)
     readings = read_values(located.frame, replace(fitting, unit=schema.unit), screening, messages)
@@ -209,8 +223,8 @@ def _of_dataset(method: str, dataset: Dataset, scored: pd.DataFrame) -> Validati
     places, xy, rows = dataset.observations.places[kept], dataset.xy[kept], dataset.rows[kept]
     return _validation(
         method,
-        _layer(scored[kept], dataset.schema.depth, places, xy, dataset.schema.crs, rows),
-        dataset.schema.depth,
+        _layer(scored[kept], dataset.schema.axis, places, xy, dataset.schema.crs, rows),
+        dataset.schema.axis,
     )
 
 
@@ -250,10 +264,10 @@ def _median_distance(places: Places, folds: Integers | None) -> float:
 
 
 def _layer(
-    scored: pd.DataFrame, depth: NoDepth, places: Places, xy: Floats, crs: Any, rows: Integers
+    scored: pd.DataFrame, axis: Axis, places: Places, xy: Floats, crs: Any, rows: Integers
 ) -> gpd.GeoDataFrame:
     """In the order of the input, whose rows `row` counts from 1."""
-    leading = {"row": rows + 1, **depth.output_columns(places)}
+    leading = {"row": rows + 1, **axis.output_columns(places)}
     table = pd.concat([pd.DataFrame(leading), scored.reset_index(drop=True)], axis=1)
     points = gpd.array.from_shapely(as_shapes(xy))
     layer = gpd.GeoDataFrame(table, geometry=points, crs=crs)

@@ -3,8 +3,10 @@
 A bin's semivariance is half the mean squared difference of its pairs.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +16,8 @@ from geokrig.arrays import Floats, Integers
 from geokrig.core.pairs import bin_pairs
 from geokrig.core.tree import in_three_dimensions
 from geokrig.covariances.families import Params
-from geokrig.covariances.places import Places
+from geokrig.covariances.places import Places, site_starts
+from geokrig.covariances.time import InTime, unit_starts
 from geokrig.data.dataset import Dataset
 from geokrig.distances import parse_distance
 from geokrig.errors import InputError
@@ -24,7 +27,7 @@ from geokrig.likelihoods.observations import NUGGET
 from geokrig.messages import Messages
 from geokrig.model.result import Fit
 from geokrig.options import VariogramOptions
-from geokrig.plots.charts import draw_variogram
+from geokrig.plots.charts import TimeVariogram, draw_variogram
 from geokrig.prediction.statistics import parse_numbers_option
 from geokrig.running import progress
 from geokrig.running.parallel import chunks, parallel_map
@@ -50,18 +53,20 @@ class Variogram:
     title: str
     unit: str
     messages: Messages
+    in_time: TimeVariogram | None = None
 
     def figure(self) -> Any:
-        return draw_variogram(self.table, self.curves, self.title, self.unit)
+        in_space = self.table[self.table["lag"] == 0] if self.in_time else self.table
+        return draw_variogram(in_space, self.curves, self.title, self.unit, self.in_time)
 
 
 def compute_variogram(
     dataset: Dataset, options: VariogramOptions, fit: Fit | None = None
 ) -> Variogram:
     messages = Messages()
-    rows, origin = dataset.schema.depth.rows_to_pair(dataset.observations.places, messages)
-    points = dataset.observations.places.coordinates[rows]
-    residuals = _residuals(dataset, fit)[rows]
+    places, residuals = dataset.observations.places, _residuals(dataset, fit)
+    groups, origin = dataset.schema.axis.groups_to_pair(places, messages)
+    points, rows = places.coordinates, max(groups, key=len)
     most = MAX_POINTS_IN_CLOUD if options.cloud else MAX_POINTS_PAIRED
     if len(rows) > most:
         messages.notes.append(f"With over {most:,} points, pairs are sampled; `--seed` sets which.")
@@ -73,15 +78,18 @@ def compute_variogram(
     if fit:
         _check_same_scale(dataset, fit)
     tables, curves = [], []
-    for binning in _binnings(points, options, dataset.schema.plane.planar):
+    for binning in _binnings(points[np.concatenate(groups)], options, dataset.schema.plane.planar):
         if options.cloud:
-            table = _cloud(points, residuals, dataset.rows[rows] + 1, binning, options.seed)
+            table = _cloud(
+                points[rows], residuals[rows], dataset.rows[rows] + 1, binning, options.seed
+            )
         else:
-            table = _binned(points, residuals, binning, options.seed)
+            table = _binned(points, residuals, groups, binning, options.seed)
         if fit:
-            curve = _curve(fit, binning, origin)
-            for name in curve.columns.drop("distance"):
-                table[name] = np.interp(table["distance"], curve["distance"], curve[name])
+            curve = _curve(
+                fit, binning, partial(modelled, fit.model, binning=binning, origin=origin)
+            )
+            table = _with_curve(table, curve)
             curves.append(_with_direction(curve, binning))
         tables.append(_with_direction(table, binning))
     table = pd.concat(tables, ignore_index=True)
@@ -95,7 +103,47 @@ def compute_variogram(
     if len(schema.coefficient_names) > 1:
         title += ", less its trend"
     unit = "" if schema.plane.planar else "m"
-    return Variogram(table, pd.concat(curves) if curves else None, title, unit, messages)
+    found = Variogram(table, pd.concat(curves) if curves else None, title, unit, messages)
+    if schema.axis.timeline and not options.cloud:
+        return _with_time(found, dataset, residuals, options, fit)
+    return found
+
+
+def _with_time(
+    found: Variogram,
+    dataset: Dataset,
+    residuals: Floats,
+    options: VariogramOptions,
+    fit: Fit | None,
+) -> Variogram:
+    """With more rows, for pairs at one site: their `distance` is 0, and their `lag` is not."""
+    places, timeline = dataset.observations.places, dataset.schema.axis.timeline
+    assert timeline
+    vertical, firsts = InTime.suiting(places), unit_starts(places)
+    table = found.table.assign(lag=0.0)
+    if not vertical.has_stations:
+        found.messages.notes.append("Few sites have several times, so none is paired in time.")
+        return replace(found, table=table)
+    groups: list[Integers] = np.split(firsts, site_starts(places.coordinates[firsts])[1:])
+    bins = min(options.bins, math.ceil(vertical.span / vertical.lag))
+    binning = Binning(1.001 * vertical.lag, bins, robust=options.estimator == "robust")
+    in_time, curve = _binned(places.times[:, None], residuals, groups, binning, options.seed), None
+    if fit:
+        curve = _curve(fit, binning, partial(_modelled_in_time, fit.model))
+        in_time = _with_curve(in_time, curve)
+    rows = in_time.assign(lag=in_time["distance"], distance=0.0, to=0.0, **{"from": 0.0})
+    return replace(
+        found,
+        table=pd.concat([table, rows], ignore_index=True),
+        in_time=TimeVariogram(in_time, curve, "days" if timeline.has_dates else ""),
+    )
+
+
+def _with_curve(table: pd.DataFrame, curve: pd.DataFrame) -> pd.DataFrame:
+    names = curve.columns.drop("distance")
+    return table.assign(
+        **{n: np.interp(table["distance"], curve["distance"], curve[n]) for n in names}
+    )
 
 
 def _residuals(dataset: Dataset, fit: Fit | None) -> Floats:
@@ -128,8 +176,10 @@ def _binnings(points: Floats, options: VariogramOptions, planar: bool) -> list[B
     return [plain._replace(direction=each, tolerance=tolerance) for each in directions]
 
 
-def _binned(points: Floats, residuals: Floats, binning: Binning, seed: int) -> pd.DataFrame:
-    pairs, distance, gamma = binned(points, residuals, binning, seed).T
+def _binned(
+    points: Floats, residuals: Floats, groups: list[Integers], binning: Binning, seed: int
+) -> pd.DataFrame:
+    pairs, distance, gamma = binned(points, residuals, binning, seed, groups).T
     edges = binning.width * np.arange(binning.bins + 1)
     columns = {"from": edges[:-1], "to": edges[1:], "pairs": pairs.astype(np.int64)}
     return pd.DataFrame(columns | {"distance": distance, "semivariance": gamma})[pairs > 0].copy()
@@ -151,10 +201,12 @@ def _with_direction(table: pd.DataFrame, binning: Binning) -> pd.DataFrame:
     return table
 
 
-def _curve(fit: Fit, binning: Binning, origin: Places) -> pd.DataFrame:
+def _curve(
+    fit: Fit, binning: Binning, semivariances: Callable[[Params, Floats], Floats]
+) -> pd.DataFrame:
     lags = binning.width * binning.bins * np.linspace(1e-3, 1, 60) ** 1.5
     draws = map(fit.posterior.draw_at, (np.arange(_CURVE_DRAWS) + 0.5) / _CURVE_DRAWS)
-    curves = [modelled(fit.model, each, lags, binning, origin) for each in draws]
+    curves = [semivariances(each, lags) for each in draws]
     low, median, high = np.quantile(curves, [0.025, 0.5, 0.975], axis=0)
     return pd.DataFrame({"distance": lags, "model": median, "model_q2.5": low, "model_q97.5": high})
 
@@ -162,19 +214,28 @@ def _curve(fit: Fit, binning: Binning, origin: Places) -> pd.DataFrame:
 def _check_same_scale(dataset: Dataset, fit: Fit) -> None:
     def scale(of: Dataset) -> tuple[object, ...]:
         schema, dimensions = of.schema, of.observations.places.coordinates.shape[1]
-        return schema.scale.transform.name, schema.plane.planar, type(schema.depth), dimensions
+        return schema.scale.transform.name, schema.plane.planar, type(schema.axis), dimensions
 
     if scale(dataset) != scale(fit.dataset):
         raise InputError(
             "The `--fitted` model has "
             f"`--transform {fit.dataset.schema.scale.transform.name}`, and its curve needs "
-            "the same `--transform`, `--depth` and kind of `--crs` here. Repeat them.",
+            "the same `--transform`, `--depth`, `--time` and kind of `--crs` here. Repeat them.",
             code="conflicting-options",
         )
 
 
-def binned(points: Floats, values: Floats, binning: Binning, seed: int) -> Floats:
-    """(bins, 3): pairs, mean distance and semivariance. The last two are NaN in an empty bin."""
+def binned(
+    points: Floats,
+    values: Floats,
+    binning: Binning,
+    seed: int,
+    groups: list[Integers] | None = None,
+) -> Floats:
+    """(bins, 3): pairs, mean distance and semivariance. The last two are NaN in an empty bin.
+
+    With `groups` of rows, pairs are within each.
+    """
     angle = np.radians(binning.direction or 0.0)
     # The slack keeps a pair that is exactly on the edge, as on a lattice, whatever the rounding.
     cone = np.array([np.sin(angle), np.cos(angle), np.cos(np.radians(binning.tolerance)) - 1e-12])
@@ -182,7 +243,9 @@ def binned(points: Floats, values: Floats, binning: Binning, seed: int) -> Float
     def sum_pairs(task: tuple[Floats, Floats, range]) -> Floats:
         return bin_pairs(*task, binning.width, binning.bins, cone, binning.robust)
 
-    tasks = list(_tasks(points, values, seed))
+    groups = groups or [np.arange(len(points))]
+    groups = [rows for rows in groups if len(rows) > 1] or [np.concatenate(groups)[:1]]
+    tasks = [task for rows in groups for task in _tasks(points[rows], values[rows], seed)]
     results = progress.tracked(parallel_map(sum_pairs, tasks), "Pairing", len(tasks))
     pairs, distances, differences = np.sum(list(results), axis=0).T
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -196,7 +259,7 @@ def _tasks(points: Floats, values: Floats, seed: int) -> Iterator[tuple[Floats, 
     """Pairs are sampled by dealing the points into groups and pairing only within each."""
     groups = int(np.ceil((len(points) / MAX_POINTS_PAIRED) ** 2))
     shuffled = np.random.default_rng(seed).permutation(len(points))
-    for members in np.array_split(shuffled, min(groups, len(points) // 2)):
+    for members in np.array_split(shuffled, min(groups, max(len(points) // 2, 1))):
         members = np.sort(members)
         members = members[np.argsort(points[members, 0], kind="stable")]
         axes, own = in_three_dimensions(points[members]).T.copy(), values[members]
@@ -227,3 +290,11 @@ def modelled(
     offsets = lags[:, None, None] * (units if dimensions > 1 else np.sign(units))
     field = model.spec.semivariances(model.sites, params, origin, offsets)
     return params[NUGGET] + field.reshape(len(lags), -1).mean(axis=1)
+
+
+def _modelled_in_time(model: LinearModel, params: Params, lags: Floats) -> Floats:
+    """The same at one site, between times that are these lags apart."""
+    intervals = np.append(0, lags).repeat(2).reshape(-1, 1, 2)
+    places = Places(np.zeros((len(intervals), model.sites.coordinates.shape[1])), intervals)
+    covariances = model.spec.covariances(params, places[:1], places)[0]
+    return params[NUGGET] + covariances[0] - covariances[1:]

@@ -38,7 +38,7 @@ from geokrig.selection.choice import (
 )
 from geokrig.selection.chooser import ISOTROPIC, Chooser, choose_covariance
 from geokrig.selection.held_out import with_held_out
-from geokrig.selection.holdout_set import HoldoutSet
+from geokrig.selection.holdout_times import can_hold_out, hold_out
 from geokrig.selection.rough_fit import default_settings
 from geokrig.selection.tuning import TUNING
 
@@ -61,7 +61,7 @@ def fit_dataset(dataset: Dataset, options: FitOptions) -> Fit:
     holdout = None
     if _needs_held_out_data(choice, options, free):
         progress.report("Choosing a model", 0, 1)
-        holdout = HoldoutSet(dataset, choice.vertical, options.seed)
+        holdout = hold_out(dataset, choice.vertical, options.seed)
         choice = Chooser(choice, options, free, holdout).choose(messages)
     choice = with_pseudo_values(with_covariate_errors(choice, options), options)
     if options.covariance == "auto":
@@ -152,11 +152,11 @@ def _needs_held_out_data(choice: ModelChoice, options: FitOptions, free: FreeCho
     """If so, a mistake in the options is refused now, before the work of choosing."""
     if not any(free) and options.variance != "local":
         return False
-    if (sites := choice.dataset.site_count) < TUNING.min_sites:
+    if not can_hold_out(choice.dataset, choice.vertical):
         if options.variance == "local":
             raise InputError(
                 f"`--variance local` needs {TUNING.min_sites} or more sites, and there are "
-                f"{sites}. Leave it out.",
+                f"{choice.dataset.site_count}. Leave it out.",
                 code="too-few-rows",
             )
         return False

@@ -4,6 +4,8 @@ import os
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from geokrig.data.dataset import Dataset
 from geokrig.data.reading import (
     Group,
@@ -20,12 +22,14 @@ from geokrig.data.schema import locate_like
 from geokrig.data.trend_sources import named_sources
 from geokrig.errors import InputError
 from geokrig.fitting.pipeline import fit_dataset
-from geokrig.io.cells.columns import find_column, match_name
+from geokrig.io.cells.columns import find_column, match_column, match_name, name_words
 from geokrig.io.cells.coordinates import Located, locate
+from geokrig.io.cells.dates import TIME_WORDS, read_date
 from geokrig.io.cells.guesses import mentioning_code_page
 from geokrig.io.points import holds_points, read_source
+from geokrig.io.rasters.series import GroupLabel, covariates_for_group
 from geokrig.io.rasters.sources import split_source
-from geokrig.io.selection.filters import first_word
+from geokrig.io.selection.filters import first_word, where_text
 from geokrig.io.selection.rows import Selection, settle_monitors
 from geokrig.messages import Messages
 from geokrig.model.kriged_covariate import KrigedCovariate
@@ -44,12 +48,15 @@ def read_groups(points: Any, options: FitOptions, grouping: GroupOptions) -> Gro
     table = read_whole(points, replace(options, value=value_columns(options, grouping)[0]))
     with mentioning_code_page(table):
         labels, parts = split_groups(table, options, grouping, messages)
-        reader, groups = _Reader(points, options), Groups([], {}, labels, messages)
+        reader, groups = _Reader(points, options, grouping.by), Groups([], {}, labels, messages)
         named = zip(labels.index, parts, strict=True)
         for name, (rows, own) in progress.tracked(named, "Reading groups", len(labels)):
             try:
                 with progress.listening(None):
-                    dataset = reader.read(settle_monitors(rows, must_be_pure=True), own, True)
+                    group = GroupLabel(name, labels[name])
+                    own = replace(own, covariates=covariates_for_group(own.covariates, group))
+                    dataset = reader.read(settle_monitors(rows, must_be_pure=True), own, group)
+                dataset = replace(dataset, schema=replace(dataset.schema, group=group))
                 groups.usable.append(Group(name, own, dataset))
             except InputError as error:
                 if not is_own_fault(error):
@@ -63,25 +70,30 @@ def read_groups(points: Any, options: FitOptions, grouping: GroupOptions) -> Gro
 class _Reader:
     """A covariate's file is read once, and the same rows of it are fitted once."""
 
-    def __init__(self, points: Any, options: DataOptions) -> None:
+    def __init__(self, points: Any, options: DataOptions, by: str | None = None) -> None:
         given = named_sources(options.covariates)
-        self._points = points
+        self._points, self._by = points, by
         self._sources = {name: each for name, each in given.items() if holds_points(name, each)}
         self._tables: dict[str, tuple[Any, str]] = {}
         self._fitted: dict[tuple[str, ...], KrigedCovariate] = {}
 
-    def read(self, chosen: Selection, options: DataOptions, in_a_batch: bool = False) -> Dataset:
+    def read(
+        self, chosen: Selection, options: DataOptions, group: GroupLabel | None = None
+    ) -> Dataset:
         kriged = {}
         for name in self._sources:
             data = locate(chosen.frame, options.x, options.y, options.crs)
             try:
-                kriged[name] = self._covariate(name, data, options)
+                kriged[name] = self._covariate(name, data, options, group)
             except InputError as error:
                 text = f"In `--covariate {name}`: {error.template}"
-                raise InputError(text, code=error.code) from error
-        return from_rows(chosen, self._points, options, kriged, in_a_batch)
+                is_absent = group and error.code == "no-rows-left"  # The other groups can go on.
+                raise InputError(text, code="no-overlap" if is_absent else error.code) from error
+        return from_rows(chosen, self._points, options, kriged, group is not None)
 
-    def _covariate(self, name: str, data: Located, options: DataOptions) -> KrigedCovariate:
+    def _covariate(
+        self, name: str, data: Located, options: DataOptions, group: GroupLabel | None
+    ) -> KrigedCovariate:
         if name not in self._tables:
             self._tables[name] = read_source(name, self._sources[name])
         table, column = self._tables[name]
@@ -95,11 +107,17 @@ class _Reader:
             # A condition on the value would drop the rows that have only the covariate.
             where = [text for text in options.where if not match_name([first_word(text)], value)]
 
+        is_filtered = bool(where)
+        if group and not where and (dates := self._time_column(table, group)):
+            is_date = isinstance(group.label, pd.Timestamp) and not read_date(group.name)
+            iso = group.label.isoformat().removesuffix("T00:00:00") if is_date else group.name
+            where = [where_text(dates, [iso])]
         if (name, *where) not in self._fitted:
             keywords: dict[str, Any] = {"value": column, "seed": RunOptions.sharing(options).seed}
-            if where:
-                keywords |= {"where": where, "join": options.join, "on": options.on}
-                keywords["date_order"] = options.date_order
+            keywords |= {"where": where, "date_order": options.date_order}
+            keywords["time"] = options.time and match_column(table, options.time)
+            if is_filtered:
+                keywords |= {"join": options.join, "on": options.on}
             else:
                 data = locate_like(data, table, PlaceOptions())
             keywords |= {"x": data.x, "y": data.y, "crs": data.crs or "none"}
@@ -108,6 +126,13 @@ class _Reader:
             fit = fit_dataset(read_dataset(table, own), own)
             self._fitted[name, *where] = KrigedCovariate(fit, name)
         return self._fitted[name, *where]
+
+    def _time_column(self, table: pd.DataFrame, group: GroupLabel) -> str | None:
+        """The covariate's own column of the groups, if those are times."""
+        column = self._by and match_column(table, self._by)
+        if column and (isinstance(group.label, pd.Timestamp) or TIME_WORDS & {*name_words(column)}):
+            return column
+        return None
 
     def _is_the_input(self, table: Any, source: str) -> bool:
         if not isinstance(self._points, str | os.PathLike):

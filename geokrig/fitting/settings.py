@@ -25,6 +25,7 @@ from geokrig.selection.rough_fit import ModeFit, default_settings
 from geokrig.solvers.spec import Request, SolverSpec, TrialFit, UniformPriors, solver_named
 
 AUTO_EXACT_SITES = 500  # With more, `nearest` is as accurate and far faster.
+_SLACK_IN_TIME = 4.0  # Every step pays for every component, so they are held to 3% of an SD.
 # Powers of ten from the scale of the data. Doubles keep 16 digits; a prior is far more forgiving.
 _FIXED_DIGITS, _PRIOR_DIGITS = 12, 20
 
@@ -108,7 +109,12 @@ def choose_settings(choice: ModelChoice, options: FitOptions, model: LinearModel
     if NUGGET not in priors:
         fixed = {**default_settings(model).fixed, **fixed}
     plugin = options.inference == "plugin"
-    return Settings(fixed, priors, anisotropy, plugin, options.seed, parameters)
+    settings = Settings(fixed, priors, anisotropy, plugin, options.seed, parameters)
+    if not choice.vertical.is_time:
+        return settings
+    # Among the many parameters of a model in time, the climb is long and chains mix slowly.
+    start = None if settings.stated else choice.start
+    return replace(settings, start=start, ccd_from_sites=0, slack=_SLACK_IN_TIME)
 
 
 def _check_sizes(

@@ -46,7 +46,7 @@ class LinearModel:
             ridge += self.ols.leverage / TREND_SDS**2
         self._ridge = np.zeros(self.ols.whitening.shape)
         self._ridge[np.ix_(flat, flat)] = ridge / self.ols.variance
-        self.dof = len(data) - len(flat) + unseen.shape[1]
+        self.dof = len(data) - spec.terms_left_out - len(flat) + unseen.shape[1]
 
     def subset(self, rows: Any) -> "LinearModel":
         return type(self)(self.data[rows], self.spec, self.ols)
@@ -103,7 +103,9 @@ class LinearModel:
         explained = gram[-1, :-1] @ root
         log_determinant = between.log_determinant + within.log_determinant + of_trend + of_priors
         squares = max(gram[-1, -1] - explained @ explained, 1e-12)
-        return GlsResult(root @ explained, root, float(log_determinant), float(squares))
+        offsets, kept = root @ explained, between.innovations
+        kept = kept and kept._replace(errors=kept.errors @ np.append(-offsets, 1))
+        return GlsResult(offsets, root, float(log_determinant), float(squares), kept)
 
 
 def _inverse_root(precision: Floats) -> tuple[Floats, float]:

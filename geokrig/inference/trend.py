@@ -9,6 +9,7 @@ import numpy as np
 from geokrig.arrays import Floats, Integers
 from geokrig.covariances.families import Parameter, Params
 from geokrig.likelihoods.observations import Observations, Targets
+from geokrig.solvers.protocol import Innovations
 
 EFFECT_VARIANCE = "effect_variance"
 _MATCHED_ROWS = 3000
@@ -52,6 +53,7 @@ class GlsResult(NamedTuple):
     root: Floats  # root @ root.T is their posterior covariance.
     log_determinant: float  # log|S| + log|X' S^-1 X|, with any prior's share.
     squares: float  # The generalised residual sum of squares.
+    innovations: Innovations | None = None  # Of the residuals, if the solver kept them.
 
 
 @dataclass(frozen=True)

@@ -20,13 +20,23 @@ NUGGET = "nugget"
 class CovariateError:
     """How far a term of the trend may be off in some rows, because its covariate is kriged."""
 
-    coordinates: Floats  # In the plane of the covariate's own model.
+    places: Places  # In the plane of the covariate's own model.
     surface: Floats  # The variance of the part that nearby places share,
     noise: Floats  # and of the part that is new in each measurement.
     measured: Booleans  # Where a measurement at that very place leaves no error.
 
     def __getitem__(self, index: Any) -> "CovariateError":
         return CovariateError(*(each[index] for each in vars(self).values()))
+
+    @classmethod
+    def joined(cls, parts: Sequence["CovariateError"]) -> "CovariateError":
+        places, *arrays = zip(*(vars(each).values() for each in parts), strict=True)
+        return cls(Places.joined(places), *map(np.concatenate, arrays))
+
+    @property
+    def targets(self) -> "Targets":
+        """For the covariate's own model."""
+        return Targets.without_trend(self.places)
 
     def variances(self, target: str) -> Floats:
         whole = self.surface + self.noise if target == "measurement" else self.surface
@@ -43,18 +53,15 @@ class Targets:
     filled: Booleans | None = None  # (places, standardised terms): where a mean stands in.
 
     @classmethod
-    def without_trend(cls, coordinates: Floats) -> "Targets":
-        return cls(Places(coordinates), np.ones((len(coordinates), 1, 1)))
+    def without_trend(cls, places: Places) -> "Targets":
+        return cls(places, np.ones((len(places), 1, 1)))
 
     @classmethod
     def joined(cls, parts: Sequence["Targets"]) -> "Targets":
-        """One after another. They must all have the same layers."""
-        errors = tuple(
-            CovariateError(*map(np.concatenate, zip(*(vars(e).values() for e in own), strict=True)))
-            for own in zip(*(part.covariate_errors for part in parts), strict=True)
-        )
-        coordinates = np.vstack([part.places.coordinates for part in parts])
-        places = max(parts, key=len).places.at(coordinates)
+        """One after another. They must all have as many layers."""
+        by_term = zip(*(part.covariate_errors for part in parts), strict=True)
+        errors = tuple(map(CovariateError.joined, by_term))
+        places = Places.joined([part.places for part in parts])
         return cls(places, np.vstack([part.design for part in parts]), errors)
 
     @property
@@ -117,12 +124,8 @@ class Observations:
 
     def followed_by(self, other: "Observations") -> "Observations":
         """As measured, and without their profiles."""
-        ours, theirs = self.places, other.places
-        intervals = (
-            None if ours.intervals is None else np.vstack([ours.intervals, theirs.top_and_bottom])
-        )
         return Observations(
-            Places(np.vstack([ours.coordinates, theirs.coordinates]), intervals),
+            Places.joined([self.places, other.places]),
             np.concatenate([self.measured, other.measured]),
             np.vstack([self.design, other.design]),
         )
@@ -131,8 +134,10 @@ class Observations:
         """By place, so that replicates are adjacent and the order of the input never matters."""
         places = self.places
         keys = [*places.coordinates.T]
-        if places.profiles is not None and places.intervals is not None:
-            keys += [places.profiles, *places.intervals[:, 0].T]
+        if places.profiles is not None:
+            keys.append(places.profiles)
+        if places.intervals is not None:
+            keys += [*places.intervals[:, 0].T]
         keys += [self.values, *self.design.T[1:]]
         if self.error_variances is not None:
             keys.append(self.error_variances)
@@ -184,7 +189,7 @@ class Replicates:
             raise np.linalg.LinAlgError("replicates need some noise")
         if self._errors is not None:
             return self._weighted(nugget + self._errors)
-        noise, means, (log_determinant, gram) = self._with_unit_noise
+        noise, means, (log_determinant, gram, _) = self._with_unit_noise
         log_determinant += (rows - len(means)) * np.log(nugget)
         return nugget * noise, means, GramAndLogDet(log_determinant, gram / nugget)
 

@@ -14,6 +14,8 @@ from geokrig.likelihoods.observations import Observations
 from geokrig.likelihoods.predictive import Forecast, Mixture, Prediction
 from geokrig.likelihoods.transforms import FITTED_TRANSFORMS, Tabulated, Transform
 
+_MEAN_TOLERANCE, _SD_TOLERANCE = 0.002, 0.03  # Both in SDs.
+
 
 @dataclass(frozen=True)
 class ValueScale:
@@ -54,6 +56,26 @@ class ValueScale:
         if isinstance(self.transform, Tabulated) or self.floor > -math.inf:
             mixture = mixture.merged()  # Their moments take a quadrature for each component.
         return Prediction(mixture, self.transform, self.floor)
+
+    def matched(self, start: Mixture, means: Floats, sds: Floats) -> Mixture:
+        """Move each centre, and at first its spread, until its values have these moments."""
+        centres, spreads, tail = start.mean.copy(), start.sd.copy(), float(start.scale_sds[0])
+        rows = np.flatnonzero(np.isfinite(sds) & (sds > 0))
+        for number in range(20):
+            if not len(rows):
+                break
+            found = self.prediction(Mixture.single(centres[rows], spreads[rows] ** 2, tail))
+            misses = (means[rows] - found.mean) / np.maximum(found.sd, sds[rows] / 2)
+            ratios = (
+                np.clip(sds[rows] / (found.sd + 1e-300), 0.5, 2)
+                if number < 4
+                else np.ones(len(rows))
+            )
+            off = (np.abs(misses) > _MEAN_TOLERANCE) | (np.abs(ratios - 1) > _SD_TOLERANCE)
+            centres[rows] += spreads[rows] * np.clip(misses, -1, 1)
+            rows = rows[off]
+            spreads[rows] *= np.sqrt(ratios[off])
+        return Mixture.single(centres, spreads**2, tail)
 
     def forecast(self, mixture: Mixture, data: Observations) -> Forecast:
         """Of what would be recorded at these rows."""

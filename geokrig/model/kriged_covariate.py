@@ -1,15 +1,17 @@
 """A covariate that is measured at points of its own, and kriged to wherever it is needed."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from pyproj import CRS
 
 from geokrig.arrays import Floats, Integers
 from geokrig.core.tree import nearest
-from geokrig.covariances.places import Places
+from geokrig.covariances.places import Places, site_numbers
 from geokrig.data.trend_terms import CovariateMoments, CovariateSample
 from geokrig.inference.leave_one_out import from_other_sites
 from geokrig.inference.predictive.kriging import universal_kriging
@@ -27,6 +29,16 @@ _SAME_PLACE = 0.005  # Of the usual distance between its sites. Files round thei
 class KrigedCovariate:
     fit: Fit  # With a constant mean, and one value of each parameter.
     name: str
+    times: Floats | None = None  # Of the places that it is asked for, if its model is in time.
+
+    @property
+    def follows_time(self) -> bool:
+        return self.fit.model.spec.vertical.is_time
+
+    def at(self, times: Floats) -> "KrigedCovariate":
+        other = copy(self)
+        vars(other).update(times=times, _known=self._known)
+        return other
 
     @property
     def classes(self) -> Mapping[int, str]:
@@ -44,16 +56,21 @@ class KrigedCovariate:
     def predictor(self) -> Predictor:
         return self.fit.lazy_predictor
 
-    def project(self, xy: Floats, crs: CRS | None) -> Floats:
-        return self.fit.dataset.schema.plane.project(xy, crs)
+    def places(self, xy: Floats, crs: CRS | None) -> Places:
+        schema = self.fit.dataset.schema
+        places = Places(schema.plane.project(xy, crs))
+        if not self.follows_time:
+            return places
+        assert self.times is not None
+        return schema.axis.at_times(places, np.broadcast_to(self.times, len(xy)))
 
     def sample(self, xy: Floats, crs: CRS | None) -> CovariateSample:
-        coordinates, predictor = self.project(xy, crs), self.fit.predictor()
-        rows = np.flatnonzero(np.isfinite(coordinates[:, 0]))
+        places, predictor = self.places(xy, crs), self.fit.predictor()
+        rows = np.flatnonzero(np.isfinite(places.coordinates[:, 0]))
         parts = [rows[chunk] for chunk in chunks(len(rows), 8192)]
 
         def predict(part: Integers) -> CovariateMoments:
-            targets = Targets.without_trend(coordinates[part])
+            targets = Targets.without_trend(places[part])
             return self._moments(
                 predictor, predictor.stationary(targets, "surface"), targets.places
             )
@@ -61,12 +78,12 @@ class KrigedCovariate:
         from_all = np.full((len(CovariateMoments._fields), len(xy)), np.nan)
         for part, moments in zip(parts, parallel_map(predict, parts), strict=True):
             from_all[:, part] = moments
-        sites, without_own = self._same_sites(coordinates), from_all.copy()
+        sites, without_own = self._same_sites(places), from_all.copy()
         if (same := sites >= 0).any():
-            without_own[:, same] = self._from_other_sites[:, sites[same]]
+            without_own[:, same] = self._from_other_sites()[:, sites[same]]
         measured = np.where(same, self._site_means[sites], np.nan)
         return CovariateSample(
-            coordinates, measured, CovariateMoments(*from_all), CovariateMoments(*without_own)
+            places, measured, CovariateMoments(*from_all), CovariateMoments(*without_own)
         )
 
     def _moments(self, predictor: Predictor, surface: Mixture, places: Places) -> CovariateMoments:
@@ -81,15 +98,28 @@ class KrigedCovariate:
         return np.add.reduceat(measured, starts) / np.diff(starts, append=len(measured))
 
     @cached_property
+    def _known(self) -> dict[str, Floats]:
+        """What all its copies share."""
+        return {}
+
     def _from_other_sites(self) -> Floats:
+        if "from others" not in self._known:
+            self._known["from others"] = self._leave_each_out()
+        return self._known["from others"]
+
+    def _leave_each_out(self) -> Floats:
         params = self.fit.posterior.components[0].params
         model = self.fit.model.given(params)
         kriged, columns, _, gls = from_other_sites(model, params)
         surface = Mixture.single(*universal_kriging(kriged, columns[:, :-1], model.ols, gls))
         return np.array(self._moments(self.predictor.for_own_sites(), surface, model.sites))
 
-    def _same_sites(self, coordinates: Floats) -> Integers:
-        """-1 where it has none."""
-        places = self.fit.model.sites
-        sites, distances = nearest(places.site_tree, np.nan_to_num(coordinates, nan=1e30), 1)
-        return np.where(distances[:, 0] <= _SAME_PLACE * places.spacing, sites[:, 0], -1)
+    def _same_sites(self, wanted: Places) -> Integers:
+        """In time, its value at the same site and time. -1 where it has none."""
+        own, points = self.fit.model.sites, np.nan_to_num(wanted.coordinates, nan=1e30)
+        sites, distances = nearest(own.site_tree, points, 1)
+        sites = np.where(distances[:, 0] <= _SAME_PLACE * own.spacing, sites[:, 0], -1)
+        if not self.follows_time or sites.max(initial=-1) < 0:
+            return sites
+        values = pd.MultiIndex.from_arrays([site_numbers(own.coordinates), own.times])
+        return values.get_indexer(pd.MultiIndex.from_arrays([sites, wanted.times]))

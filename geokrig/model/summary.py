@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geokrig.arrays import Floats
-from geokrig.covariances.families import ANISOTROPY
+from geokrig.covariances.families import ANISOTROPY, PRACTICAL_CORRELATION
 from geokrig.data.dataset import describe_rows
 from geokrig.distances import format_distance
 from geokrig.errors import InputError
@@ -64,6 +64,8 @@ def names_with_units(fit: Fit) -> dict[str, str]:
     if not fit.dataset.schema.plane.planar:
         distances = [each.name for each in fit.model.parameters() if each.distance]
         names |= {name: f"{name} (m)" for name in (*distances, "practical_range")}
+    if (timeline := fit.dataset.schema.axis.timeline) and timeline.has_dates:
+        names |= {n: f"{n} (days)" for n in fit.posterior.parameters if n.endswith("time_range")}
     return names
 
 
@@ -91,7 +93,7 @@ def describe(fit: Fit) -> dict[str, str]:
         method += "; predictions use its median alone"
     units = "" if schema.plane.planar else "; distances in metres"
     flat = [term.text for term in schema.terms if not term.centres]
-    trend = ["intercept", *flat, *schema.depth.trend_terms]
+    trend = ["intercept", *flat, *schema.axis.trend_terms]
     if len(ranked := effect_table(fit).index):
         trend.append(
             f"and {counted(len(ranked), 'shrunk covariate')}, led by {', '.join(ranked[:3])}"
@@ -116,6 +118,10 @@ def _reach(fit: Fit) -> dict[str, str]:
         for each in np.quantile(ranges, [0.025, 0.5, 0.975])
     )
     doubt = f" (between {low} and {high})" if low != high else ""
+    if timeline := fit.dataset.schema.axis.timeline:
+        lasts = _rounded(-np.log(PRACTICAL_CORRELATION) * float(np.median(draws["time_range"])))
+        lasts += " days" * timeline.has_dates
+        return {"Reach": f"an episode spans about {middle}{doubt}, and lasts about {lasts}"}
     return {"Reach": f"values are related up to about {middle} apart{doubt}"}
 
 

@@ -1,7 +1,7 @@
 """The charts that check a model: its series, variogram, posterior and held-out errors."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,17 +23,40 @@ def draw_series(table: pd.DataFrame, x: Floats, observed: Floats, value: str) ->
     axes.plot(steps, table["q0.5"], color=ACCENT, label="Median")
     axes.plot(x, observed, ".", color=INK, markersize=4, rasterized=len(x) > 5000, label="Data")
     label_axes(axes, x=str(steps.name), y=value)
+    if steps.dtype.kind == "M":
+        from matplotlib.dates import ConciseDateFormatter
+
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
     soften_frame(axes)
     axes.legend(frameon=False, fontsize=8, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
     return figure
 
 
-def draw_variogram(table: pd.DataFrame, curves: pd.DataFrame | None, title: str, unit: str) -> Any:
+class TimeVariogram(NamedTuple):
+    """Its distances are lags in time."""
+
+    table: pd.DataFrame
+    curve: pd.DataFrame | None
+    unit: str
+
+
+def draw_variogram(
+    table: pd.DataFrame,
+    curves: pd.DataFrame | None,
+    title: str,
+    unit: str,
+    in_time: TimeVariogram | None = None,
+) -> Any:
     directions = table["direction"].unique() if "direction" in table else [None]
     columns = math.ceil(math.sqrt(len(directions)))
     rows = math.ceil(len(directions) / columns)
-    figure = new_figure(2 + 4.5 * columns, 1 + 3 * rows, f"Variogram of {title}")
-    panels = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
+    width = 2 + 4.5 * columns + 3.5 * bool(in_time)
+    figure: Any = new_figure(width, 1 + 3 * rows, f"Variogram of {title}")
+    in_space = figure
+    if in_time:
+        in_space, beside = figure.subfigures(1, 2, width_ratios=(columns, 1))
+        _draw_in_time(beside.subplots(), in_time)
+    panels = in_space.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
     in_km = unit == "m" and table["distance"].max() > 5000
     label = f"Distance ({'km' if in_km else unit})" if unit else "Distance"
 
@@ -45,7 +68,7 @@ def draw_variogram(table: pd.DataFrame, curves: pd.DataFrame | None, title: str,
         _draw_pairs(axes, part(table, direction))
         if curves is not None:
             _draw_curve(axes, part(curves, direction))
-        heading = "" if direction is None else f"Azimuth {direction:g}°"
+        heading = "At one time" * bool(in_time) if direction is None else f"Azimuth {direction:g}°"
         lowest, leftmost = cell + columns >= len(directions), cell % columns == 0
         label_axes(
             axes, title=heading, x=label if lowest else "", y="Semivariance" if leftmost else ""
@@ -57,6 +80,16 @@ def draw_variogram(table: pd.DataFrame, curves: pd.DataFrame | None, title: str,
     panels[0].set(xlim=(0, None), ylim=(0, None))
     panels[0].legend(frameon=False, fontsize=8, loc="upper left")
     return figure
+
+
+def _draw_in_time(axes: Any, variogram: TimeVariogram) -> None:
+    _draw_pairs(axes, variogram.table)
+    if variogram.curve is not None:
+        _draw_curve(axes, variogram.curve)
+    label = f"Time apart ({variogram.unit})" if variogram.unit else "Time apart"
+    label_axes(axes, title="At one site", x=label)
+    axes.set(xlim=(0, None), ylim=(0, None))
+    soften_frame(axes)
 
 
 def _draw_pairs(axes: Any, table: pd.DataFrame) -> None:

@@ -1,6 +1,6 @@
 """Averages and totals over polygons."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,7 +12,7 @@ import shapely
 from pyproj import CRS
 from rasterio.windows import Window
 
-from geokrig.arrays import Floats, Integers
+from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.core.tree import spatial_order
 from geokrig.covariances.places import site_starts
 from geokrig.data.schema import Schema
@@ -20,6 +20,7 @@ from geokrig.data.screening import listed
 from geokrig.errors import InputError
 from geokrig.geo.crs import transform_xy, unit_size
 from geokrig.geo.polygons import Sheet, polygon_nodes, sheets
+from geokrig.inference.predictive.periods import Steps
 from geokrig.io.polygons import read_polygons
 from geokrig.io.rasters.sampling import Raster, what_was_assumed
 from geokrig.messages import Messages, counted
@@ -27,6 +28,7 @@ from geokrig.model.result import Fit
 from geokrig.options import AreaOptions
 from geokrig.prediction.blocks import FINE, AreaNodes, Effort, runs
 from geokrig.prediction.checks import PredictionChecks
+from geokrig.prediction.in_time import Locations, by_period, room_for_periods
 from geokrig.prediction.points import with_columns
 from geokrig.prediction.statistics import Bands
 from geokrig.running import progress
@@ -37,6 +39,7 @@ _NODES_IN_ALL = 100_000  # If the polygons cover the sites, and that gives each 
 _FEW_SITES = 20_000  # Up to here there is time for more of everything.
 _QUICK = Effort(draws=256, data=20, nodes=12)
 _MOST_VALUES = 15_000_000  # Nodes times draws, in one polygon.
+_MOST_PAIRS = 250_000_000  # Of nodes, times steps, in one polygon.
 _MOST_FOR_COVARIATES = 1024  # Nodes.
 
 
@@ -51,11 +54,14 @@ def predict_areas(
         )
     planar, predictor = schema.plane.planar, fit.predictor()
     table, shapes = read_polygons(polygons, options.layer, options.encoding, options.crs, planar)
-    bands = Bands.of(options, schema.depth.layers(options.depths))
-    bands = replace(bands, shares=bands.thresholds)
-    values = np.full((len(bands.names), len(table)), np.nan)
-    areas, covered = np.zeros((2, len(table)))
-    checks = PredictionChecks(fit, bands.target)
+    bands = Bands.of(options, schema.axis.layers(options.depths), schema.axis.periods(options))
+    bands, periods = replace(bands, shares=bands.thresholds), bands.periods
+    values = np.full((len(bands.names), len(table), 1), np.nan)
+    if periods:
+        values = room_for_periods(len(table), len(bands.names), periods)
+        messages.notes += periods.notes
+    areas, covered = np.zeros(len(table)), np.zeros(values.shape[1:])
+    checks = PredictionChecks(fit, bands)
 
     with schema.opened(options, table) as rasters:
         batches = []
@@ -64,17 +70,20 @@ def predict_areas(
             polygons = _Polygons(fit, table, sheet, rasters, bands)
             batches += [(polygons, rows) for rows in polygons.batches()]
         results = with_inputs(
-            lambda parts: distribute(bands.compute, predictor, (blocks for _, blocks in parts)),
-            (polygons.as_nodes(rows, covered) for polygons, rows in batches),
+            lambda parts: distribute(bands.compute, predictor, (each[2] for each in parts)),
+            (each for polygons, rows in batches for each in polygons.as_nodes(rows, covered)),
         )
-        for (rows, blocks), found in progress.tracked(results, "Averaging", len(batches)):
-            values[:, rows] = found
-            checks.add(blocks.parts[0][blocks.starts[:-1]], *bands.means_and_sds(found))
+        total = len(batches) * covered.shape[1]
+        for (rows, period, blocks), found in progress.tracked(results, "Averaging", total):
+            values[:, rows, period] = found
+            assert blocks.starts is not None
+            ends = blocks.parts[0], blocks.parts[-1]
+            checks.add([each[blocks.starts[:-1]] for each in ends], found)
         messages.include(what_was_assumed(rasters))
-    messages.include(_account(schema, areas, covered))
+    messages.include(_account(schema, areas, covered.min(axis=1)))
     messages.include(checks.messages("polygon"))
-    columns = _columns(bands, values, areas, covered)
-    return with_columns(table.copy(), columns, messages), messages
+    columns = _columns(bands, values, np.broadcast_to(areas[:, None], covered.shape), covered)
+    return with_columns(*by_period(table.copy(), columns, periods), messages), messages
 
 
 @dataclass(frozen=True)
@@ -91,10 +100,12 @@ class _Polygons:
         if not len(rows):
             return []
         rows = rows[spatial_order(shapely.bounds(self.sheet.shapes[rows])[:, :2])]
-        return [rows[run] for run in runs(self._node_counts[rows])]
+        return [rows[run] for run in runs(self._node_counts[rows] * -(-self._steps // 16))]
 
-    def as_nodes(self, rows: Integers, covered: Floats) -> tuple[Integers, AreaNodes]:
-        """Those of the rows that have any usable node. It fills in their `covered` shares."""
+    def as_nodes(
+        self, rows: Integers, covered: Floats
+    ) -> Iterator[tuple[Integers, int, AreaNodes | Steps]]:
+        """For each period, the rows that have any usable node. It fills in `covered` shares."""
         schema, counts = self.fit.dataset.schema, self._node_counts[rows]
         points, weights = zip(*map(polygon_nodes, self.sheet.shapes[rows], counts), strict=True)
         owners = np.arange(len(rows)).repeat([len(each) for each in weights])
@@ -102,14 +113,29 @@ class _Polygons:
         shares = np.concatenate(weights) * self.sheet.ground_per_area(xy)
         shares /= np.bincount(owners, shares)[owners]
         own = pd.DataFrame(self.table.iloc[rows[owners]]) if schema.variables else None
+
+        def blocks(usable: Booleans, period: int) -> tuple[Integers, Integers, Floats]:
+            covered[rows, period] = (1 - np.bincount(owners, shares * ~usable)).round(9)
+            kept, sizes = np.unique(owners[usable], return_counts=True)
+            totals = np.bincount(owners, shares * usable)[owners[usable]]
+            return rows[kept], np.append(0, sizes.cumsum()), shares[usable] / totals
+
+        if self.bands.periods:
+            locations = Locations(schema, xy, self.sheet.crs, self.rasters, own)
+            for number, period in enumerate(self.bands.periods.all):
+                usable, parts = locations.steps(period.times)
+                kept, starts, own_shares = blocks(usable, number)
+                yield kept, number, Steps(parts, period.weights, starts, own_shares)
+            return
         nodes = schema.targets(xy, self.sheet.crs, self.rasters, own)
         usable = nodes.placed & nodes.have_a_trend
-        covered[rows] = (1 - np.bincount(owners, shares * ~usable)).round(9)
-        kept, sizes = np.unique(owners[usable], return_counts=True)
-        shares = shares[usable] / np.bincount(owners, shares * usable)[owners[usable]]
+        kept, starts, own_shares = blocks(usable, 0)
         nodes = schema.in_layers(nodes[usable], self.bands.layers.intervals)
-        starts = np.append(0, sizes.cumsum())
-        return rows[kept], AreaNodes([nodes], np.arange(len(nodes)), starts, shares, self._effort)
+        yield kept, 0, AreaNodes([nodes], np.arange(len(nodes)), starts, own_shares, self._effort)
+
+    @property
+    def _steps(self) -> int:
+        return self.bands.periods.longest if self.bands.periods else 1
 
     @property
     def _effort(self) -> Effort:
@@ -131,7 +157,8 @@ class _Polygons:
         for raster in self.rasters.values():
             cells = areas / _cell_area(raster, self.sheet.crs)
             counts = np.fmax(counts, np.minimum(cells, _MOST_FOR_COVARIATES))
-        return np.minimum(counts, _MOST_VALUES / self._effort.draws).astype(int)
+        most = min(_MOST_VALUES / self._effort.draws, (_MOST_PAIRS / self._steps) ** 0.5)
+        return np.minimum(counts, most).astype(int)
 
 
 def _cell_area(raster: Raster, crs: CRS | None) -> float:
@@ -165,7 +192,7 @@ def _account(schema: Schema, areas: Floats, covered: Floats) -> Messages:
 
 def _columns(bands: Bands, values: Floats, areas: Floats, covered: Floats) -> dict[str, Floats]:
     columns, layers = {"area": areas, "covered": covered}, bands.layers
-    by_layer = values.reshape(len(layers.labels), len(bands.statistics), -1)
+    by_layer = values.reshape(len(layers.labels), len(bands.statistics), *covered.shape)
     for label, layer in zip(layers.labels, by_layer, strict=True):
         own = dict(zip(bands.statistics, layer, strict=True))
         own |= {"total": layer[0] * areas * covered, "total_sd": layer[1] * areas * covered}

@@ -8,7 +8,6 @@ import numpy as np
 
 from geokrig.arrays import Floats, Integers
 from geokrig.core.averages import Errors
-from geokrig.covariances.places import Places
 from geokrig.inference.predictive.averages import Averages, Marginals, average_blocks
 from geokrig.inference.predictive.joint_errors import summed
 from geokrig.inference.predictive.predictor import Predictor
@@ -98,8 +97,8 @@ class AreaNodes:
         """Each kriged covariate's error goes together as its own model says."""
         found, ones, count = [], np.ones((len(nodes), 1)), self.effort.data
         for own, error in zip(predictor.covariates, nodes.covariate_errors, strict=True):
-            places = Places(error.coordinates)
-            found.append(own.joint_errors().at(places, ones, ones[:, :0], starts, earlier, count))
+            joint = own.joint_errors()
+            found.append(joint.at(error.places, ones, ones[:, :0], starts, earlier, count))
         return found
 
 

@@ -1,5 +1,6 @@
 """Count, batch by batch, the predictions that deserve a warning."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -15,6 +16,7 @@ from geokrig.likelihoods.observations import Targets
 from geokrig.likelihoods.scale import censored_sides
 from geokrig.messages import Message, Messages, counted, figure
 from geokrig.model.result import Fit
+from geokrig.prediction.statistics import Bands
 
 _FAR = 0.5  # Beyond the data's range, in widths of it.
 # Most terrain has a few peaks above every station. They pass, unless the mean moves by many SDs.
@@ -92,7 +94,7 @@ class Extrapolation:
 @dataclass
 class PredictionChecks:
     fit: Fit
-    target: str
+    bands: Bands
     predicted: int = 0
     negative: int = 0
     exploding: int = 0
@@ -101,11 +103,14 @@ class PredictionChecks:
     far: float = 0  # From any sample.
     remote: float = 0  # Many times further than the survey is wide.
     filled: Filled = field(default_factory=Filled)
-    too_deep: list[Message] = field(default_factory=list)
+    out_of_reach: list[Message] = field(default_factory=list)
 
-    def add(self, targets: Targets, means: Floats, sds: Floats) -> None:
-        """Each array is (layers, places)."""
+    def add(self, steps: Sequence[Targets], values: Floats) -> None:
+        """The same places at each step, if there are several, and their bands."""
+        targets, (means, sds) = steps[0], self.bands.means_and_sds(values)
         dataset, places = self.fit.dataset, targets.places
+        if self.bands.periods and self.bands.periods.is_change:  # It may well be negative.
+            means = means[:0]
         self._extrapolation.add(targets.design)
         self.filled.add(dataset.schema.standardised, targets.filled)
         self.predicted += len(places)
@@ -118,9 +123,11 @@ class PredictionChecks:
             self.remote += len(places) * np.mean(distances > _REMOTE * self._width)
         if dataset.schema.scale.transform.explosive:
             self.exploding += int((sds > _EXPLODING_SD * self._largest).any(axis=0).sum())
-        if not self.too_deep:
-            self.too_deep = dataset.schema.depth.check_reach(dataset.observations.places, places)
-        if self.target != "trend":
+        for end in (steps[0], steps[-1]):
+            if not self.out_of_reach:
+                data = dataset.observations.places
+                self.out_of_reach = dataset.schema.axis.check_reach(data, end.places)
+        if self.bands.target != "trend":
             self.unreached += self.fit.model.spec.count_unreached(self._medians, places)
 
     def messages(self, noun: str) -> Messages:
@@ -155,12 +162,12 @@ class PredictionChecks:
                 "and its SD is too small. Fit with `--knots` that cover them."
             )
             found.append(Message("beyond-the-field", text))
-        return Messages(self.filled.notes(noun), found + self.too_deep)
+        return Messages(self.filled.notes(noun), found + self.out_of_reach)
 
     def of_the_whole_map(self) -> Messages:
         """With what scores at held-out sites cannot show."""
         messages, dataset = self.messages("cell"), self.fit.dataset
-        unexplained = not messages.warnings and self.target != "trend"
+        unexplained = not messages.warnings and self.bands.target != "trend"
         if (far := self.far / self.predicted) >= _SOME:
             distance = format_distance(
                 float(f"{_FAR_FROM_SAMPLES * self.fit.map_distance:.2g}"),

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pyproj import CRS
@@ -23,10 +24,13 @@ from geokrig.io.rasters.sampling import Raster, read_grid, what_was_assumed
 from geokrig.likelihoods.observations import Targets
 from geokrig.messages import Messages
 from geokrig.options import MapOptions
+from geokrig.prediction.in_time import Locations
 from geokrig.prediction.statistics import Bands
 from geokrig.running.parallel import parallel_map
 
 TASK_SIZE, SMALL_TASK_SIZE = 128, 32  # Cells a side. A small map needs several tasks too.
+MOST_AT_ONCE = 10_000_000  # Values in one map's bands and covariates. More go tile by tile.
+_MOST_IN_A_TASK = 1_600_000  # Cells times steps.
 _WORTH_INTERPOLATING = 20_000  # Cells. A smaller map is quick in any case.
 
 
@@ -34,7 +38,11 @@ class Tile(NamedTuple):
     window: Window
     predicted: Booleans  # For each cell, row by row.
     without_trend: int  # Cells inside the mask where a covariate is missing or undefined.
-    targets: Targets
+    steps: list[Targets]  # Without time, there is one.
+
+    @property
+    def targets(self) -> Targets:
+        return self.steps[0]
 
 
 class _Samples(NamedTuple):
@@ -42,6 +50,10 @@ class _Samples(NamedTuple):
 
     values: Any
     classes: Mapping[int, str]
+    follows_time: bool = False
+
+    def at(self, times: Floats) -> Self:
+        return self
 
     def sample(self, xy: Floats, crs: CRS | None) -> Any:
         return self.values
@@ -98,7 +110,33 @@ class MapPlan:
         wanted[wanted] = usable = placed & complete
         targets = self.schema.in_layers(targets[usable], self.bands.layers.intervals)
         without_trend = int((placed & ~complete).sum())
-        return Tile(window, wanted, without_trend, self._as_cells(window, wanted, targets))
+        return Tile(window, wanted, without_trend, self._as_cells(window, wanted, [targets]))
+
+    def tile_in_time(self, window: Window, times: Floats) -> Tile:
+        """Cells have a value only if they have one at all of these times."""
+        wanted, locations = self._locations.get(window) or self._locate(window)
+        usable, steps = locations.steps(times)
+        wanted = wanted.copy()
+        wanted[wanted] = usable
+        has_terms = bool(self.schema.terms)
+        return Tile(
+            window, wanted, has_terms * int(np.sum(~usable)), self._as_cells(window, wanted, steps)
+        )
+
+    def _locate(self, window: Window) -> tuple[Booleans, Locations]:
+        wanted, covariates = self._look(window)
+        found = (
+            wanted,
+            Locations(self.schema, self.grid.centres(window)[wanted], self.grid.crs, covariates),
+        )
+        if self.grid.width * self.grid.height * (3 + len(self.schema.terms)) <= MOST_AT_ONCE:
+            self._locations[window] = found
+        return found
+
+    @cached_property
+    def _locations(self) -> dict[Window, tuple[Booleans, Locations]]:
+        """Kept from one period to the next, unless the map is large."""
+        return {}
 
     def shifted(self, tile: Tile, columns: float, rows: float) -> Targets:
         """The same cells, off their centres. Where a point is of no use, its centre stands in."""
@@ -113,14 +151,20 @@ class MapPlan:
         if not usable.all():
             both = Targets.joined([targets, tile.targets])
             targets = both[np.arange(len(xy)) + np.where(usable, 0, len(xy))]
-        return self._as_cells(window, tile.predicted, targets)
+        return self._as_cells(window, tile.predicted, [targets])[0]
 
-    def _as_cells(self, window: Window, wanted: Booleans, targets: Targets) -> Targets:
-        if self.grid.width * self.grid.height >= _WORTH_INTERPOLATING:
+    def _as_cells(self, window: Window, wanted: Booleans, steps: list[Targets]) -> list[Targets]:
+        if not self._is_small:
             cells = self._cells(window, wanted)
-            if cells.agree_with(targets.places.coordinates):
-                return replace(targets, places=replace(targets.places, cells=cells))
-        return targets
+            if cells.agree_with(steps[0].places.coordinates):
+                return [replace(each, places=replace(each.places, cells=cells)) for each in steps]
+        return steps
+
+    @property
+    def _is_small(self) -> bool:
+        cells, periods = self.grid.width * self.grid.height, self.bands.periods
+        steps = min(len(periods.times), 10) if periods else 1
+        return cells * steps < _WORTH_INTERPOLATING
 
     def _cells(self, window: Window, wanted: Booleans) -> Cells:
         rows, columns = Cells.node_positions(window.height), Cells.node_positions(window.width)
@@ -129,8 +173,9 @@ class MapPlan:
         return Cells(wanted.reshape(window.height, window.width), nodes)
 
     def messages(self) -> Messages:
-        """What was assumed of the rasters."""
-        return what_was_assumed(self.rasters)
+        """What was assumed of the rasters and the periods."""
+        periods = self.bands.periods
+        return what_was_assumed(self.rasters) + Messages(list(periods.notes if periods else ()))
 
     def empty_error(self) -> InputError:
         return InputError(
@@ -142,8 +187,12 @@ class MapPlan:
 
     @property
     def task_size(self) -> int:
-        is_small = self.grid.width * self.grid.height < _WORTH_INTERPOLATING
-        return SMALL_TASK_SIZE if is_small else TASK_SIZE
+        if not (periods := self.bands.periods):
+            return SMALL_TASK_SIZE if self._is_small else TASK_SIZE
+        side = TILE_SIZE if periods.are_steps and len(periods.all) > 1 else TASK_SIZE
+        while side > 4 and side**2 * periods.longest > _MOST_IN_A_TASK:
+            side //= 2
+        return side
 
     def windows(self) -> Iterator[Window]:
         """Small enough to share among threads, in an order that finishes each GeoTIFF tile."""
@@ -157,7 +206,13 @@ class MapPlan:
 
 @contextmanager
 def plan_map(schema: Schema, xy: Floats, options: MapOptions) -> Iterator[MapPlan]:
-    bands = Bands.of(options, schema.depth.layers(options.depths))
+    bands = Bands.of(options, schema.axis.layers(options.depths), schema.axis.periods(options))
+    if bands.periods and options.support == "cell":
+        raise InputError(
+            "`--support cell` cannot go with `--time`. Leave it out; or, for averages over areas, "
+            "use predict with `--over`.",
+            code="conflicting-options",
+        )
     mask: Mask | None
     if isinstance(options.mask, str) and options.mask == "hull":
         mask = hull_mask(xy, schema.crs, schema.plane)

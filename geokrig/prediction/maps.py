@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -12,17 +12,19 @@ from rasterio.windows import Window
 
 from geokrig.arrays import Floats
 from geokrig.data.dataset import Dataset
+from geokrig.data.periods import Period
 from geokrig.data.schema import Schema
 from geokrig.errors import InputError
 from geokrig.geo.plane import choose_plane
 from geokrig.geo.polygons import coarse_to_fine
+from geokrig.inference.predictive.periods import Steps
 from geokrig.likelihoods.observations import Targets
 from geokrig.messages import Messages, counted
 from geokrig.model.result import Fit
 from geokrig.options import MapOptions
 from geokrig.prediction.blocks import FINE, AreaNodes, Effort
 from geokrig.prediction.checks import PredictionChecks
-from geokrig.prediction.map_plan import MapPlan, Tile, plan_map
+from geokrig.prediction.map_plan import MOST_AT_ONCE, MapPlan, Tile, plan_map
 from geokrig.running import progress
 from geokrig.running.executor import distribute
 from geokrig.running.parallel import parallel_map, with_inputs
@@ -30,7 +32,6 @@ from geokrig.running.parallel import parallel_map, with_inputs
 _QUICK = Effort(draws=128, data=16, nodes=16)
 _MOST_A_SIDE = 20
 _FEW_NODES, _MOST_NODES = 200_000, 4_000_000  # In a map.
-_MOST_AT_ONCE = 10_000_000  # Values in one group's bands and covariates. More go tile by tile.
 
 
 def spread(tile: Tile, values: Floats) -> Floats:
@@ -41,20 +42,30 @@ def spread(tile: Tile, values: Floats) -> Floats:
 
 
 def predict_tiles(fit: Fit, plan: MapPlan, messages: Messages) -> Iterator[tuple[Window, Floats]]:
-    """Each window with its bands. `messages` is complete when the last has been taken."""
+    """Each window with its bands, period after period.
+
+    `messages` is complete when the last has been taken.
+    """
     predictor, bands = fit.predictor(), plan.bands
+    periods: Sequence[Period | None] = bands.periods.all if bands.periods else [None]
+    side = nodes_a_side(fit, plan) if plan.support == "cell" else 0
 
-    def predict(tiles: Iterator[Tile]) -> Iterator[Floats]:
-        targets: Iterable[Targets | AreaNodes] = (tile.targets for tile in tiles)
-        if plan.support == "cell":
-            targets = parallel_map(partial(as_nodes, plan, nodes_a_side(fit, plan)), tiles)
-        return distribute(bands.compute, predictor, targets)
+    def prepare(task: tuple[Period | None, Window]) -> tuple[Tile, Targets | AreaNodes | Steps]:
+        period, window = task
+        if period:
+            tile = plan.tile_in_time(window, period.times)
+            return tile, Steps(tile.steps, period.weights)
+        tile = plan.tile(window)
+        return tile, as_nodes(plan, side, tile) if side else tile.targets
 
-    results = with_inputs(predict, parallel_map(plan.tile, plan.windows()))
-    total = plan.grid.window_count(plan.task_size)
-    checks, without_trend = PredictionChecks(fit, bands.target), 0
-    for tile, values in progress.tracked(results, "Mapping", total):
-        checks.add(tile.targets, *bands.means_and_sds(values))
+    results = with_inputs(
+        lambda tiles: distribute(bands.compute, predictor, (targets for _, targets in tiles)),
+        parallel_map(prepare, ((each, window) for each in periods for window in plan.windows())),
+    )
+    total = len(periods) * plan.grid.window_count(plan.task_size)
+    checks, without_trend = PredictionChecks(fit, bands), 0
+    for (tile, _), values in progress.tracked(results, "Mapping", total):
+        checks.add(tile.steps, values)
         without_trend += tile.without_trend
         yield tile.window, spread(tile, values)
     if not checks.predicted:
@@ -114,7 +125,9 @@ class Mapper:
     """Turns any group's fit into its map."""
 
     plan: MapPlan
+    options: MapOptions
     in_a_batch: bool = False
+    has_own_rasters: bool = False  # Whether each group of the batch has.
 
     @property
     def is_portable(self) -> bool:
@@ -123,12 +136,31 @@ class Mapper:
 
     def __call__(self, fit: Fit) -> TiledMap:
         plan, messages = replace(self.plan, schema=fit.dataset.schema), Messages()
-        # In a batch a copy takes the factorisations, so that they do not pile up.
-        tiles = predict_tiles(replace(fit) if self.in_a_batch else fit, plan, messages)
+        if self.in_a_batch:  # A copy takes the factorisations, so that they do not pile up.
+            fit, periods = replace(fit), plan.schema.axis.periods(self.options)
+            plan = replace(plan, bands=replace(plan.bands, periods=periods))
+        tiles = (self._with_own_rasters if self.has_own_rasters else predict_tiles)(
+            fit, plan, messages
+        )
         if self.is_portable:
             with progress.listening(None):
                 return TiledMap(list(tiles), messages)
         return TiledMap(tiles, messages)
+
+    def each_period(self, fit: Fit) -> Iterator[tuple[str, Fit, TiledMap]]:
+        """One fit's maps by name. Without time, or for a change, there is one with no name."""
+        (tiles, messages), periods = self(fit), self.plan.bands.periods
+        *names, last = periods.labels.index if periods and periods.labels is not None else [""]
+        for name in names:
+            own = islice(tiles, self.plan.grid.window_count(self.plan.task_size))
+            yield name, fit, TiledMap(own, Messages())
+        yield last, fit, TiledMap(tiles, messages)
+
+    def _with_own_rasters(
+        self, fit: Fit, plan: MapPlan, messages: Messages
+    ) -> Iterator[tuple[Window, Floats]]:
+        with plan.schema.opened(self.options) as rasters:
+            yield from predict_tiles(fit, replace(plan, rasters=rasters), messages)
 
 
 @contextmanager
@@ -136,26 +168,38 @@ def plan_maps(datasets: Sequence[Dataset], options: MapOptions, batch: bool) -> 
     """The grid covers the points of them all."""
     if not batch:
         with plan_map(datasets[0].schema, datasets[0].mapped_xy, options) as plan:
-            yield Mapper(plan)
+            yield Mapper(plan, options)
         return
     if datasets[0].schema.dimensions == 1:
         raise InputError(
             "`--by` and `--values` make maps, not 1-D series. Run each series by itself.",
             code="conflicting-options",
         )
+    for dataset in datasets:
+        if (periods := dataset.schema.axis.periods(options)) and len(periods.all) > 1:
+            raise InputError(
+                f"Each group of a batch has one map, and `--times {options.times or 'each'}` gives "
+                f"{len(periods.all):,}. Give one time or period, or `--change`; or run each group "
+                "by itself.",
+                code="conflicting-options",
+            )
     xy = np.unique(np.vstack([each.mapped_xy for each in datasets]), axis=0)
     schema = _with_every_covariate(datasets)
     with plan_map(replace(schema, plane=choose_plane(xy, schema.crs)), xy, options) as plan:
         values = plan.grid.width * plan.grid.height * (len(plan.bands.names) + len(plan.rasters))
+        named = replace(options, covariates_from=())
+        sources = {pair for each in datasets for pair in each.schema.known_rasters(named).items()}
+        has_own_rasters = len(sources) > len(dict(sources))
         needs_rasters = plan.support == "cell" and bool(plan.rasters)
-        if not needs_rasters and values <= _MOST_AT_ONCE:
+        needs_rasters |= has_own_rasters or schema.follows_time(plan.rasters)
+        if not needs_rasters and values <= MOST_AT_ONCE:
             shared = {
                 name: own
                 for name, own in schema.kriged.items()
                 if all(each.schema.kriged[name] is own for each in datasets)
             }
             plan = plan.sampled(shared)
-        yield Mapper(plan, in_a_batch=True)
+        yield Mapper(plan, options, True, has_own_rasters)
 
 
 def _with_every_covariate(datasets: Sequence[Dataset]) -> Schema:

@@ -1,6 +1,8 @@
 """Predict at the rows of a table."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Any
 
 import geopandas as gpd
@@ -10,9 +12,11 @@ import shapely
 
 from geokrig.arrays import Floats, Integers
 from geokrig.core.tree import spatial_order
+from geokrig.data.layers import Layers
 from geokrig.data.schema import Schema
 from geokrig.data.screening import Screening, listed
 from geokrig.errors import InputError
+from geokrig.inference.predictive.periods import Steps
 from geokrig.io.cells.coordinates import Located
 from geokrig.io.cells.shapes import has_geometry
 from geokrig.io.formats.tables import read_table
@@ -23,28 +27,37 @@ from geokrig.messages import Messages, counted
 from geokrig.model.result import Fit
 from geokrig.options import PointOptions
 from geokrig.prediction.checks import PredictionChecks
+from geokrig.prediction.in_time import Locations, by_period, room_for_periods
 from geokrig.prediction.statistics import Bands
 from geokrig.running import progress
 from geokrig.running.executor import distribute
-from geokrig.running.parallel import chunks
+from geokrig.running.parallel import chunks, with_inputs
 
+_NO_TREND = "with a trend term missing or undefined"
 _BATCH = 4096
+_STEPS_IN_A_BATCH = 100_000  # Places times steps.
 
 
 @dataclass(frozen=True)
 class TargetRows:
     located: Located
     rows: Integers  # Those that can be predicted, in the order of `targets`.
-    targets: Targets
+    parts: list[Targets]  # At each of the `times`, or one in all.
     bands: Bands
     messages: Messages
 
+    @property
+    def targets(self) -> Targets:
+        """All the parts, one after another."""
+        return self.parts[0] if len(self.parts) == 1 else Targets.joined(self.parts)
+
     def with_columns(self, names: list[str], values: Floats) -> gpd.GeoDataFrame:
-        """NaN in the rows that were not predicted."""
-        full = np.full((len(names), len(self.located.frame)), np.nan)
+        """`values` is (names, rows) or (names, rows, periods). Other rows get NaN."""
+        full = np.full((len(names), len(self.located.frame), *values.shape[2:]), np.nan)
         full[:, self.rows] = values
         columns = dict(zip(names, full, strict=True))
-        return with_columns(as_points(self.located), columns, self.messages)
+        table, columns = by_period(as_points(self.located), columns, self.bands.periods)
+        return with_columns(table, columns, self.messages)
 
 
 def with_columns(
@@ -63,6 +76,20 @@ def with_columns(
 
 
 def read_targets(schema: Schema, points: Any, options: PointOptions) -> TargetRows:
+    """With periods, at every step of them all."""
+    with _reading(schema, points, options) as (given, locations):
+        if not (periods := given.bands.periods):
+            return given
+        usable, parts = locations.steps(periods.times)
+        _warn_of_missing_trend(int(np.sum(~usable)), given.messages)
+        return replace(given, rows=given.rows[usable], parts=parts)
+
+
+@contextmanager
+def _reading(
+    schema: Schema, points: Any, options: PointOptions
+) -> Iterator[tuple[TargetRows, Locations]]:
+    """With periods there are no parts yet, and the rows' locations make them."""
     given = read_table(points, options.layer, options.encoding)
     if has_geometry(given) and not options.x and (shapely.area(given.geometry.array) > 0).any():
         raise InputError(
@@ -70,38 +97,88 @@ def read_targets(schema: Schema, points: Any, options: PointOptions) -> TargetRo
             "`--over` in place of `--at`, or predict_over in Python.",
             code="bad-coordinates",
         )
-    located = schema.locate(given, options)
-    xy, crs, table = located.xy, located.crs, located.frame
-    with schema.opened(options, table) as rasters:
-        targets = schema.targets(xy, crs, rasters, table)
-        messages = what_was_assumed(rasters)
-    if len(table) > len(given):
-        messages.notes += located.notes  # They say how shapes were split.
-    screening = Screening(located)
+    located, axis = schema.locate(given, options), schema.axis
+    xy, crs, table, screening = located.xy, located.crs, located.frame, Screening(located)
+    messages = Messages(
+        located.notes * (len(table) > len(given))
+    )  # They say how shapes were split.
     screening.drop(located.unusable)
-    screening.drop({"outside the projection": ~targets.placed})
-    screening.drop({"with a trend term missing or undefined": ~targets.have_a_trend})
-    layers, intervals = schema.depth.layers_in(table, options.depths, screening)
-    bands = Bands.of(options, layers)
-    if screening.dropped:
-        empty = counted(sum(screening.dropped.values()), "row")
-        messages.warn(
-            "rows-not-predicted", f"No prediction for {empty}: {listed(screening.dropped)}."
+    coordinates = schema.plane.project(xy, crs)
+    screening.drop({"outside the projection": ~np.isfinite(coordinates.sum(axis=1))})
+    layers, intervals = axis.layers(options.depths), axis.own_intervals(table, options, screening)
+    if intervals is None or options.times or options.change:
+        bands, intervals = Bands.of(options, layers, axis.periods(options)), layers.intervals
+    else:
+        bands = Bands.of(options, Layers())
+    with schema.opened(options, table) as rasters:
+        if bands.periods:
+            messages.notes += bands.periods.notes
+            parts = []
+        else:
+            times = intervals[:, 0, 0] if axis.timeline and intervals is not None else None
+            targets = schema.targets(xy, crs, rasters, table, times)
+            screening.drop({_NO_TREND: ~targets.have_a_trend})
+            parts = [schema.in_layers(targets, intervals)]
+        if screening.dropped:
+            empty = counted(sum(screening.dropped.values()), "row")
+            messages.warn(
+                "rows-not-predicted", f"No prediction for {empty}: {listed(screening.dropped)}."
+            )
+        rows = np.flatnonzero(screening.usable)
+        rows = rows[spatial_order(coordinates[rows])]
+        yield (
+            TargetRows(located, rows, [each[rows] for each in parts], bands, messages),
+            Locations(schema, xy[rows], crs, rasters, table.iloc[rows]),
         )
-    rows = np.flatnonzero(screening.usable)
-    rows = rows[spatial_order(targets.places.coordinates[rows])]
-    return TargetRows(located, rows, schema.in_layers(targets, intervals)[rows], bands, messages)
+        messages.include(what_was_assumed(rasters))
+
+
+def _warn_of_missing_trend(count: int, messages: Messages) -> None:
+    if count:
+        text = f"No prediction for {counted(count, 'row')}: {count:,} {_NO_TREND}."
+        messages.warn("rows-not-predicted", text)
 
 
 def predict_points(
     fit: Fit, points: Any, options: PointOptions
 ) -> tuple[gpd.GeoDataFrame, Messages]:
-    given, predictor = read_targets(fit.dataset.schema, points, options), fit.predictor()
-    targets, bands = given.targets, given.bands
-    parts = chunks(len(targets), _BATCH) or [slice(0)]
-    results = distribute(bands.compute, predictor, (targets[part] for part in parts))
-    values = np.hstack(list(progress.tracked(results, "Predicting", len(parts))))
-    checks = PredictionChecks(fit, bands.target)
-    checks.add(targets, *bands.means_and_sds(values))
+    with _reading(fit.dataset.schema, points, options) as (given, locations):
+        bands = given.bands
+        checks = PredictionChecks(fit, bands)
+        if bands.periods:
+            values = _by_period(fit, given, locations, checks)
+        else:
+            targets, parts = given.targets, chunks(len(given.rows), _BATCH) or [slice(0)]
+            results = distribute(bands.compute, fit.predictor(), (targets[part] for part in parts))
+            values = np.hstack(list(progress.tracked(results, "Predicting", len(parts))))
+            checks.add([targets], values)
     given.messages.include(checks.messages("row"))
     return given.with_columns(bands.names, values), given.messages
+
+
+def _by_period(
+    fit: Fit, given: TargetRows, locations: Locations, checks: PredictionChecks
+) -> Floats:
+    bands, periods = given.bands, given.bands.periods
+    assert periods
+    values = room_for_periods(len(given.rows), len(bands.names), periods)
+    size = min(max(_STEPS_IN_A_BATCH // periods.longest, 1), _BATCH)
+    runs = chunks(len(given.rows), size)
+
+    def tasks() -> Iterator[tuple[Integers, int, Steps]]:
+        for run in runs:
+            own = locations[run]
+            for number, period in enumerate(periods.all):
+                usable, parts = own.steps(period.times)
+                yield run.start + np.flatnonzero(usable), number, Steps(parts, period.weights)
+
+    results = with_inputs(
+        lambda parts: distribute(bands.compute, fit.predictor(), (each[2] for each in parts)),
+        tasks(),
+    )
+    total = len(runs) * len(periods.all)
+    for (rows, number, steps), found in progress.tracked(results, "Predicting", total):
+        values[:, rows, number] = found
+        checks.add(steps.parts, found)
+    _warn_of_missing_trend(int(np.isnan(values[0]).sum()), given.messages)
+    return values

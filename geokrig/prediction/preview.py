@@ -22,27 +22,31 @@ PREVIEW_SIDE = 1000
 class Preview:
     """Every few cells of each layer's mean and SD: all that a picture can show."""
 
-    def __init__(self, plan: MapPlan) -> None:
-        self._plan, grid, bands = plan, plan.grid, plan.bands
+    def __init__(self, plan: MapPlan, periods: list[str] | None = None) -> None:
+        """With the names of `periods`, there is a panel for each in place of the layers."""
+        self._plan, grid = plan, plan.grid
+        self._labels = periods or plan.bands.layers.labels
         self._step = step = math.ceil(max(grid.width, grid.height) / PREVIEW_SIDE)
         shape = (
-            len(bands.layers.labels),
+            len(self._labels),
             2,
             math.ceil(grid.height / step),
             math.ceil(grid.width / step),
         )
         self.cells = np.full(shape, np.nan, np.float32)
 
-    def add(self, window: Window, bands: Floats) -> None:
+    def add(self, window: Window, bands: Floats, panel: int = 0) -> None:
         step = self._step
-        layers = bands.reshape(len(self.cells), -1, *bands.shape[1:])
+        layers = bands.reshape(len(self._plan.bands.layers.labels), -1, *bands.shape[1:])
         kept = layers[:, :2, -window.row_off % step :: step, -window.col_off % step :: step]
         top, left = math.ceil(window.row_off / step), math.ceil(window.col_off / step)
-        self.cells[..., top : top + kept.shape[2], left : left + kept.shape[3]] = kept
+        self.cells[
+            panel : panel + len(kept), :, top : top + kept.shape[2], left : left + kept.shape[3]
+        ] = kept
 
     def figure(self, fit: Fit) -> Any:
         dataset, plan, crs = fit.dataset, self._plan, self._plan.crs
-        labels, target = plan.bands.layers.labels, plan.bands.target
+        labels, target = self._labels, plan.bands.target
         panels = [Panel(label, *layer) for label, layer in zip(labels, self.cells, strict=True)]
         points = transform_xy(dataset.xy[site_starts(dataset.xy)], dataset.schema.crs, crs)
         title = dataset.label + ("" if target == "measurement" else f", {target}")

@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import geopandas as gpd
@@ -13,6 +14,7 @@ from geokrig.arrays import Floats
 from geokrig.covariances.covariance import Covariance, parse_family
 from geokrig.covariances.families import Params
 from geokrig.covariances.places import Places
+from geokrig.data.periods import Periods
 from geokrig.data.schema import Schema
 from geokrig.errors import InputError
 from geokrig.fitting.settings import fixed_values
@@ -62,7 +64,11 @@ class Conditional:
     def warnings(self, targets: Targets, noun: str) -> list[Message]:
         check = Extrapolation(self.fit)
         check.add(targets.design)
-        return check.warnings(noun)
+        data = self.fit.dataset.observations.places
+        is_time = self.schema.axis.timeline
+        return check.warnings(noun) + (
+            self.schema.axis.check_reach(data, targets.places) if is_time else []
+        )
 
     def draw(
         self, targets: Targets, target: str, count: int, random: np.random.Generator
@@ -121,8 +127,11 @@ Source = Conditional | Unconditional
 
 
 def band_names(bands: Bands, draws: int) -> list[str]:
-    layers, numbers = bands.layers, range(1, draws + 1)
-    return [layers.band_name(f"sim_{n}", label) for n in numbers for label in layers.labels]
+    """Of a grid, where each period has a band."""
+    layers, numbers, labels = bands.layers, range(1, draws + 1), bands.layers.labels
+    if bands.periods and bands.periods.labels is not None:
+        labels = list(bands.periods.labels.index)
+    return [layers.band_name(f"sim_{n}", label) for n in numbers for label in labels]
 
 
 def check_size(places: int, bands: int, value_bytes: int) -> None:
@@ -130,7 +139,7 @@ def check_size(places: int, bands: int, value_bytes: int) -> None:
         raise InputError(
             f"{bands:,} bands of {places:,} places are too many to simulate. The limits are "
             f"{MAX_PLACES:,} places, {MAX_BANDS:,} bands and {MAX_VALUES:,} values. Give fewer "
-            "`--draws`, or a coarser `--resolution`.",
+            "`--draws` or `--times`, or a coarser `--resolution`.",
             code="too-large",
         )
     check_memory(
@@ -140,25 +149,39 @@ def check_size(places: int, bands: int, value_bytes: int) -> None:
     )
 
 
-def _draw(source: Source, targets: Targets, options: SimulationOptions, kind: type) -> Floats:
-    """(bands, places)"""
-    values: Floats = np.empty((options.draws, targets.places.layers, len(targets)), kind)
+def _draw(
+    source: Source,
+    targets: Targets,
+    periods: Periods | None,
+    options: SimulationOptions,
+    kind: type,
+) -> Floats:
+    """(draws, layers or periods, places). With periods, the targets are at each of their times."""
+    shape = targets.places.layers, len(targets)
+    if periods:
+        shape = len(periods.all), len(targets) // len(periods.times)
+    values: Floats = np.empty((options.draws, *shape), kind)
     if len(targets):
         random = np.random.default_rng(options.seed)
         fields = source.draw(targets, options.target, options.draws, random)
         for number, field in progress.tracked(fields, "Simulating", options.draws):
-            values[number] = field.T
-    return values.reshape(options.draws * targets.places.layers, len(targets))
+            values[number] = periods.of(field.reshape(-1, shape[1])) if periods else field.T
+    return values
 
 
 def simulate_at(
     source: Source, points: Any, options: SimulationOptions
 ) -> tuple[gpd.GeoDataFrame, Messages]:
     given = read_targets(source.schema, points, PointOptions.sharing(options))
-    names = band_names(given.bands, options.draws)
-    check_size(len(given.rows), len(names), 8)
-    values = _draw(source, given.targets, options, np.float64)
-    given.messages.warnings += source.warnings(given.targets, "row")
+    names, periods = (
+        band_names(replace(given.bands, periods=None), options.draws),
+        given.bands.periods,
+    )
+    check_size(len(given.rows) * len(given.parts), len(names), 8)
+    targets = given.targets
+    values = _draw(source, targets, periods, options, np.float64)
+    values = values.swapaxes(1, 2) if periods else values.reshape(len(names), len(targets))
+    given.messages.warnings += source.warnings(targets, "row")
     return given.with_columns(names, values), given.messages
 
 
@@ -171,12 +194,17 @@ def simulate_map(
 ) -> tuple[list[str], Messages]:
     """Returns the names of the bands, and any doubts."""
     names = band_names(plan.bands, options.draws)
-    check_size(plan.grid.width * plan.grid.height, len(names), 4)
-    tiles = list(parallel_map(plan.tile, plan.windows()))
+    periods, cells = plan.bands.periods, plan.grid.width * plan.grid.height
+    check_size(cells, len(names), 4)
+    if periods:
+        check_size(cells * len(periods.times), 1, 300)
+    tile_of = partial(plan.tile_in_time, times=periods.times) if periods else plan.tile
+    tiles = list(parallel_map(tile_of, plan.windows()))
     if not any(len(tile.targets) for tile in tiles):
         raise plan.empty_error()
-    targets = Targets.joined([tile.targets for tile in tiles])
-    values = _draw(source, targets, options, np.float32)
+    by_step = zip(*(tile.steps for tile in tiles), strict=True)
+    targets = Targets.joined([part for parts in by_step for part in parts])
+    values = _draw(source, targets, periods, options, np.float32).reshape(len(names), -1)
     parts = np.split(values, np.cumsum([len(tile.targets) for tile in tiles])[:-1], axis=1)
     tags = {
         "GEOKRIG_VERSION": __version__,

@@ -7,8 +7,10 @@ import numpy as np
 
 from geokrig.arrays import Floats
 from geokrig.data.layers import Layers
+from geokrig.data.periods import Periods
 from geokrig.errors import InputError
 from geokrig.inference.predictive.averages import Averages
+from geokrig.inference.predictive.periods import Moments, Steps, predict_period
 from geokrig.inference.predictive.predictor import Predictor
 from geokrig.likelihoods.observations import Targets
 from geokrig.likelihoods.predictive import Prediction
@@ -26,16 +28,17 @@ class Bands:
     thresholds: tuple[float, ...]
     layers: Layers
     shares: tuple[float, ...] = ()  # Thresholds for the share of a block's area.
+    periods: Periods | None = None  # In time, where the targets have no times of their own.
 
     @classmethod
-    def of(cls, options: BandOptions, layers: Layers) -> "Bands":
+    def of(cls, options: BandOptions, layers: Layers, periods: Periods | None = None) -> "Bands":
         levels = parse_numbers_option(
             options.quantiles, "`--quantiles`", 0, 1, "between 0 and 1: 0.05,0.95"
         )
         thresholds = parse_numbers_option(
             options.exceed, "`--exceed`", -math.inf, math.inf, "such as 70,85"
         )
-        bands = cls(options.target, levels, thresholds, layers)
+        bands = cls(options.target, levels, thresholds, layers, periods=periods)
         if (count := len(bands.statistics) * len(layers.labels)) > MAX_BANDS:
             raise InputError(
                 f"These options give {count:,} bands, and the limit is {MAX_BANDS:,}. Give fewer "
@@ -45,11 +48,18 @@ class Bands:
         return bands
 
     @property
+    def counted(self) -> tuple[float, ...]:
+        """Thresholds for the number of steps."""
+        is_average = self.periods and not (self.periods.are_steps or self.periods.is_change)
+        return self.thresholds if is_average else ()
+
+    @property
     def statistics(self) -> list[str]:
         quantiles = [f"q{level:.12g}" for level in self.levels]
         chances = [f"p_above_{each:.12g}" for each in self.thresholds]
         shares = [f"share_above_{each:.12g}{end}" for each in self.shares for end in ("", "_sd")]
-        return ["mean", "sd", *quantiles, *chances, *shares]
+        steps = [f"steps_above_{each:.12g}{end}" for each in self.counted for end in ("", "_sd")]
+        return ["mean", "sd", *quantiles, *chances, *shares, *steps]
 
     @property
     def names(self) -> list[str]:
@@ -65,14 +75,24 @@ class Bands:
 
     def titles(self, value: str) -> list[str]:
         """Each statistic in words."""
+        if self.periods and self.periods.is_change:
+            value = f"{value} in {self.periods.all[0].name}"
         titles = [f"Mean of {value}", f"SD of {value}"]
         titles += [f"{level:.12g} quantile of {value}" for level in self.levels]
-        return titles + [f"Chance that {value} is above {each:.12g}" for each in self.thresholds]
+        titles += [f"Chance that {value} is above {each:.12g}" for each in self.thresholds]
+        for each in self.counted:
+            titles += [f"{of} of steps with {value} above {each:.12g}" for of in ("Number", "SD")]
+        return titles
 
-    def compute(self, predictor: Predictor, targets: Targets | AreaNodes) -> Floats:
+    def compute(self, predictor: Predictor, targets: Targets | AreaNodes | Steps) -> Floats:
         """(bands, places or blocks)"""
         if not len(targets):
             return np.empty((len(self.names), 0))
+        if isinstance(targets, Steps):
+            if len(targets.parts) == 1 and targets.starts is None and not self.counted:
+                return self.compute(predictor, targets.parts[0])
+            found = predict_period(predictor, targets, self.target, self.shares, self.counted)
+            return np.vstack([self._of(found), *found.counts])
         if isinstance(targets, AreaNodes):
             layers = targets.averages(predictor, self.target, self.shares)
             return np.vstack([np.hstack([self._of_blocks(run) for run in runs]) for runs in layers])
@@ -81,7 +101,7 @@ class Bands:
         values = values.reshape(-1, *targets.design.shape[:2])
         return values.transpose(2, 0, 1).reshape(-1, len(targets))
 
-    def _of(self, found: Prediction | Averages) -> Floats:
+    def _of(self, found: Prediction | Averages | Moments) -> Floats:
         extras = [*found.quantiles(self.levels), *map(found.above, self.thresholds)]
         return np.array([found.mean, found.sd, *extras])
 

@@ -15,6 +15,7 @@ from geokrig.data.dataset import Dataset
 from geokrig.errors import InputError
 from geokrig.io.cells.units import as_symbols, conversion
 from geokrig.model.memory import check_memory
+from geokrig.options import MapOptions
 from geokrig.prediction.map_plan import MapPlan
 
 MAX_CELLS_IN_MEMORY = 500_000_000  # Over all bands.
@@ -58,11 +59,18 @@ class Contents:
         units = [each.schema.unit for each in datasets]
         return cls([each.value for each in datasets], units, labels)
 
+    @classmethod
+    def of_one(cls, dataset: Dataset, options: MapOptions) -> "Contents":
+        """Its periods, if it has any, take the place of groups."""
+        periods = dataset.schema.axis.periods(options)
+        labels = periods.labels if periods else None
+        return cls.of([dataset] * (1 if labels is None else len(labels)), labels)
+
     @cached_property
     def names(self) -> list[str]:
         return [""] if self.labels is None else list(self.labels.index)
 
-    @property
+    @cached_property
     def unit(self) -> str | None:
         """If all have the same."""
         first = self.units[0] or ""

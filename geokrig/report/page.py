@@ -7,14 +7,18 @@ from dataclasses import replace
 from importlib.resources import files
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from geokrig.covariances.places import site_numbers
 from geokrig.data.doubts import suspect_table
+from geokrig.data.layers import Layers
 from geokrig.errors import InputError
 from geokrig.evaluation.validation import Validation, under_own_posterior
 from geokrig.evaluation.variogram import compute_variogram
 from geokrig.geo.crs import full_turn, transform_xy, wrap_longitudes
 from geokrig.geo.lattice import Grid
+from geokrig.io.cells.dates import as_dates
 from geokrig.io.output.staging import check_output, check_suffix, staged
 from geokrig.io.points import as_shapes
 from geokrig.messages import Messages, figure, spell
@@ -23,18 +27,20 @@ from geokrig.model.result import Fit, named_files
 from geokrig.model.summary import draw_table, effect_table, subset_table, varying, verdict
 from geokrig.option_sets import command_line
 from geokrig.options import MapOptions, VariogramOptions
-from geokrig.plots.charts import draw_posterior, draw_residuals, draw_validation
+from geokrig.plots.charts import draw_posterior, draw_residuals, draw_series, draw_validation
 from geokrig.plots.style import as_data_url
 from geokrig.prediction import series
 from geokrig.prediction.map_plan import MapPlan, plan_map
 from geokrig.prediction.maps import predict_tiles
 from geokrig.prediction.preview import PREVIEW_SIDE, Preview, axis_labels
+from geokrig.prediction.statistics import Bands
 from geokrig.report.explanation import explain_data, explain_model, explain_priors
 from geokrig.selection.held_out import with_scores
 from geokrig.version import __version__
 
 _CELLS_A_SIDE = 280
 _LAYER_CELLS_A_SIDE = 120
+_PERIODS, _MOST_STEPS = 3, 400
 _NOT_FOR_A_REPORT = {"quantiles", "exceed", "sd_out", "plot", "report"}
 _TARGETS = {
     "measurement": "a new measurement",
@@ -80,6 +86,7 @@ def write_report(
     said.include(messages)
     page = _render(
         prediction=prediction,
+        station=_station(fit, options.target) if fit.dataset.schema.axis.timeline else None,
         suspects=suspect_table(fit.dataset),
         variogram=_variogram(fit, options.seed),
         **_posterior(fit),
@@ -121,17 +128,20 @@ def _map(fit: Fit, options: MapOptions, messages: Messages) -> Picture:
         return _missing(f"{reason} Add {flags}.", messages)
     with plan_map(schema, dataset.mapped_xy, options) as plan:
         plan = _coarsened(plan, asked=bool(options.resolution or options.like))
-        preview = Preview(plan)
-        for window, bands in predict_tiles(fit, plan, messages):
-            preview.add(window, bands)
+        periods, windows = plan.bands.periods, plan.grid.window_count(plan.task_size)
+        preview = Preview(plan, [each.name for each in periods.all] if periods else None)
+        for number, (window, bands) in enumerate(predict_tiles(fit, plan, messages)):
+            preview.add(window, bands, number // windows)
     caption = f"Mean and SD of {_TARGETS[options.target]}. Dots are the sites."
     return Picture(as_data_url(preview.figure(fit)), f"{caption} Grid: {plan.grid.description}.")
 
 
 def _coarsened(plan: MapPlan, asked: bool) -> MapPlan:
-    """The same area, in no more cells than the page can show."""
-    grid, panels = plan.grid, len(plan.bands.layers.labels)
-    most = _CELLS_A_SIDE if panels == 1 else _LAYER_CELLS_A_SIDE
+    """The same area, in no more cells and periods than the page can show."""
+    grid, periods = plan.grid, plan.bands.periods
+    if periods:
+        plan = replace(plan, bands=replace(plan.bands, periods=periods.some(_PERIODS)))
+    most = _LAYER_CELLS_A_SIDE if periods or len(plan.bands.layers.labels) > 1 else _CELLS_A_SIDE
     step = math.ceil(max(grid.width, grid.height) / (PREVIEW_SIDE if asked else most))
     width, height = math.ceil(grid.width / step), math.ceil(grid.height / step)
     transform = grid.transform @ grid.transform.scale(grid.width / width, grid.height / height)
@@ -146,6 +156,33 @@ def _series(fit: Fit, options: MapOptions, messages: Messages) -> Picture:
     messages.warnings += found.warnings
     drawn = series.series_figure(fit.dataset, table)
     return Picture(as_data_url(drawn), f"Median and 95% interval of {_TARGETS[options.target]}.")
+
+
+def _station(fit: Fit, target: str) -> Picture | None:
+    """The series at the site with the most rows, if it has several times."""
+    dataset, line = fit.dataset, fit.dataset.schema.axis.timeline
+    assert line
+    data, sites = dataset.observations, site_numbers(dataset.observations.places.coordinates)
+    rows = np.flatnonzero(sites == np.bincount(sites).argmax())[:_MOST_STEPS]
+    own, times = data[rows], data.places.times[rows]
+    if np.ptp(times) == 0:
+        return None
+    targets, span = own.targets, (times[0], times[-1] + line.step / 2)
+    # Between its rows the covariates are not at hand.
+    if not dataset.schema.terms and span[1] - span[0] < 10 * _MOST_STEPS * line.step:
+        steps = np.union1d(line.between(*span), times)
+        targets = targets[np.zeros(len(steps), int)]
+        targets = replace(targets, places=dataset.schema.axis.at_times(targets.places, steps))
+    bands = Bands(target, (0.025, 0.5, 0.975), (), Layers())
+    table = pd.DataFrame(bands.compute(fit.predictor(), targets).T, columns=bands.names)
+    shown = as_dates if line.has_dates else np.asarray
+    table.insert(0, f"{dataset.schema.axis.columns[0]} ", shown(targets.places.times))
+    place = ", ".join(f"{each:.8g}" for each in dataset.xy[rows[0]])
+    return Picture(
+        as_data_url(draw_series(table, shown(times), own.measured, dataset.label)),
+        f"Median and 95% interval of {_TARGETS[target]} at the site with the most rows, at "
+        f"({place}). The model has seen these rows, so the band is narrow at them.",
+    )
 
 
 def _missing(reason: str, messages: Messages) -> Picture:

@@ -39,8 +39,8 @@ def local_calibration(
     sizes, weights = high - low + 1e-300, folds.weights
     count = min(1 / float(weights @ weights), folds.distinct_rows)
 
-    if probes.places.intervals is not None:
-        middles = probes.places.intervals.mean(axis=(1, 2))
+    if probes.places.profiles is not None:
+        middles = probes.places.top_and_bottom.mean(axis=(1, 2))
         depths = tuple(np.unique(np.quantile(middles, _DEPTH_LEVELS, method="nearest")).tolist())
         if len(depths) > 1:
             shares = depth_terms(probes.places, depths)

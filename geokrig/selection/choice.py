@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geokrig.covariances.covariance import parse_family
+from geokrig.covariances.families import ANISOTROPY, Params
 from geokrig.covariances.vertical import Vertical
 from geokrig.data.dataset import Dataset
 from geokrig.errors import InputError
@@ -97,15 +98,33 @@ class ModelChoice:
     family: str  # Of the covariance.
     anisotropy: str
     roughness: RoughnessModel | None = None  # For a local variance.
+    start: Params | None = None  # Where a rough fit has found its mode.
 
     @classmethod
     def stated(cls, dataset: Dataset, options: FitOptions, messages: Messages) -> "ModelChoice":
         """As the options have it, and the plain model in all that they leave open."""
         named = NamedModel.of(options, messages)
-        vertical = dataset.schema.depth.vertical(options.vertical, named.spec_type.default_vertical)
-        stated = "exponential" if options.covariance in (None, "auto") else options.covariance
-        family = parse_family(stated)
-        return cls(dataset, dataset.observations, named, vertical, family, options.anisotropy)
+        vertical = dataset.schema.axis.vertical(
+            options.vertical, named.spec_type.default_vertical, dataset.observations.places
+        )
+        anisotropy = options.anisotropy
+        if vertical.is_time:
+            if named.meta or not named.spec_type.takes_time:
+                raise InputError(
+                    f"`--time` cannot go with `--model {'meta' if named.meta else named.solver}`. "
+                    "Use exact or nearest, or map each time by itself with `--by`.",
+                    code="conflicting-options",
+                )
+            # Episodes and the lasting pattern seldom share a direction.
+            stated = {
+                *assignments(options.fix, "`--fix`"),
+                *assignments(options.prior, "`--prior`"),
+            }
+            if anisotropy == "auto" and stated.isdisjoint(ANISOTROPY):
+                anisotropy = "off"
+        typed = "exponential" if options.covariance in (None, "auto") else options.covariance
+        family = parse_family(typed)
+        return cls(dataset, dataset.observations, named, vertical, family, anisotropy)
 
     def adapts_unasked(self, options: FitOptions) -> bool:
         named = self.named

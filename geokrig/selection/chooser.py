@@ -98,6 +98,7 @@ class Chooser:
             data=winner.fitted.model.data,
             family=winner.family,
             roughness=winner.roughness if local else None,
+            start=winner.fitted.params,
         )
 
     def _best_scale(self, plain: Candidate) -> Candidate:
@@ -155,7 +156,7 @@ class Chooser:
         on_this_scale = like if like and like.dataset is dataset else None
         data = on_this_scale.fitted.model.data if on_this_scale else dataset.observations
         covariance = Covariance(family, vertical=self.stated.vertical)
-        spec = Sampled(covariance, TUNING.pilot_neighbours, sample=self._sample)
+        spec = Sampled(covariance, self.holdout.pilot_neighbours, sample=self._sample)
         model = LinearModel(data, spec, dataset.ols)
         progress.report(f"Trying {dataset.schema.scale.transform.name}, {family}", 0, 1)
         with progress.listening(None):
@@ -168,7 +169,7 @@ class Chooser:
     @cached_property
     def _sample(self) -> TermSample:
         return TermSample.of(
-            self.holdout.sites.neighbours, TUNING.pilot_terms, TUNING.pilot_neighbours
+            self.holdout.sites.neighbours, TUNING.pilot_terms, self.holdout.pilot_neighbours
         )
 
     def _scored(
@@ -238,7 +239,7 @@ def choose_covariance(
     messages.notes.append(
         f"The {best} covariance has the best held-out CRPS. Against it: {behind}."
     )
-    return replace(choice, family=best)
+    return replace(choice, family=best, start=None)
 
 
 def _losses(

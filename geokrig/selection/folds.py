@@ -1,4 +1,4 @@
-"""Which sites to hold out. A site's rows, and so its profiles, always stay together.
+"""Which sites to hold out. A site's rows stay together, except where gaps are cut in its times.
 
 A site left out alone is as near its neighbours as the samples are to each other. A map's cells
 may be much further from any sample: between survey lines, or under a cloud. So holes are also cut
@@ -17,7 +17,8 @@ from threadpoolctl import threadpool_limits
 
 from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.core.tree import build_tree, nearest, spatial_order
-from geokrig.covariances.places import Places, places_in_hull, site_numbers
+from geokrig.covariances.places import Places, places_in_hull, site_numbers, site_starts
+from geokrig.covariances.time import unit_starts
 from geokrig.running.parallel import chunks
 from geokrig.selection.tuning import TUNING
 
@@ -29,6 +30,16 @@ def partition(places: Places, count: int, method: str, seed: int | np.random.Gen
     deal = {"random": _random, "kmeans": _clusters, "blocks": _stratified, "patches": _patches}
     sites = deal[method](places.site_coordinates, count, np.random.default_rng(seed))
     return sites[site_numbers(places.coordinates)]
+
+
+def gap_folds(places: Places, count: int, random: np.random.Generator) -> Integers:
+    """Each row's fold, in runs of a station's times. A station with few times has runs of one."""
+    sites = site_numbers(places.coordinates)
+    starts, units = site_starts(places.coordinates), np.zeros(len(places), int)
+    units[unit_starts(places)] = 1
+    visits = units.cumsum() - units.cumsum()[starts][sites]
+    lengths = np.clip(np.add.reduceat(units, starts) // 4, 1, TUNING.gap_length)
+    return (random.permutation(len(starts))[sites] + visits // lengths[sites]) % count
 
 
 def _random(sites: Floats, count: int, random: np.random.Generator) -> Integers:

@@ -19,9 +19,9 @@ from geokrig.messages import Messages
 from geokrig.model.result import Fit
 from geokrig.running import progress
 from geokrig.selection.holdout_set import HoldoutSet, RoughnessModel
+from geokrig.selection.holdout_times import can_hold_out, hold_out
 from geokrig.selection.rough_fit import ModeFit
 from geokrig.selection.scores import Coverage, score_predictions, score_probes, score_rows
-from geokrig.selection.tuning import TUNING
 
 MAX_LEAVE_ONE_OUT = 5000  # Rows of the precision matrix.
 
@@ -94,7 +94,7 @@ def with_held_out(fit: Fit, holdout: HoldoutSet, roughness: RoughnessModel | Non
     probes, scale = fit.model.data[holdout.rows], fit.dataset.schema.scale
     around = roughness.around_probes if roughness else None
     scored = score_probes((means, variances), probes, scale, holdout.folds, around)
-    depths = fit.dataset.schema.depth.classes(probes.places)
+    depths = fit.dataset.schema.axis.classes(probes.places)
     coverages = scored.coverages(holdout.plain_roughness(fit.dataset.measured), depths)
     shares = {f"coverage_{each.part}".rstrip("_"): each.share for each in coverages}
     messages = fit.own_messages + _poor_coverage(coverages)
@@ -121,9 +121,9 @@ def _poor_coverage(coverages: list[Coverage]) -> Messages:
 
 def with_scores(fit: Fit) -> Fit:
     """With held-out scores, even if it had no need of them. Very few sites give none."""
-    if fit.held_out or fit.dataset.site_count < TUNING.min_sites:
+    if fit.held_out or not can_hold_out(fit.dataset, fit.model.spec.vertical):
         return fit
-    holdout = HoldoutSet(fit.dataset, fit.model.spec.vertical, fit.options.seed)
+    holdout = hold_out(fit.dataset, fit.model.spec.vertical, fit.options.seed)
     return replace(fit, held_out=with_held_out(fit, holdout).held_out)
 
 
@@ -138,10 +138,10 @@ def _predict_probes(fit: Fit, holdout: HoldoutSet) -> tuple[Floats, Floats]:
         if spec.is_plain_kriging:
             return holdout.krige(centre)
         predictor = centre.predictor(keep_trend=True)
-    sites, moments = site_numbers(data.places.coordinates), []
+    moments = []
     for fold in np.unique(folds.fold_numbers):
         probes = data[holdout.rows[folds.fold_numbers == fold]]
-        mixture = predict_held_out(predictor, folds.kept[fold][sites], probes)
+        mixture = predict_held_out(predictor, holdout.kept_rows(fold), probes)
         moments.append([mixture.mean, mixture.sd**2])
     means, variances = np.hstack(moments)
     return means, variances

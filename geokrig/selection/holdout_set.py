@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geokrig.arrays import Floats, Integers
+from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.core.horizons import whole_sites
 from geokrig.core.neighbourhoods import neighbour_weights, weighted_sums
 from geokrig.core.tree import Tree, build_tree, nearest
 from geokrig.covariances.covariance import Covariance
 from geokrig.covariances.families import Params
-from geokrig.covariances.places import Places, site_starts
+from geokrig.covariances.places import Places, site_numbers, site_starts
 from geokrig.covariances.vertical import Vertical
 from geokrig.data.dataset import Dataset
 from geokrig.inference.predictive.kriging import universal_kriging
@@ -142,14 +142,13 @@ class Sites:
         units, fading = whole_sites(self.unit_starts, others, np.empty(0), TUNING.max_other_rows)
         return Neighbourhoods(self.rows[sites], units, fading)
 
-    def with_horizons(self, folds: MapLikeFolds) -> tuple[MapLikeFolds, Integers]:
-        """With a row for each probe. A profile gives several, spread over its depth."""
+    def with_rows(self, folds: MapLikeFolds, most: int) -> tuple[MapLikeFolds, Integers]:
+        """With a row for each probe. A site gives several, spread over its depth or its times."""
         if self.places.intervals is None:
             return folds, self.rows[folds.sites]
         starts = site_starts(self.places.coordinates)
         sizes = np.diff(starts, append=len(self.places))
-        room = 3 * TUNING.scattered_sites // len(folds.sites)
-        counts = np.minimum(sizes[folds.sites], np.clip(room, 1, TUNING.horizons_a_site))
+        counts = np.minimum(sizes[folds.sites], max(most, 1))
         ranks = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
         folds = folds.repeated(counts)
         first, size = starts[folds.sites], sizes[folds.sites]
@@ -157,7 +156,7 @@ class Sites:
         return folds, first + steps % size
 
 
-class _Spacing(NamedTuple):
+class Spacing(NamedTuple):
     """The rows whose errors make up the probes' roughness, at one spacing."""
 
     left_out: Neighbourhoods
@@ -167,23 +166,27 @@ class _Spacing(NamedTuple):
 class HoldoutSet:
     """Held-out sites that are like a map's cells, with all that predicting them needs."""
 
+    pilot_neighbours = TUNING.pilot_neighbours
+
     def __init__(self, dataset: Dataset, vertical: Vertical, seed: int) -> None:
         places = dataset.observations.places
         mapped = places[~dataset.strays].site_coordinates
         self.sites = sites = Sites(places, vertical, seed)
-        folds, rows = sites.with_horizons(
-            map_like_folds(sites.points, mapped, np.random.default_rng(seed))
-        )
+        self._hold_out(map_like_folds(sites.points, mapped, np.random.default_rng(seed)))
+
+    def _hold_out(self, folds: MapLikeFolds) -> None:
+        sites, room = self.sites, 3 * TUNING.scattered_sites // len(folds.sites)
+        folds, rows = sites.with_rows(folds, min(room, TUNING.horizons_a_site))
         self.folds = folds
 
-        def prepare(fold: int) -> tuple[Neighbourhoods, list[_Spacing]]:
+        def prepare(fold: int) -> tuple[Neighbourhoods, list[Spacing]]:
             probes, kept = folds.fold_numbers == fold, folds.kept[fold]
             own = folds.sites[probes]
             spacings = [
                 self._nearby(own, members, tree.among(kept[members]))
                 for members, tree in sites.spacings
             ]
-            around = sites.neighbours.few_around(sites.points[own], kept)  # Much as in a map.
+            around = sites.neighbours.few_around(Places(sites.points[own]), kept)  # As in a map.
             return Neighbourhoods(rows[probes], *around), spacings
 
         numbers = np.unique(folds.fold_numbers).tolist()
@@ -192,18 +195,21 @@ class HoldoutSet:
         )
         probes, nearby = zip(*prepared, strict=True)
         self._probes = Neighbourhoods.joined(probes)
-        self._spacings = [_joined(parts) for parts in zip(*nearby, strict=True)]
+        self._spacings = [joined_spacings(parts) for parts in zip(*nearby, strict=True)]
 
     @property
     def rows(self) -> Integers:
         """Of the probes."""
         return self._probes.rows
 
-    def _nearby(self, probes: Integers, members: Integers, tree: Tree) -> _Spacing:
+    def kept_rows(self, fold: int) -> Booleans:
+        return self.folds.kept[fold][site_numbers(self.sites.places.coordinates)]
+
+    def _nearby(self, probes: Integers, members: Integers, tree: Tree) -> Spacing:
         nearby = Nearby.find(tree, self.sites.points[probes])
         needed, positions = np.unique(nearby.sites, return_inverse=True)
         left_out = self.sites.left_out(needed, members, tree)
-        return _Spacing(left_out, nearby._replace(sites=positions.reshape(nearby.sites.shape)))
+        return Spacing(left_out, nearby._replace(sites=positions.reshape(nearby.sites.shape)))
 
     def krige(self, fitted: ModeFit) -> tuple[Floats, Floats]:
         """The probes' means and variances, on the model's own scale."""
@@ -212,7 +218,7 @@ class HoldoutSet:
     def roughness(self, fitted: ModeFit) -> list[Floats]:
         """Its log around each probe, at each spacing, from the errors of this model."""
         return [
-            each.nearby.log_roughness(_standardised_errors(each.left_out, fitted))
+            each.nearby.log_roughness(standardised_errors(each.left_out, fitted))
             for each in self._spacings
         ]
 
@@ -222,7 +228,7 @@ class HoldoutSet:
         for members, tree in self.sites.spacings:
             batches = [np.arange(len(members))[chunk] for chunk in chunks(len(members), 100_000)]
             errors = [
-                _standardised_errors(self.sites.left_out(batch, members, tree), fitted)
+                standardised_errors(self.sites.left_out(batch, members, tree), fitted)
                 for batch in progress.tracked(batches, "Measuring roughness", len(batches))
             ]
             found.append(Roughness(self.sites.points[members], np.concatenate(errors)))
@@ -268,7 +274,7 @@ class RoughnessModel:
         return self.holdout.roughness_everywhere(self.fitted)
 
 
-def _joined(parts: Sequence[_Spacing]) -> _Spacing:
+def joined_spacings(parts: Sequence[Spacing]) -> Spacing:
     width, start = max(part.nearby.sites.shape[1] for part in parts), 0
     padded = []
     for left_out, (sites, weights, amid) in parts:
@@ -276,10 +282,10 @@ def _joined(parts: Sequence[_Spacing]) -> _Spacing:
         padded.append((np.pad(sites + start, padding), np.pad(weights, padding), amid))
         start += len(left_out.rows)
     nearby = Nearby(*map(np.concatenate, zip(*padded, strict=True)))
-    return _Spacing(Neighbourhoods.joined([part.left_out for part in parts]), nearby)
+    return Spacing(Neighbourhoods.joined([part.left_out for part in parts]), nearby)
 
 
-def _standardised_errors(left_out: Neighbourhoods, fitted: ModeFit) -> Floats:
+def standardised_errors(left_out: Neighbourhoods, fitted: ModeFit) -> Floats:
     model, (means, variances) = fitted.model, left_out.krige(fitted)
     data = model.data[left_out.rows]
     if data.error_variances is not None:

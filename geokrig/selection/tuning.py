@@ -20,6 +20,10 @@ class Tuning:
     most_in_a_class: int = 150  # Of distance from the data.
 
     horizons_a_site: int = 6  # At most, with depth. Fewer are scored where sites are many.
+    rows_in_time: int = 2000  # Of the held-out sites. Half as many again are scored in gaps.
+    gap_length: int = 3  # Values in a row at one station.
+    min_stations: int = 6  # With time, fewer sites will do, if they have many rows.
+    min_rows_in_time: int = 200
 
     # How candidates are fitted and scored.
     pilot_terms: int = 4096  # Enough to settle the few parameters of a candidate to about a tenth.
@@ -46,6 +50,9 @@ class Tuning:
     min_coarse_sites: int = 20
     other_sites: int = 12  # That predict a site, for its roughness. More would refine only noise.
     max_other_rows: int = 60
+    others_in_time: int = 20  # Rows. Time takes more of them than space alone, here and in a pilot.
+    rough_times: int = 32  # Of each station, for its own roughness.
+    rough_rows: int = 12  # The next step counts as far off as this many rows of the same one.
     coefficient_sd: float = 0.5  # A coefficient of 1 would follow the roughness, noise and all.
     hurdle_for_depth: float = 3.0  # In standard errors, between the widest and the narrowest.
     heaviest_tail: float = 1.5  # A kurtosis of about 13. Beyond it an SD says little of an error.

@@ -17,11 +17,19 @@ from geokrig.covariances.places import Places
 Sampler = Callable[[Params, np.random.Generator], tuple[Floats, Floats]]
 
 
+class Innovations(NamedTuple):
+    """The errors of predicting each place from earlier ones, which are independent."""
+
+    errors: Floats  # (places, columns)
+    variances: Floats
+
+
 class GramAndLogDet(NamedTuple):
     """All that the normal likelihood needs of the data."""
 
     log_determinant: float  # log|S|
     gram: Floats  # Z' S^-1 Z
+    innovations: Innovations | None = None  # Kept where they shorten the climb to the mode.
 
 
 class Kriged(NamedTuple):

@@ -9,17 +9,17 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 from geokrig.arrays import Floats
-from geokrig.covariances.covariance import Covariance, is_family
+from geokrig.covariances.covariance import Covariance, is_family, read_vertical
 from geokrig.covariances.families import Parameter, Params
 from geokrig.covariances.places import Places
-from geokrig.covariances.vertical import Vertical, read_vertical
+from geokrig.covariances.vertical import Vertical
 from geokrig.distances import format_distance
 from geokrig.errors import InputError
 from geokrig.messages import Message, Messages
 from geokrig.options import ModelOptions
 from geokrig.records import Arrays, Record, require
 from geokrig.registry import SOLVERS, registered
-from geokrig.solvers.field_simulation import StationarySampler
+from geokrig.solvers.field_simulation import SamplerInTime, StationarySampler
 from geokrig.solvers.protocol import Sampler, Solver
 
 UniformPriors = Mapping[str, tuple[float, float]]  # Their limits, by parameter.
@@ -66,6 +66,7 @@ class SolverSpec(ABC):
     default_vertical: ClassVar[str] = "correlated"
     adaptable: ClassVar[bool] = True  # Whether its scale and covariance are chosen unasked.
     cheaper_on_a_sample: ClassVar[bool] = True  # Whether to look for the mode on a sample first.
+    takes_time: ClassVar[bool] = False
     memory_remedy: ClassVar[str] = "Use `--model nearest`"
 
     @property
@@ -106,6 +107,11 @@ class SolverSpec(ABC):
     def sampled(self, solver: Solver, terms: int) -> "SolverSpec | None":
         """One whose likelihood is a quick estimate of this solver's, with nearly the same mode."""
         return None
+
+    @property
+    def terms_left_out(self) -> int:
+        """Of the likelihood, by a sample that no weights make up for."""
+        return 0
 
     def aligned(self, params: Params) -> Self:
         """With any setting that should follow the anisotropy in `params`."""
@@ -221,7 +227,8 @@ class CovarianceSpec(SolverSpec):
         return {"practical_range": self.covariance.practical_range(draws)}
 
     def sampler(self, sites: Places, targets: Places) -> Sampler:
-        return StationarySampler(self.covariance, sites, targets)
+        kind = SamplerInTime if self.vertical.is_time else StationarySampler
+        return kind(self.covariance, sites, targets)
 
     def semivariances(
         self, sites: Places, params: Params, origin: Places, offsets: Floats

@@ -10,7 +10,7 @@ from geokrig.inference.linear import LinearModel
 from geokrig.inference.parameters.priors import Prior
 from geokrig.inference.parameters.space import Settings
 from geokrig.inference.posterior.compression import compress
-from geokrig.inference.posterior.density import Density
+from geokrig.inference.posterior.density import Density, Evaluation
 from geokrig.inference.posterior.draws import (
     Component,
     Posterior,
@@ -21,7 +21,7 @@ from geokrig.inference.posterior.draws import (
 )
 from geokrig.inference.posterior.mcmc import by_mcmc
 from geokrig.inference.posterior.mode import Mode
-from geokrig.inference.posterior.search import locate_mode
+from geokrig.inference.posterior.search import aligned, locate_mode
 from geokrig.solvers.protocol import LeavesOneOut
 
 # Operations in one evaluation. Costs are counted, not timed, so that a fit can be repeated.
@@ -33,6 +33,9 @@ _MANY_SHRUNK = 20  # Columns. Each draw would hold a matrix of them.
 # Draws, and how many of them are candidates to predict with.
 _LONG_RUN, _SHORT_RUN = (1000, 48), (600, 40)
 _DRAWS = 2000
+# Of the likelihood of many values in time. More would narrow a posterior that no map feels.
+_TERMS_IN_TIME = 10_000
+_SHORTENED = 0.7
 _MAX_SKEW = 3.0  # How far an axis may be stretched before the normal shape is doubted.
 
 
@@ -46,10 +49,15 @@ class Inference:
 
 
 def infer(model: LinearModel, settings: Settings) -> Inference:
+    whole, sampled = model, None
+    if model.spec.vertical.is_time and (
+        sampled := model.spec.sampled(model.solver, _TERMS_IN_TIME)
+    ):
+        model = LinearModel(model.data, sampled, model.ols)
     density, mode, jitter = locate_mode(model, settings)
     if model.data.outcomes and settings.propagate and isinstance(model.solver, LeavesOneOut):
         density, mode = settle(density, mode)
-        settings = replace(settings, ccd_from_sites=_MANY_OUTCOMES)
+        settings = replace(settings, ccd_from_sites=min(settings.ccd_from_sites, _MANY_OUTCOMES))
     model, random = density.model, np.random.default_rng(settings.seed)
     cost = model.solver.cost
     expensive = cost > _EXPENSIVE or (cost > _CHEAP and len(model.sites) > _MANY_SITES)
@@ -59,6 +67,8 @@ def infer(model: LinearModel, settings: Settings) -> Inference:
     else:
         draws, candidates = _LONG_RUN if cost < _CHEAP else _SHORT_RUN
         posterior = by_mcmc(density, mode, draws, candidates, random)
+    if sampled:
+        model = aligned(whole, posterior.medians()).with_values(model.data)
     weighed = 0 if settings.plugin else len(posterior.components)
     if settings.plugin:
         components = [Component(1.0, posterior.medians())]
@@ -77,13 +87,20 @@ def by_ccd(density: Density, mode: Mode, random: np.random.Generator) -> Posteri
     # At this reach, these weights reproduce the variance of a normal along every axis.
     reach = np.sqrt(size + 1)
     weights = np.concatenate([[1.0], np.full(2 * size, 0.5)]) / (size + 1)
-    arms = density.at(centre.point + reach * np.concatenate([mode.axes.T, -mode.axes.T]))
+    directions, reaches = np.concatenate([mode.axes.T, -mode.axes.T]), np.full(2 * size, reach)
+    arms = density.at(centre.point + reach * directions)
 
-    # A normal of SD s falls by reach^2 / (2 s^2), so each arm's fall gives the SD on its side.
-    falls = np.array([centre.log_density - arm.log_density for arm in arms])
-    stretches = reach / np.sqrt(2 * np.clip(falls, 1e-3, 1e3))
-    reliable = mode.converged and bool((np.abs(np.log(stretches)) < np.log(_MAX_SKEW)).all())
-    stretches = np.clip(stretches, 1 / _MAX_SKEW, _MAX_SKEW)
+    stretches = _side_widths(centre, arms, reaches)
+    if density.model.spec.vertical.is_time:  # With many axes, long arms leave a curved ridge.
+        shortened = np.flatnonzero(stretches < _SHORTENED)
+        reaches[shortened] *= np.maximum(stretches[shortened], 1 / _MAX_SKEW) ** 0.7
+        again = density.at(centre.point + reaches[shortened, None] * directions[shortened])
+        for number, arm in zip(shortened, again, strict=True):
+            arms[number] = arm
+        stretches = _side_widths(centre, arms, reaches)
+    skews = stretches * (reach / reaches)
+    reliable = mode.converged and bool((np.abs(np.log(skews)) < np.log(_MAX_SKEW)).all())
+    stretches = np.clip(skews, 1 / _MAX_SKEW, _MAX_SKEW) * (reaches / reach)
     nodes = [centre, *(centre if arm.gls is None else arm for arm in arms)]
 
     # On each axis a draw takes one side, the wider one more often.
@@ -91,7 +108,7 @@ def by_ccd(density: Density, mode: Mode, random: np.random.Generator) -> Posteri
     lengths = np.abs(spread_normals(_DRAWS, size, random))
     ahead = random.random(lengths.shape) < forward / (forward + backward)
     # Each draw is a linear blend of the nodes, in these shares.
-    shares = np.hstack([lengths * ahead, lengths * ~ahead]) * stretches / reach
+    shares = np.hstack([lengths * ahead, lengths * ~ahead]) * stretches / reaches
     shares = np.column_stack([1 - shares.sum(axis=1), shares])
 
     # The scale and the trend, given the draw, are blended in the same way.
@@ -105,6 +122,12 @@ def by_ccd(density: Density, mode: Mode, random: np.random.Generator) -> Posteri
     )
     method = "design" if density.space.free else "fixed"
     return Posterior(method, *draws, as_components(density, nodes, weights), reliable)
+
+
+def _side_widths(centre: Evaluation, arms: list[Evaluation], reaches: Floats) -> Floats:
+    """A normal of SD s falls by reach^2 / (2 s^2), so each arm's fall gives the SD on its side."""
+    falls = np.array([centre.log_density - arm.log_density for arm in arms])
+    return reaches / np.sqrt(2 * np.clip(falls, 1e-3, 1e3))
 
 
 def _log_sizes(roots: Floats) -> Floats:

@@ -1,12 +1,13 @@
 """The posterior's mode and curvature, by Newton steps on finite differences.
 
 SciPy's optimisers ask for one value at a time; here each step's values are found side by side,
-at distances that follow the posterior's own width.
+at distances that follow the posterior's own width. Where the solver keeps its innovations, the
+curvature is the expected one, which is Fisher scoring.
 """
 
 import math
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,6 +47,9 @@ def find_mode(
     axes = 0.1 * np.eye(len(best.point)) if axes is None else axes
     if not len(axes):
         return Mode(best, axes)
+    enough = _CLOSE_ENOUGH
+    if start.gls and start.gls.innovations:  # The last steps of scoring are short, and many.
+        enough *= 2 * len(axes)
     for step in range(_MAX_STEPS):
         gradient, curvature = _derivatives(density, best, _STENCIL * axes, crossed=not near)
         # Away from the mode the density may curve upwards; such directions are still climbed.
@@ -57,15 +61,15 @@ def find_mode(
 
         slopes = directions.T @ gradient
         expected_gain = slopes**2 @ (1 / precisions) / 2
-        if expected_gain < _CLOSE_ENOUGH and not (resized and step < 3):
+        if expected_gain < enough and not (resized and step < 3):
             return Mode(best, axes)
         better, radius = _line_search(density, best, directions, slopes, precisions, radius)
         gain = better.log_density - best.log_density
         if gain > 0:
             best = better
-        if near and not resized and abs(gain - expected_gain) < _CLOSE_ENOUGH * max(gain, 1) ** 0.5:
+        if near and not resized and abs(gain - expected_gain) < enough * max(gain, 1) ** 0.5:
             return Mode(best, axes)
-        if gain < _CLOSE_ENOUGH and not resized:  # A kink, or the end of a ridge.
+        if gain < enough and not resized:  # A kink, or the end of a ridge.
             return Mode(best, axes)
         near = near and step < 2  # It was not so near after all.
         radius = min(3 * radius, _LONGEST_MOVE)
@@ -98,17 +102,44 @@ def _derivatives(
     density: Density, centre: Evaluation, steps: Floats, crossed: bool
 ) -> tuple[Floats, Floats]:
     """The gradient and the negative Hessian, from moves along the columns of `steps`."""
-    size = len(steps)
-    pairs = list(combinations(range(size), 2)) if crossed else []
+    size, by_scoring = len(steps), bool(centre.gls and centre.gls.innovations)
+    pairs = list(combinations(range(size), 2)) if crossed and not by_scoring else []
     moves = [*steps.T, *-steps.T, *(steps[:, i] + steps[:, j] for i, j in pairs)]
-    logs = np.array([trial.log_density for trial in density.at(centre.point + m for m in moves)])
+    trials = density.at(centre.point + move for move in moves)
+    logs = np.array([trial.log_density for trial in trials])
     rises = np.where(np.isfinite(logs), logs - centre.log_density, _IMPOSSIBLE)
     forward, backward = rises[:size], rises[size : 2 * size]
     hessian = np.diag(forward + backward)
     for (i, j), rise in zip(pairs, rises[2 * size :], strict=True):
         hessian[i, j] = hessian[j, i] = rise - forward[i] - forward[j]
+    if by_scoring and np.isfinite(logs).all():
+        expected = _information(density, centre, trials, steps)
+        # It knows nothing of replicates and shrunk effects, which can only add to it.
+        hessian = -expected - np.diag(np.maximum(-hessian.diagonal() - expected.diagonal(), 0))
     inverse = np.linalg.inv(steps)
     return inverse.T @ (forward - backward) / 2, -inverse.T @ hessian @ inverse
+
+
+def _information(
+    density: Density, centre: Evaluation, trials: list[Evaluation], steps: Floats
+) -> Floats:
+    """Fisher's, with the prior's, along the steps. It needs no moves along pairs of them.
+
+    For independent errors e of variance d, it is sum(De De' / d + Dlog(d) Dlog(d)' / 2).
+    """
+    kept: Any = [each.gls.innovations for each in (centre, *trials) if each.gls]
+    errors, variances = np.stack(kept, axis=1)
+    size, logs = len(steps), np.log(variances)
+    of_errors, of_logs = ((each[1 : size + 1] - each[size + 1 :]) / 2 for each in (errors, logs))
+    of_errors /= np.sqrt(variances[0] * math.exp(centre.scale.mean))
+    if density.space.has_scale:  # What a change of scale would undo says nothing.
+        of_logs -= of_logs.mean(axis=1, keepdims=True)
+    points = centre.point[:, None] + 0.1 * np.hstack(
+        [np.zeros((size, 1)), np.eye(size), -np.eye(size)]
+    )
+    priors = density.space.log_prior(points, centre.scale.mean)
+    bends = np.maximum(2 * priors[0] - priors[1 : size + 1] - priors[size + 1 :], 0) / 0.1**2
+    return of_errors @ of_errors.T + of_logs @ of_logs.T / 2 + steps.T * bends @ steps
 
 
 def _bounded_step(slopes: Floats, precisions: Floats, radius: float) -> Floats:

@@ -36,10 +36,10 @@ _MAX_PILOT_SHARE = 0.4  # A larger one would save less than it costs.
 def locate_mode(model: LinearModel, settings: Settings) -> tuple[Density, Mode, float]:
     """The density that the data support, its mode, and any jitter that it needed."""
     settings = replace(settings, parameters=settings.parameters or model.parameters())
-    model = _aligned(model, settings.fixed)
+    model = aligned(model, settings.fixed)
     settings, jitter = with_jitter(model, settings)
     density, mode = choose_shape(for_climbing(model), settings)
-    model = _aligned(model, params_at(density, mode))
+    model = aligned(model, params_at(density, mode))
     if model is not density.model:
         narrowed = mode.axes * math.sqrt(len(density.model.data) / len(model.data))
         mode = mode._replace(axes=narrowed)
@@ -65,7 +65,11 @@ def for_climbing(model: LinearModel) -> LinearModel:
     if cheaper := model.spec.for_climbing(len(model.sites)):
         model = LinearModel(model.data, cheaper, model.ols)
     share = _PILOT_ROWS / len(model.data)
-    if share > _MAX_PILOT_SHARE or not model.spec.cheaper_on_a_sample:
+    if (
+        share > _MAX_PILOT_SHARE
+        or not model.spec.cheaper_on_a_sample
+        or model.spec.vertical.is_time
+    ):
         return model
     places = model.data.places
     sites, order = site_numbers(places.coordinates), spatial_order(places.site_coordinates)
@@ -84,7 +88,9 @@ def choose_shape(
     if named:
         settings = _with_azimuth_centred(model, settings)
     density = _density(model, settings, anisotropic=named)
-    if like is None:
+    if like is None and settings.start:
+        mode = find_mode(density, best_start(density, [density.space.point(settings.start)]))
+    elif like is None:
         mode = _climb(density, _starts(settings))
     else:
         starts = [like.best.point, density.space.point(typical_params(settings))]
@@ -165,7 +171,7 @@ def _density(model: LinearModel, settings: Settings, anisotropic: bool, spent: i
     return Density(model, space, spent)
 
 
-def _aligned(model: LinearModel, params: Params) -> LinearModel:
+def aligned(model: LinearModel, params: Params) -> LinearModel:
     spec = model.spec.aligned(params)
     return model if spec == model.spec else LinearModel(model.data, spec, model.ols)
 
@@ -196,7 +202,8 @@ def _climb(density: Density, starts: list[Params]) -> Mode:
         return find_mode(density, best_start(density, points))
     rough = Density(LinearModel(model.data, sampled, model.ols), density.space)
     mode = find_mode(rough, best_start(rough, points))
-    return find_mode(density, best_start(density, [mode.best.point]), mode.axes, near=True)
+    axes = mode.axes * math.sqrt(rough.model.dof / model.dof)
+    return find_mode(density, best_start(density, [mode.best.point]), axes, near=True)
 
 
 def best_start(density: Density, points: Iterable[Floats]) -> Evaluation:

@@ -67,4 +67,4 @@ class Bumps:
 def _with_thickness(intervals: Floats) -> Floats:
     """The tops, and then the bottoms."""
     top, bottom = np.moveaxis(intervals, -1, 0)
-    return np.array([top, np.maximum(bottom, top + _THINNEST)])
+    return np.array([top, np.where(bottom > top, bottom, top + _THINNEST)])

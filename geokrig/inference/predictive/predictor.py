@@ -12,6 +12,7 @@ from geokrig.covariances.places import Places
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior.draws import Component
 from geokrig.inference.predictive.bumps import Bumps
+from geokrig.inference.predictive.error_sums import ErrorSums
 from geokrig.inference.predictive.joint_errors import JointErrors
 from geokrig.inference.predictive.kriging import Central, ConditionedComponent, Halved
 from geokrig.inference.predictive.slices import Slicer, Slices, layer_averages
@@ -49,6 +50,7 @@ class Predictor:
         nuggets, weights = np.array([(each.params[NUGGET], each.weight) for each in components]).T
         self.nugget = float(weights @ nuggets / weights.sum())
         self._joint_errors: JointErrors | None = None
+        self._error_sums: ErrorSums | None = None
         self._centrals: dict[int, Central] = {}
         self._conditioned: list[list[ConditionedComponent]] = []
         self._lock = threading.RLock()
@@ -127,9 +129,7 @@ class Predictor:
 
         factors = zip(self.covariate_factors(a), self.covariate_factors(b), strict=True)
         for number, (ours, theirs) in enumerate(factors):
-            here, there = (
-                Targets.without_trend(each.covariate_errors[number].coordinates) for each in (a, b)
-            )
+            here, there = (each.covariate_errors[number].targets for each in (a, b))
             own = self.covariates[number].covariance(here, there, stationary=True)
             own *= np.outer(ours, theirs)
             found += own.repeat(a.places.layers, axis=0).repeat(b.places.layers, axis=1)
@@ -156,7 +156,7 @@ class Predictor:
         for own, predictor, error in zip(
             factors, self.covariates, targets.covariate_errors, strict=True
         ):
-            sds = predictor.stationary(Targets.without_trend(error.coordinates), "surface").sd
+            sds = predictor.stationary(error.targets, "surface").sd
             own /= np.maximum(sds, 1e-150)
         return factors
 
@@ -193,6 +193,12 @@ class Predictor:
                 central = self.factorised()._central(number)
                 self._joint_errors = JointErrors(self.sub_models[number].model, central)
         return self._joint_errors
+
+    def error_sums(self) -> ErrorSums:
+        with self._lock:
+            if self._error_sums is None:
+                self._error_sums = ErrorSums(self.factorised()._central(0))
+        return self._error_sums
 
     def _central(self, number: int) -> Central:
         with self._lock:

@@ -84,10 +84,7 @@ def _covariate_errors(
     random: np.random.Generator,
 ) -> Iterator[Floats]:
     """They have the SD that the map assumes, and the correlation of the covariate's own model."""
-    (model, (component,), _), targets = (
-        predictor.sub_models[0],
-        Targets.without_trend(error.coordinates),
-    )
+    (model, (component,), _), targets = predictor.sub_models[0], error.targets
     kriged, lasting = predictor.stationary(targets, "surface"), error.variances("surface")
     factors = np.sqrt(lasting) / np.maximum(kriged.sd, 1e-150)
     noise = np.sqrt(error.variances(target) - lasting)

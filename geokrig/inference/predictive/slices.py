@@ -18,7 +18,6 @@ from geokrig.covariances.depth import grid_for
 from geokrig.covariances.places import Places
 from geokrig.likelihoods.observations import Observations, Targets
 from geokrig.likelihoods.predictive import Mixture
-from geokrig.likelihoods.scale import ValueScale
 
 if TYPE_CHECKING:
     from geokrig.inference.predictive.predictor import Predictor
@@ -26,7 +25,6 @@ if TYPE_CHECKING:
 _MOST_SLICES = 12  # In a layer.
 _USUAL = 0.25  # The share of the rows at its depth that makes a horizon a usual one.
 _SAMPLE = 300  # Rows from which the shift is found.
-_MEAN_TOLERANCE, _SD_TOLERANCE = 0.002, 0.03  # Both in SDs.
 
 
 class Slices(NamedTuple):
@@ -138,7 +136,7 @@ def layer_averages(predictor: "Predictor", slices: Slices, target: str) -> Mixtu
         float(local.scale_sds[0]),
     )
     means = slices.by_layer(values.mean.reshape(shape))
-    return _matched(start, scale, means.ravel(), wanted_sds.ravel())
+    return scale.matched(start, means.ravel(), wanted_sds.ravel())
 
 
 def _loadings(predictor: "Predictor", places: Places, sds: Floats, target: str) -> Floats:
@@ -160,22 +158,3 @@ def _loadings(predictor: "Predictor", places: Places, sds: Floats, target: str) 
     parts.append(np.full((1, 1, 1), nugget**0.5))
     loadings = np.dstack([np.broadcast_to(each, (*sds.shape, each.shape[2])) for each in parts])
     return loadings / (np.linalg.norm(loadings, axis=2, keepdims=True) + 1e-300)
-
-
-def _matched(start: Mixture, scale: ValueScale, means: Floats, sds: Floats) -> Mixture:
-    """Move each centre, and for a few rounds its spread, until its values have these moments."""
-    centres, spreads, tail = start.mean.copy(), start.sd.copy(), float(start.scale_sds[0])
-    rows = np.flatnonzero(np.isfinite(sds) & (sds > 0))
-    for number in range(20):
-        if not len(rows):
-            break
-        found = scale.prediction(Mixture.single(centres[rows], spreads[rows] ** 2, tail))
-        misses = (means[rows] - found.mean) / np.maximum(found.sd, sds[rows] / 2)
-        ratios = (
-            np.clip(sds[rows] / (found.sd + 1e-300), 0.5, 2) if number < 4 else np.ones(len(rows))
-        )
-        off = (np.abs(misses) > _MEAN_TOLERANCE) | (np.abs(ratios - 1) > _SD_TOLERANCE)
-        centres[rows] += spreads[rows] * np.clip(misses, -1, 1)
-        rows = rows[off]
-        spreads[rows] *= np.sqrt(ratios[off])
-    return Mixture.single(centres, spreads**2, tail)

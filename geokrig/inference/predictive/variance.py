@@ -8,7 +8,8 @@ multiplies the kriging SD by a smooth factor, and may make the tails heavier:
 `fine` and `coarse` are the logs of the roughness nearby, at two spacings. `gap` runs from -1/2 at
 a sample to 1/2 far from all, so that the coarse roughness can take over there. Both fade to 0
 far outside the sites that they come from. Where the errors differ by depth, a function of depth
-is added.
+is added. In time, `fine` is from the nearest values in space and time, and `coarse` from all the
+times of the nearest sites.
 """
 
 import math
@@ -23,6 +24,7 @@ from geokrig.arrays import Floats, Integers
 from geokrig.core.tree import Tree, build_tree, nearest
 from geokrig.covariances.depth import DepthGrid
 from geokrig.covariances.places import Places
+from geokrig.covariances.time import in_space_and_time
 from geokrig.likelihoods.predictive import Mixture
 
 TERMS = 6
@@ -90,11 +92,15 @@ class Roughness:
 
     points: Floats
     errors: Floats
+    speed: float = 0.0  # If not 0, the points are in space and time, and this is their ratio.
 
     def at(self, places: Places, skip_own: bool) -> Floats:
         """Its log."""
 
         def exactly(coordinates: Floats) -> Floats:
+            if self.speed:  # A map's cells are all at one time.
+                times = np.resize(places.times, len(coordinates))
+                coordinates = in_space_and_time(coordinates, times, self.speed)
             return Nearby.find(self._tree, coordinates, skip_own).log_roughness(self.errors)
 
         if places.cells:

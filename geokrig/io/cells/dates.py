@@ -2,7 +2,7 @@
 
 import re
 from datetime import datetime, timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,9 @@ import pandas as pd
 from geokrig.errors import InputError
 from geokrig.io.cells.columns import cell_texts
 
+DAY = 86_400  # Seconds.
+# In the name of a column of numbers, they say that those are times.
+TIME_WORDS = {"time", "year", "season", "quarter", "month", "week", "day", "hour", "step", "survey"}
 DATE_ORDER = "date_order"  # The key in `frame.attrs` for what `--date-order` says.
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _NAME = (
@@ -79,6 +82,32 @@ def read_date(text: str, order: str | None = None) -> Date | None:
     codes = {"second": "s", "minute": "m", "hour": "h", "day": "D", "month": "M"}
     precision = next(code for part, code in codes.items() if part in parts)
     return Date(day + clock, precision, _offset(parts["zone"]) if "zone" in parts else None)
+
+
+def as_days(dates: Any) -> Any:
+    """Since 1970, with fractions. NaT becomes NaN."""
+    return (np.asarray(dates, "datetime64[s]") - np.datetime64(0, "s")) / np.timedelta64(DAY, "s")
+
+
+def as_dates(days: Any) -> Any:
+    return np.round(np.multiply(days, DAY)).astype(np.int64).astype("datetime64[s]")
+
+
+def read_span(text: str) -> tuple[str, float, float] | None:
+    """Its name, and its start and end in days. A time of day is an instant.
+
+    >>> read_span("1970-q2"), read_span("19700102")
+    (('1970-Q2', 90.0, 181.0), ('1970-01-02', 1.0, 2.0))
+    """
+    if match := re.fullmatch(r"([12]\d{3})(?:[- ]?Q([1-4]))?", text.upper()):
+        start = np.datetime64(match[1], "M") + 3 * (int(match[2] or 1) - 1)
+        name, end = (f"{match[1]}-Q{match[2]}", start + 3) if match[2] else (match[1], start + 12)
+    elif date := read_date(text):
+        start = np.datetime64(date.start).astype(f"datetime64[{date.precision.replace('h', 'm')}]")
+        name, end = str(start), start + (date.precision in "MD")
+    else:
+        return None
+    return name, float(as_days(start)), float(as_days(end))
 
 
 def _offset(zone: str) -> timedelta:

@@ -63,8 +63,8 @@ class RasterFile:
 
     def cells(self, band: int, columns: Integers, rows: Integers) -> Any:
         """A masked array."""
-        if len(self.bands) == 1:
-            return self._cells(self.bands, columns, rows)[0]
+        if len(self.bands) == 1:  # Or any band of a series, which has the file to itself.
+            return self._cells([band], columns, rows)[0]
         recent = getattr(self._recent, "reads", [])
         for read_columns, read_rows, found in recent:
             if np.array_equal(read_columns, columns) and np.array_equal(read_rows, rows):

@@ -5,6 +5,7 @@ import os
 import threading
 from collections.abc import Mapping
 from contextlib import ExitStack
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -46,6 +47,8 @@ def read_grid(path: str | os.PathLike[str]) -> Grid:
 class Raster:
     """One band of a raster, given as RASTER[:BAND]. Threads may share it."""
 
+    follows_time = False
+
     def __init__(
         self,
         source: str | os.PathLike[str],
@@ -74,8 +77,9 @@ class Raster:
         self._file.bands.append(self._band)
         if self.grid.crs is None:
             self.grid = replace(self.grid, crs=crs)
-        self._scale = self._dataset.scales[self._band - 1]
-        self._offset = self._dataset.offsets[self._band - 1]
+        self._scales, self._offsets = self._dataset.scales, self._dataset.offsets
+        self._scale, self._offset = self._scales[self._band - 1], self._offsets[self._band - 1]
+        self._kind = np.dtype(self._dataset.dtypes[self._band - 1])
 
     def __enter__(self) -> Self:
         return self
@@ -86,6 +90,16 @@ class Raster:
     def close(self) -> None:
         """Release the file."""
         self._file.close()
+
+    def at(self, times: Floats) -> Self:
+        return self
+
+    def other_band(self, band: int) -> Self:
+        """Of the same quantity, so with the same ordinary values."""
+        other = copy(self)
+        vars(other).update(_band=band, surveyed=self.surveyed)
+        other._scale, other._offset = self._scales[band - 1], self._offsets[band - 1]
+        return other
 
     @cached_property
     def surveyed(self) -> Floats:
@@ -175,8 +189,7 @@ class Raster:
 
     def _like_codes(self, values: Floats) -> Booleans:
         """A raster of whole numbers may also use the ends of its type, such as 65535."""
-        kind = np.dtype(self._dataset.dtypes[self._band - 1])
-        coded = look_like_codes(values) & np.isfinite(values)
+        kind, coded = self._kind, look_like_codes(values) & np.isfinite(values)
         if kind.kind in "iu" and kind.itemsize > 1:  # Bytes of 255 are often real.
             coded |= np.isin(values, [np.iinfo(kind).min or np.nan, np.iinfo(kind).max])
         return coded

@@ -110,6 +110,14 @@ def _from_version_9(file: Record) -> None:
         model.record("schema").fields["unit"] = None
 
 
+def _from_version_10(file: Record) -> None:
+    """Version 11 adds time."""
+    for model in _models(file):
+        model.record("schema").fields["time"] = None
+        if model.has("local_variance"):
+            model.record("local_variance").fields["speed"] = 0.0
+
+
 def _models(file: Record) -> list[Record]:
     """The file's own, and that of each kriged covariate."""
     kriged = file.record("kriged")
@@ -126,6 +134,7 @@ _STEPS = (
     _from_version_7,
     _from_version_8,
     _from_version_9,
+    _from_version_10,
 )
 FORMAT_VERSION = len(_STEPS) + 1
 

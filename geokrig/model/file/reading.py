@@ -73,10 +73,8 @@ def _kriged(file: Record, folder: Path) -> dict[str, KrigedCovariate]:
         record = Record(models.record(name).fields, arrays)
         require(not record.record("kriged").fields, "no covariates of a covariate")
         fit = _fit(record, folder)
-        plain = (
-            fit.dataset.schema.coefficient_names == ["intercept"]
-            and not fit.model.spec.vertical.name
-        )
+        has_no_depth = fit.dataset.observations.places.profiles is None
+        plain = fit.dataset.schema.coefficient_names == ["intercept"] and has_no_depth
         require(plain and len(fit.posterior.components) == 1, "a plain model of a covariate")
         require(isinstance(fit.model.solver, LeavesOneOut), "a solver that leaves a site out")
         found[name] = KrigedCovariate(fit, name)
@@ -87,6 +85,8 @@ def _solver(record: Record, dataset: Dataset) -> SolverSpec:
     places = dataset.observations.places
     spec = solver_named(record.choice("solver", SOLVERS)).read(record, places)
     require(record.has("vertical") == (places.intervals is not None), "a vertical with depth")
+    in_time = dataset.schema.axis.timeline is not None
+    require(spec.vertical.is_time == in_time and spec.takes_time >= in_time, "a solver for time")
     return spec
 
 
@@ -151,12 +151,14 @@ def _variance(file: Record, dataset: Dataset) -> LocalVariance | None:
     require(-50 < limits[0] <= limits[1] < 50 and 0 <= record.number("tail") < 10, "sane limits")
     depths, by_depth = record.numbers("depths"), record.numbers("by_depth")
     require(len(depths) == len(by_depth) != 1 and (np.diff(depths) > 0).all(), "depths in order")
-    require(not depths or (dataset.schema.depth.columns and max(map(abs, by_depth)) < 50), "depth")
+    require(not depths or (dataset.schema.axis.columns and max(map(abs, by_depth)) < 50), "depth")
     roughness = []
-    for name in ("fine_roughness", "coarse_roughness"):
-        array = file.array(name, "f", None, axes + 1)
+    speed = record.number("speed")
+    require(speed == 0 or (speed > 0 and dataset.schema.axis.timeline), "a speed only in time")
+    for name, own_speed in (("fine_roughness", speed), ("coarse_roughness", 0.0)):
+        array = file.array(name, "f", None, (3 if own_speed else axes) + 1)
         require(len(array) > 2 and array[:, -1].min() >= 0, f"some {name}, none negative")
-        roughness.append(Roughness(array[:, :-1], array[:, -1]))
+        roughness.append(Roughness(array[:, :-1], array[:, -1], own_speed))
     calibration = Calibration(
         coefficients,
         record.positive("typical_variance"),

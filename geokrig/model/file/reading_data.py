@@ -12,10 +12,13 @@ from pyproj.exceptions import CRSError
 
 from geokrig.arrays import Floats
 from geokrig.covariances.places import Places
+from geokrig.data.axis import Axis
 from geokrig.data.dataset import Dataset
-from geokrig.data.depth import Depth, NoDepth
+from geokrig.data.depth import Depth
 from geokrig.data.layers import CENTIMETRES, parse_layers
+from geokrig.data.periods import PRECISIONS, Timeline
 from geokrig.data.schema import PointCovariate, Schema
+from geokrig.data.time import Time
 from geokrig.data.trend_terms import TrendTerm
 from geokrig.errors import InputError
 from geokrig.geo.plane import Plane
@@ -41,7 +44,7 @@ def read_stored_dataset(
     data = _observations(file, schema)
     xy = file.array("xy", "f", len(data), schema.dimensions)
     if kriged:
-        data = replace(data, covariate_errors=_covariate_errors(file, schema, xy))
+        data = replace(data, covariate_errors=_covariate_errors(file, schema, xy, data.places))
     if file.has("outcomes"):
         data = replace(data, outcomes=_outcomes(file, data, schema.scale))
     as_fitted = _with_pseudo_values(file, data) if data.outcomes else data
@@ -65,14 +68,18 @@ def read_stored_dataset(
     return dataset, as_fitted
 
 
-def _covariate_errors(file: Record, schema: Schema, xy: Floats) -> tuple[CovariateError, ...]:
+def _covariate_errors(
+    file: Record, schema: Schema, xy: Floats, places: Places
+) -> tuple[CovariateError, ...]:
+    covariates = schema.point_covariates
+    require(schema.axis.timeline or not any(each.follows_time for each in covariates), "a time")
+    if schema.axis.timeline:
+        covariates = [each.at(places.times) for each in covariates]
     stored = file.array("covariate_errors", "f", len(schema.point_covariates), 3, len(xy))
     require(stored.min() >= 0, "no negative variance")
     return tuple(
-        CovariateError(covariate.project(xy, schema.crs), surface, noise, measured > 0)
-        for covariate, (surface, noise, measured) in zip(
-            schema.point_covariates, stored, strict=True
-        )
+        CovariateError(covariate.places(xy, schema.crs), surface, noise, measured > 0)
+        for covariate, (surface, noise, measured) in zip(covariates, stored, strict=True)
     )
 
 
@@ -99,6 +106,10 @@ def _observations(file: Record, schema: Schema) -> Observations:
         require(profiles.min() >= 0, "no negative profile")
         places = Places(places.coordinates, intervals, profiles)
 
+    if schema.axis.timeline:
+        places = Places(places.coordinates, file.array("intervals", "f", rows, 1, 2))
+        order = np.lexsort([places.times, *places.coordinates.T[::-1]])
+        require(np.ptp(places.times) > 0 and (order == np.arange(rows)).all(), "times in order")
     errors = None
     if "error_variances" in file.arrays:
         errors = file.array("error_variances", "f", rows)
@@ -144,7 +155,7 @@ def _schema(record: Record, folder: Path) -> Schema:
         west=record.number("west"),
         terms=tuple(map(_term, record.records("terms"))),
         covariates={name: _found_from(folder, source) for name, source in sources.items()},
-        depth=_depth(record.record("depth")) if record.has("depth") else NoDepth(),
+        axis=_axis(record),
         scale=_scale(record),
         extent=record.numbers("extent"),
         find_codes=record.flag("find_codes"),
@@ -194,6 +205,30 @@ def _term(record: Record) -> TrendTerm:
     require(min(term.spreads, default=1) > 0, "positive spreads")
     require(term.source != "points" or not (term.categorical or term.centres), "a plain term")
     return term
+
+
+def _axis(record: Record) -> Axis:
+    require(not (record.has("depth") and record.has("time")), "depth or time")
+    if record.has("time"):
+        return _time(record.record("time"))
+    return _depth(record.record("depth")) if record.has("depth") else Axis()
+
+
+def _time(record: Record) -> Time:
+    line = Timeline(
+        record.choice("precision", PRECISIONS),
+        record.number("first"),
+        record.number("last"),
+        record.positive("step"),
+        record.integer("months"),
+        record.numbers("sampled"),
+    )
+    require(line.sampled and (np.diff(line.sampled) > 0).all(), "steps in order")
+    require(line.first < line.last and line.months <= 12 * line.has_dates, "a span and a step")
+    days = np.abs([line.first, line.last, line.step, *line.sampled])
+    require(not line.has_dates or (days.max() < 1e6 and line.step > 1e-5), "dates")
+    order = record.choice("date_order", ("auto", "dmy", "mdy"))
+    return Time((record.text("column"),), line=line, date_order=order)
 
 
 def _depth(record: Record) -> Depth:

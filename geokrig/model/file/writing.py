@@ -10,8 +10,10 @@ import numpy as np
 from pyproj import CRS
 
 from geokrig.arrays import Floats, Integers
-from geokrig.data.depth import Depth, NoDepth
+from geokrig.data.axis import Axis
+from geokrig.data.depth import Depth
 from geokrig.data.schema import Schema
+from geokrig.data.time import Time
 from geokrig.inference.ep import FollowingModel
 from geokrig.inference.posterior.draws import Component
 from geokrig.inference.predictive.variance import LocalVariance
@@ -143,7 +145,8 @@ def _schema(schema: Schema, options: FitOptions, folder: Path) -> dict[str, Any]
         "covariates": {name: typed.get(name, path) for name, path in schema.covariates.items()},
         "raster_crs": schema.raster_crs,
         "find_codes": schema.find_codes,
-        "depth": _depth(schema.depth),
+        "depth": _depth(schema.axis),
+        "time": _time(schema.axis),
         "unit": schema.unit,
         **_scale(schema.scale),
     }
@@ -167,7 +170,8 @@ def _local_variance(variance: LocalVariance | None) -> dict[str, Any] | None:
     if variance is None:
         return None
     calibration = variance.calibration
-    return calibration._asdict() | {"coefficients": calibration.coefficients.tolist()}
+    stored = calibration._asdict() | {"coefficients": calibration.coefficients.tolist()}
+    return stored | {"speed": variance.roughness[0].speed}
 
 
 def _roughness(variance: LocalVariance | None) -> Arrays:
@@ -181,7 +185,7 @@ def _wkt(crs: CRS | None) -> str | None:
     return None if crs is None else crs.to_wkt()
 
 
-def _depth(depth: NoDepth) -> dict[str, Any] | None:
+def _depth(depth: Axis) -> dict[str, Any] | None:
     if not isinstance(depth, Depth):
         return None
     return {
@@ -191,6 +195,12 @@ def _depth(depth: NoDepth) -> dict[str, Any] | None:
         "degree": depth.degree,
         "layers": depth.default_layers,
     }
+
+
+def _time(axis: Axis) -> dict[str, Any] | None:
+    if not isinstance(axis, Time):
+        return None
+    return {"column": axis.columns[0], "date_order": axis.date_order, **asdict(axis.timeline)}
 
 
 def _solver(spec: SolverSpec) -> dict[str, Any]:

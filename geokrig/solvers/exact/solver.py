@@ -19,7 +19,7 @@ from geokrig.errors import InputError
 from geokrig.running.parallel import chunks
 from geokrig.solvers.exact.far_field import MIN_POINTS, FarField, split_into_boxes
 from geokrig.solvers.nearest.spec import Nearest
-from geokrig.solvers.protocol import GramAndLogDet, Kriged, Kriger
+from geokrig.solvers.protocol import GramAndLogDet, Innovations, Kriged, Kriger
 from geokrig.solvers.spec import CovarianceSpec, SolverSpec
 
 _WORTH_A_PATCH = 4  # Targets a site. It factorises again, but then stays in the fastest cache.
@@ -104,13 +104,17 @@ class ExactSolver:
         np.einsum("ii->i", matrix)[:] += noise
         log_determinant = lapack.cholesky(matrix)
         whitened = lapack.solve_rows(matrix, columns.T.copy())
-        return GramAndLogDet(log_determinant, whitened @ whitened.T), matrix, whitened
+        kept, sds = None, matrix.diagonal()
+        if self.covariance.vertical.is_time:
+            kept = Innovations((whitened * sds).T, sds**2)
+        return GramAndLogDet(log_determinant, whitened @ whitened.T, kept), matrix, whitened
 
 
 @dataclass(frozen=True)
 class Exact(CovarianceSpec):
     name = "exact"
     explanation = "A Gaussian process, computed from all pairs of sites."
+    takes_time = True
 
     @classmethod
     def check_size(cls, count: int, noun: str) -> None:

@@ -9,10 +9,10 @@ from typing import Any, Self
 import numpy as np
 
 from geokrig.arrays import Floats
-from geokrig.covariances.covariance import Covariance
+from geokrig.covariances.covariance import Covariance, read_vertical
 from geokrig.covariances.families import Parameter, Params
 from geokrig.covariances.places import Places
-from geokrig.covariances.vertical import Vertical, read_vertical
+from geokrig.covariances.vertical import Vertical
 from geokrig.distances import format_distance, parse_distance, split_quantity
 from geokrig.errors import InputError
 from geokrig.messages import Message, Messages

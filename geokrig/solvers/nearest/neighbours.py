@@ -69,37 +69,49 @@ class Neighbours:
     def row_ranks(self) -> Integers:
         return self.ranks
 
-    def around(self, coordinates: Floats) -> tuple[Integers, Floats]:
+    def sample(self, count: int) -> tuple[Integers, Floats]:
+        """About this many rows, with weights under which their terms stand for all.
+
+        Half are spread evenly. The others favour early sites, which are few but tell of the range.
+        """
+        order = np.argsort(self.row_ranks, kind="stable")
+        early = 1 / np.arange(1.0, len(order) + 1)
+        chances = np.minimum(count / 2 * (1 / len(order) + early / early.sum()), 1.0)
+        if len(order) <= count:
+            chances = np.ones(len(order))
+        picked = np.diff(np.floor(np.cumsum(chances) + 0.5), prepend=0) > 0
+        weights = 1 / chances[picked]
+        return order[picked], weights * (len(order) / weights.sum())  # The scale is then unbiased.
+
+    def around(self, targets: Places) -> tuple[Integers, Floats]:
         """The rows that predict each place, and their fading."""
-        queries = self.covariance.search_coordinates(coordinates)
+        queries = self.covariance.search_coordinates(targets.coordinates)
         if self.asked is None:
             return self._rows(*self._multiscale.around(queries))
         sites, _ = nearest(self._tree, queries, min(self.asked, len(self._points)))
         return self._rows(sites, np.empty((len(sites), 0)))
 
-    def few_around(
-        self, coordinates: Floats, kept: Booleans | None = None
-    ) -> tuple[Integers, Floats]:
+    def few_around(self, targets: Places, kept: Booleans | None = None) -> tuple[Integers, Floats]:
         """Enough of them to compare one model with another, from the `kept` sites if given."""
         if self.asked is not None and kept is None:
-            return self.around(coordinates)
+            return self.around(targets)
         search = self._multiscale.fewer(_SHARE_TO_COMPARE)
         if kept is not None:
             search = search.among(kept)
-        return self._rows(*search.around(self.covariance.search_coordinates(coordinates)))
+        return self._rows(*search.around(self.covariance.search_coordinates(targets.coordinates)))
 
     def _rows(self, sites: Integers, fading: Floats) -> tuple[Integers, Floats]:
         return sites, fading
 
-    def patches(self, coordinates: Floats) -> Patches:
+    def patches(self, targets: Places) -> Patches:
         """The same, shared among the places in each square. The sites must be on a plane."""
         tree = self._quadtree
-        leaves, starts, targets, weights = tree.holding(
-            self.covariance.search_coordinates(coordinates)
+        leaves, starts, members, weights = tree.holding(
+            self.covariance.search_coordinates(targets.coordinates)
         )
         centres, count = tree.squares[leaves, :2], self._sites_in_a_patch // 4
         sites, fading = self._multiscale.around_areas(centres, tree.rims(leaves), count)
-        return Patches(starts, targets, weights, sites, fading)
+        return Patches(starts, members, weights, sites, fading)
 
     @property
     def _sites_in_a_patch(self) -> int:
@@ -181,8 +193,8 @@ class HorizonNeighbours(Neighbours):
     def _rows(self, sites: Integers, fading: Floats) -> tuple[Integers, Floats]:
         return whole_sites(self._starts, sites, fading, max(_MAX_HORIZONS, self.asked or 0))
 
-    def patches(self, coordinates: Floats) -> Patches:
-        found = super().patches(coordinates)
+    def patches(self, targets: Places) -> Patches:
+        found = super().patches(targets)
         rows, fading = whole_sites(self._starts, found.neighbours, found.fading, 3 * _MAX_HORIZONS)
         return found._replace(neighbours=rows, fading=fading)
 

@@ -20,7 +20,7 @@ from geokrig.covariances.families import Params
 from geokrig.covariances.places import Places
 from geokrig.running.parallel import chunks, parallel_map
 from geokrig.solvers.nearest.neighbours import Neighbours
-from geokrig.solvers.protocol import GramAndLogDet, Kriged, Kriger
+from geokrig.solvers.protocol import GramAndLogDet, Innovations, Kriged, Kriger
 
 _CHUNK = 2048  # Targets or terms.
 
@@ -45,10 +45,13 @@ class Terms(NamedTuple):
                 raise np.linalg.LinAlgError("a neighbourhood is not positive definite")
             errors = columns[rows] - weighted_sums(kriging, earlier, columns)[:, 0]
             gram = errors.T @ (errors / (variance / weights)[:, None])
-            return GramAndLogDet(float((weights * np.log(variance)).sum()), gram)
+            kept = Innovations(errors, variance) if covariance.vertical.is_time else None
+            return GramAndLogDet(float((weights * np.log(variance)).sum()), gram, kept)
 
-        logs, grams = zip(*parallel_map(innovations, chunks(len(self.rows), _CHUNK)), strict=True)
-        return GramAndLogDet(sum(logs), np.sum(grams, axis=0))
+        parts = parallel_map(innovations, chunks(len(self.rows), _CHUNK))
+        logs, grams, kept = zip(*parts, strict=True)
+        whole = kept[0] and Innovations(*map(np.concatenate, zip(*kept, strict=True)))
+        return GramAndLogDet(sum(logs), np.sum(grams, axis=0), whole)
 
 
 class _Part(NamedTuple):
@@ -74,7 +77,7 @@ class NearestSolver:
     def cost(self) -> float:
         count = self.neighbours.count
         each = count**3 / 3 + 50 * count**2
-        return len(self.places) * each * (2 if self.covariance.vertical.features else 1)
+        return len(self.places) * each * (2 if self.covariance.vertical.sills else 1)
 
     def gram(self, params: Params, noise: Floats, columns: Floats) -> GramAndLogDet:
         earlier = self.neighbours.earlier
@@ -99,14 +102,14 @@ class NearestSolver:
     def prepare(self, targets: Places) -> list[_Part] | _Shared:
         if not self.in_patches or targets.are_probes:
             return self._one_by_one(targets)
-        patches = self.neighbours.patches(targets.coordinates)
+        patches = self.neighbours.patches(targets)
         outside = np.flatnonzero(np.bincount(patches.targets, minlength=len(targets)) == 0)
         return _Shared(targets, patches, outside)
 
     def _one_by_one(self, targets: Places) -> list[_Part]:
         search = self.neighbours.few_around if targets.are_probes else self.neighbours.around
         parts = (targets[chunk] for chunk in chunks(len(targets), _CHUNK))
-        return [_Part(part, *search(part.coordinates)) for part in parts]
+        return [_Part(part, *search(part)) for part in parts]
 
     def condition(
         self, params: Params, noise: Floats, columns: Floats

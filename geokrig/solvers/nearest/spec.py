@@ -10,6 +10,7 @@ from geokrig.covariances.families import Params
 from geokrig.covariances.places import Places
 from geokrig.covariances.vertical import CorrelatedInDepth
 from geokrig.records import Record, require
+from geokrig.solvers.nearest.in_time import NeighboursInTime
 from geokrig.solvers.nearest.neighbours import HorizonNeighbours, Neighbours
 from geokrig.solvers.nearest.solver import NearestSolver, Terms
 from geokrig.solvers.protocol import GramAndLogDet, Solver
@@ -28,6 +29,7 @@ class Nearest(CovarianceSpec):
     explanation = "A Gaussian process in which each site depends on its nearest neighbours."
     own_options = ("neighbours",)
     memory_remedy = "Give fewer `--neighbours`"
+    takes_time = True
 
     @classmethod
     def choose(cls, request: Request) -> Self:
@@ -39,13 +41,13 @@ class Nearest(CovarianceSpec):
         return spec if isinstance(spec, cls) else cls(spec.covariance_for(purpose))
 
     def for_climbing(self, count: int) -> SolverSpec | None:
-        worthwhile = self.neighbours is None and count > _WORTH_FEWER and not self.vertical.features
+        worthwhile = self.neighbours is None and count > _WORTH_FEWER and not self.vertical.sills
         return replace(self, neighbours=_CLIMBING_NEIGHBOURS) if worthwhile else None
 
     def sampled(self, solver: Solver, terms: int) -> SolverSpec | None:
 
         assert isinstance(solver, NearestSolver)
-        if len(solver.places) < 5 * terms:
+        if len(solver.places) < (2 if self.vertical.is_time else 5) * terms:
             return None
         sample = TermSample.of(solver.neighbours, terms, solver.neighbours.count)
         return Sampled(self.covariance, self.neighbours, sample=sample)
@@ -62,6 +64,8 @@ class Nearest(CovarianceSpec):
         neighbours = Neighbours(places, self.neighbours, self.covariance)
         if isinstance(vertical, CorrelatedInDepth):
             neighbours = HorizonNeighbours(places, self.neighbours, self.covariance, vertical.grid)
+        if vertical.is_time:
+            neighbours = NeighboursInTime(places, self.neighbours, self.covariance)
         in_patches = self.patches and self.neighbours is None and places.on_plane
         return NearestSolver(places, self.covariance, neighbours, in_patches)
 
@@ -96,26 +100,19 @@ class TermSample:
     used: Integers  # The rows that the terms involve.
     places: Places  # Of those.
     terms: Terms  # With positions among those.
+    left_out: int  # The terms that the weights do not make up for.
 
     @classmethod
     def of(cls, neighbours: Neighbours, count: int, width: int) -> "TermSample":
-        """About `count` terms, or all if there are no more, with `width` neighbours each.
-
-        Half are spread evenly. The others favour early sites, which are few but tell of the range.
-        """
-        order = np.argsort(neighbours.row_ranks, kind="stable")
-        early = 1 / np.arange(1.0, len(order) + 1)
-        chances = np.minimum(count / 2 * (1 / len(order) + early / early.sum()), 1.0)
-        if len(order) <= count:
-            chances = np.ones(len(order))
-        picked = np.diff(np.floor(np.cumsum(chances) + 0.5), prepend=0) > 0
-        rows, weights = order[picked], 1 / chances[picked]
+        """About `count` terms, or all if there are no more, with `width` neighbours each."""
+        rows, weights = neighbours.sample(count)
         earlier = neighbours.earlier_than(rows, width)
         used = np.unique(np.concatenate([rows, earlier[earlier >= 0]]))
         earlier = np.where(earlier < 0, -1, np.searchsorted(used, earlier)).astype(np.int32)
-        weights *= len(order) / weights.sum()  # So that the variances' scale is not biased.
         terms = Terms(np.searchsorted(used, rows), earlier, weights)
-        return cls(used, neighbours.places[used], terms)
+        return cls(
+            used, neighbours.places[used], terms, round(len(neighbours.places) - weights.sum())
+        )
 
 
 @dataclass(frozen=True)
@@ -133,14 +130,19 @@ class SampledSolver(NearestSolver):
 
 @dataclass(frozen=True)
 class Sampled(Nearest):
-    """Only for finding a mode: it is never saved, so it is not registered."""
+    """Only for finding the parameters: it is never saved, so it is not registered."""
 
     sample: TermSample = field(kw_only=True, compare=False)
 
     cheaper_on_a_sample = False
 
-    def sampled(self, solver: Solver, terms: int) -> None:
-        return None
+    @property
+    def terms_left_out(self) -> int:
+        return self.sample.left_out
+
+    def sampled(self, solver: Solver, terms: int) -> SolverSpec | None:
+        is_large = self.vertical.is_time and len(self.sample.terms.rows) > 5 * terms
+        return super().sampled(solver, terms) if is_large else None
 
     def build(self, places: Places) -> SampledSolver:
         return SampledSolver(

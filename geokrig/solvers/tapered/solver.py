@@ -87,7 +87,7 @@ class TaperedSolver:
         probes, count = self._probes(params), columns.shape[1]
         extended = np.hstack([columns, covariance_matrix(cov, rows, probes)])
         factorisation = Factorisation(self._roots, cov, rows, noise, extended, keep=True)
-        log_determinant, gram = factorisation.gram()
+        log_determinant, gram, _ = factorisation.gram()
         local = LocalKriging(self._tree, cov, rows, noise, factorisation.solved(count))
         margin = local.sufficient_margin(probes, variances(cov, probes) - gram.diagonal()[count:])
 

@@ -1,0 +1,138 @@
+"""The field in space and time. With h the distance and u the time between two values:
+
+    Cov = partial_sill * R(h / range) * exp(-u / time_range)       passing episodes
+        + lasting_sill * R(h / lasting_range)                      a lasting pattern
+        + course_sill * exp(-u / course_time_range)                a course common to all places
+        + [h = 0] * station_sill                                   a station's own offset
+        + [h = 0] * drift_sill * exp(-u / drift_time_range)        and its drift
+
+Terms that the survey could not tell from the nugget, or from each other, are left out.
+"""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from geokrig.arrays import Floats, Integers
+from geokrig.core.covariance import TimeArgs
+from geokrig.core.tree import in_three_dimensions
+from geokrig.covariances.families import Parameter, Params
+from geokrig.covariances.places import Places, site_starts
+from geokrig.covariances.vertical import Vertical
+from geokrig.records import Record
+
+_REVISITED = 0.1  # The share of the values that are not their site's first.
+_A_SERIES = 8  # Times. Fewer say nothing of a second pace of change.
+_SPREAD = 1.5
+
+
+@dataclass(frozen=True)
+class InTime(Vertical):
+    lag: float  # The usual time from one value at a site to the next.
+    span: float
+    has_stations: bool  # Whether sites are visited again.
+    has_series: bool  # Whether there are many times; with stations, at each of them.
+
+    name = "time"
+    description = "; in time, with a lasting pattern, a common course and passing episodes"
+    explanation = (
+        "The field is a lasting pattern, plus a course that all places share, plus episodes that "
+        "pass over a region. A station that is visited again has an offset of its own."
+    )
+    unit_noun = "values in time"
+    sills = 1
+    is_time = True
+
+    @classmethod
+    def suiting(cls, places: Places) -> Self:
+        """`places` are in canonical order."""
+        units = places[unit_starts(places)]
+        times, sites = np.unique(units.times), len(site_starts(units.coordinates))
+        has_stations = len(units) - sites >= _REVISITED * len(units)
+        visits = len(units) / sites if has_stations else len(times)
+        return cls(usual_lag(units), float(np.ptp(times)), has_stations, visits >= _A_SERIES)
+
+    def parameters(self, typical_sill: float, typical_range: float) -> list[Parameter]:
+        # Midway, on a log scale, between the shortest time that shows and the longest.
+        pace = math.sqrt(self.lag * self.span)
+        minor = typical_sill / 4
+        found = [
+            Parameter("time_range", pace, _SPREAD, scan=(0.2,)),
+            Parameter("lasting_sill", typical_sill, _SPREAD, power=1),
+            Parameter("lasting_range", typical_range, _SPREAD, distance=True),
+            Parameter("course_sill", minor, _SPREAD, power=1),
+        ]
+        if self.has_series:
+            found.append(Parameter("course_time_range", pace, _SPREAD))
+        if self.has_stations:
+            found.append(Parameter("station_sill", minor, _SPREAD, power=1))
+        if self.has_stations and self.has_series:
+            found.append(Parameter("drift_sill", minor / 2, _SPREAD, power=1))
+            found.append(Parameter("drift_time_range", pace, _SPREAD))
+        return found
+
+    def time_arguments(self, params: Params) -> TimeArgs:
+        time_range = float(params["time_range"])
+        return TimeArgs(
+            rate=1 / time_range,
+            lasting_sill=float(params["lasting_sill"]),
+            lasting_rate=float(params["range"] / params["lasting_range"]),
+            course_sill=float(params["course_sill"]),
+            course_rate=1 / float(params.get("course_time_range", time_range)),
+            station_sill=float(params.get("station_sill", 0.0)),
+            drift_sill=float(params.get("drift_sill", 0.0)),
+            drift_rate=1 / float(params.get("drift_time_range", time_range)),
+        )
+
+    def units(self, places: Places) -> tuple[Integers, Places]:
+        starts = unit_starts(places)
+        return starts, places[starts]
+
+    def as_targets(self, places: Places) -> Places:
+        return Places(places.coordinates, places.intervals, are_probes=places.are_probes)
+
+    def rows(self, places: Places, params: Params) -> Floats:
+        return np.column_stack([in_three_dimensions(places.coordinates), places.times])[:, None]
+
+    def stored(self) -> dict[str, Any]:
+        return super().stored() | {"time": asdict(self)}
+
+    @classmethod
+    def read(cls, record: Record) -> Self:
+        flags = record.flag("has_stations"), record.flag("has_series")
+        return cls(record.positive("lag"), record.positive("span"), *flags)
+
+
+def unit_starts(places: Places) -> Integers:
+    """The first row of each run of rows at one site and time."""
+    return site_starts(np.column_stack([places.coordinates, places.times]))
+
+
+def usual_lag(units: Places) -> float:
+    """From one value at a site to the next; or, if few sites have two, between any times."""
+    gaps = np.delete(np.diff(units.times), site_starts(units.coordinates)[1:] - 1)
+    if len(gaps) < _REVISITED * len(units):
+        gaps = np.diff(np.unique(units.times))
+    return float(np.median(gaps))
+
+
+def speed_for(places: Places, width: float, rows: int) -> float:
+    """At which the usual time in which this many rows are taken counts as this distance."""
+    times, distinct = np.sort(places.times), np.unique(places.times)
+    if len(distinct) < 2:
+        return 0.0
+    rows = min(rows, len(times) - 1)
+    return width / float(max(np.median(times[rows:] - times[:-rows]), np.median(np.diff(distinct))))
+
+
+def in_space_and_time(points: Floats, times: Floats, speed: float) -> Floats:
+    """Three coordinates for a tree. The globe is flattened, which is good enough for a search."""
+    if points.shape[1] == 3:
+        x, y, z = points.T
+        across = np.hypot(x, y)
+        points = np.column_stack(
+            [across * np.arctan2(y, x), np.hypot(across, z) * np.arctan2(z, across)]
+        )
+    return np.column_stack([points, speed * times])

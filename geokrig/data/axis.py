@@ -1,0 +1,123 @@
+"""What places a value beside its coordinates: nothing, a depth or a time.
+
+Other code calls `Axis`, `Depth` and `Time` alike.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from geokrig.arrays import Booleans, Floats, Integers
+from geokrig.covariances.places import Places, site_starts
+from geokrig.covariances.vertical import Vertical
+from geokrig.data.layers import Layers
+from geokrig.data.periods import Periods, Timeline
+from geokrig.data.screening import Screening
+from geokrig.errors import InputError
+from geokrig.io.cells.columns import match_column
+from geokrig.messages import Message, Messages, counted
+from geokrig.options import TargetOptions
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Values that belong to a place alone."""
+
+    columns: tuple[str, ...] = ()
+
+    @property
+    def coefficient_names(self) -> list[str]:
+        return []
+
+    @property
+    def trend_terms(self) -> list[str]:
+        """In words."""
+        return []
+
+    @property
+    def notes(self) -> list[str]:
+        return []
+
+    def shaped_by(self, places: Places) -> Self:
+        return self
+
+    def intervals_of(self, places: Places) -> Floats | None:
+        """Of the data, once this axis has been shaped by them."""
+        return places.intervals
+
+    @property
+    def timeline(self) -> Timeline | None:
+        return None
+
+    def at_times(self, places: Places, times: Floats) -> Places:
+        assert self.timeline
+        return Places(places.coordinates, self.timeline.intervals(times), cells=places.cells)
+
+    def design(self, places: Places, design: Floats) -> Floats:
+        """The whole design, (places, layers, coefficients), from that of the other terms."""
+        return design[:, None]
+
+    def vertical(self, asked: str, default: str, places: Places) -> Vertical:
+        """How the field varies with depth, given `--vertical`."""
+        if asked != "auto":
+            raise InputError(
+                "`--vertical` is for data with depth. Add `--depth`, or leave it out.",
+                code="conflicting-options",
+            )
+        return Vertical()
+
+    def layers(self, asked: str | None) -> Layers:
+        """Of a map, given `--depths`."""
+        if asked:
+            raise InputError(
+                "`--depths` needs a model with depth. Fit with `--depth TOP,BOTTOM`.",
+                code="conflicting-options",
+            )
+        return Layers()
+
+    def periods(self, options: TargetOptions) -> Periods | None:
+        """To predict, given `--times` and `--change`."""
+        if options.times or options.change:
+            raise InputError(
+                f"`{'--times' if options.times else '--change'}` needs a model in time. Fit with "
+                "`--time COLUMN`.",
+                code="conflicting-options",
+            )
+        return None
+
+    def is_in(self, table: pd.DataFrame) -> bool:
+        return any(match_column(table, column) for column in self.columns)
+
+    def own_intervals(
+        self, table: pd.DataFrame, options: TargetOptions, screening: Screening
+    ) -> Floats | None:
+        """(rows, 1, 2), if the table has them and the options ask for no others."""
+        return None
+
+    def require_columns(self, table: pd.DataFrame, name: str) -> None:
+        """Refuse a table of measurements that does not say how deep they are, or of when."""
+
+    def check_reach(self, data: Places, targets: Places) -> list[Message]:
+        return []
+
+    def groups_to_pair(self, places: Places, messages: Messages) -> tuple[list[Integers], Places]:
+        """The rows that a variogram pairs with each other, and a typical place at the origin."""
+        return [np.arange(len(places))], Places(0 * places.coordinates[:1])
+
+    def classes(self, places: Places) -> dict[str, Booleans]:
+        """The rows at each depth, for scores by depth."""
+        return {}
+
+    def output_columns(self, places: Places) -> dict[str, Any]:
+        return {}
+
+    def describe_sites(self, places: Places) -> str:
+        rows, sites = len(places), len(site_starts(places.coordinates))
+        if sites == rows:
+            return ""
+        return f" at {counted(sites, 'site')} ({counted(rows - sites, 'replicate')})"
+
+    def explain(self, vertical: Vertical) -> dict[str, str]:
+        return {}

@@ -1,0 +1,172 @@
+"""Time in the data: where a table keeps it, and what can be predicted of it."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from geokrig.arrays import Floats, Integers
+from geokrig.covariances.places import Places, site_starts
+from geokrig.covariances.time import InTime
+from geokrig.covariances.vertical import Vertical
+from geokrig.data.axis import Axis
+from geokrig.data.periods import Periods, Timeline
+from geokrig.data.screening import Screening
+from geokrig.errors import InputError
+from geokrig.io.cells.columns import cell_texts, find_column
+from geokrig.io.cells.coordinates import Located
+from geokrig.io.cells.dates import DAY, are_dates, as_days, read_date, read_dates, with_date_order
+from geokrig.io.cells.numbers import parse_numbers
+from geokrig.messages import Message, Messages, counted
+from geokrig.options import DataOptions, TargetOptions
+
+_FEW_STEPS, _FAR = 3, 0.1  # Beyond the data's span by both, in steps and as a share of it.
+
+
+@dataclass(frozen=True)
+class Time(Axis):
+    line: Timeline = field(kw_only=True)
+    date_order: str = field(default="auto", kw_only=True)  # Other tables are taken to share it.
+
+    @property
+    def timeline(self) -> Timeline:
+        return self.line
+
+    @property
+    def notes(self) -> list[str]:
+        line = self.timeline
+        return [
+            f"Time runs from {line.name(line.first)} to {line.name(line.last)}, in steps of "
+            f"{line.describe_step()}."
+        ]
+
+    def shaped_by(self, places: Places) -> Self:
+        if np.ptp(places.times) == 0:
+            raise InputError(
+                f"Every usable row has {self.columns[0]} {self.timeline.name(places.times[0])}, "
+                "and `--time` needs two or more times. Leave it out, or widen `--where`.",
+                code="bad-values",
+            )
+        return replace(self, line=Timeline.of(places.times, self.timeline.precision))
+
+    def intervals_of(self, places: Places) -> Floats:
+        return self.timeline.intervals(places.times)
+
+    def vertical(self, asked: str, default: str, places: Places) -> Vertical:
+        super().vertical(asked, default, places)
+        return InTime.suiting(places)
+
+    def periods(self, options: TargetOptions) -> Periods:
+        return Periods.parse(self.timeline, options.times, options.change)
+
+    def own_intervals(
+        self, table: pd.DataFrame, options: TargetOptions, screening: Screening
+    ) -> Floats | None:
+        if options.times or options.change or not self.is_in(table):
+            return None
+        cells = table[find_column(table, self.columns[0], "`--time`")]
+        if self.timeline.has_dates and read_dates(cells).ambiguous:
+            cells = with_date_order(cells.to_frame(), self.date_order).iloc[:, 0]
+        times = _read_times(cells, self.timeline.has_dates, screening, Messages())
+        return self.timeline.intervals(np.nan_to_num(times, nan=self.timeline.first))
+
+    def require_columns(self, table: pd.DataFrame, name: str) -> None:
+        if not self.is_in(table):
+            raise InputError(
+                f"{name} lacks the time column {self.columns[0]!r}. Add it.", code="unknown-column"
+            )
+
+    def check_reach(self, data: Places, targets: Places) -> list[Message]:
+        line, span = self.timeline, self.timeline.last - self.timeline.first
+        beyond = np.maximum(line.first - targets.times, targets.times - line.last)
+        if beyond.max(initial=0) <= min(max(_FEW_STEPS * line.step, _FAR * span), span / 2):
+            return []
+        text = (
+            f"{line.name(targets.times[beyond.argmax()])} is far outside the data's span, "
+            f"{line.name(line.first)} to {line.name(line.last)}. There the prediction is little "
+            "more than the lasting pattern, and knows of no season or trend. Keep to the span, or "
+            "add data from that time."
+        )
+        return [Message("outside-the-span", text)]
+
+    def groups_to_pair(self, places: Places, messages: Messages) -> tuple[list[Integers], Places]:
+        messages.notes.append("The variogram in space pairs only rows of the same step.")
+        steps = np.searchsorted(self.timeline.sampled, places.times + 1e-7 * self.timeline.step)
+        order = np.argsort(steps, kind="stable")
+        groups: list[Integers] = np.split(order, np.flatnonzero(np.diff(steps[order])) + 1)
+        return groups, Places(0 * places.coordinates[:1], places.top_and_bottom[:1])
+
+    def output_columns(self, places: Places) -> dict[str, Any]:
+        if not self.timeline.has_dates:
+            return {"time": places.times}
+        distinct, numbers = np.unique(places.times, return_inverse=True)
+        return {"time": np.array([self.timeline.name(each) for each in distinct], object)[numbers]}
+
+    def describe_sites(self, places: Places) -> str:
+        sites, times = len(site_starts(places.coordinates)), len(np.unique(places.times))
+        return f" at {counted(sites, 'site')} and {counted(times, 'time')}"
+
+    def explain(self, vertical: Vertical) -> dict[str, str]:
+        unit = "days" if self.timeline.has_dates else "its own unit"
+        return {
+            "Time": f"Read from {self.columns[0]}, with time ranges in {unit}. "
+            f"{vertical.explanation}"
+        }
+
+
+def read_time(
+    located: Located, options: DataOptions, screening: Screening, messages: Messages
+) -> tuple[Time, Places]:
+    """The time column, and the rows' places with their times, not yet projected."""
+    if options.depth or options.profile or options.depth_unit != "auto":
+        raise InputError(
+            "`--time` cannot go with `--depth`. Choose one layer with `--where`, or map each time "
+            "by itself with `--by`.",
+            code="conflicting-options",
+        )
+    if located.xy.shape[1] == 1:
+        raise InputError(
+            "`--time` needs two coordinates. Add `--y`; or, for one series, give its times as "
+            "`--x`.",
+            code="conflicting-options",
+        )
+    column = find_column(located.frame, options.time or "", "`--time`")
+    cells = located.frame[column]
+    has_dates = holds_dates(cells)
+    times = _read_times(cells, has_dates, screening, messages)
+    screening.require(1)
+    precision, order = "", options.date_order
+    if has_dates:
+        seconds = (times[screening.usable] * DAY).round()
+        precision = "s" if (seconds % 60).any() else "m" if (seconds % DAY).any() else "D"
+        dates = [read_date(text, "dmy") for text in cell_texts(cells[screening.usable][:20])]
+        if all(date and date.precision == "M" for date in dates):
+            precision = "M"
+        order = read_dates(cells).order or order
+    time = Time((column,), line=Timeline(precision, 0.0, 0.0, 1.0), date_order=order)
+    times = np.where(screening.usable, times, times[screening.usable][0])
+    places = time.at_times(Places(located.xy), times)
+    return time.shaped_by(places), places
+
+
+def holds_dates(cells: pd.Series) -> bool:
+    """Or else numbers. Cells that are neither are taken for dates, and refused as such."""
+    filled = cells.drop_duplicates()
+    filled = filled[cell_texts(filled).to_numpy() != ""]
+    if are_dates(filled) and read_dates(filled).faulty is None:
+        return True
+    return bool(np.isnan(parse_numbers(filled)).mean() > 0.5) if len(filled) else False
+
+
+def _read_times(
+    cells: pd.Series, has_dates: bool, screening: Screening, messages: Messages
+) -> Floats:
+    """NaN in the rows that have none, which are dropped."""
+    if not has_dates:
+        return screening.read(cells.to_frame(), str(cells.name), "time", messages)
+    dates = read_dates(cells.where(screening.usable))
+    times = as_days(dates.sure("`--time`"))
+    messages.notes += dates.notes
+    screening.drop({"missing time": np.isnan(times)})
+    return times

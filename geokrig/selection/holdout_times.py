@@ -1,0 +1,162 @@
+"""Held-out rows in time: whole stations, as a map's cells are, and gaps in the other stations."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from geokrig.arrays import Booleans, Floats, Integers
+from geokrig.core.tree import Tree, build_tree
+from geokrig.covariances.places import extent, site_numbers
+from geokrig.covariances.time import InTime, in_space_and_time, speed_for
+from geokrig.covariances.vertical import Vertical
+from geokrig.data.dataset import Dataset
+from geokrig.inference.predictive.variance import Nearby, Roughness
+from geokrig.running import progress
+from geokrig.running.parallel import chunks, parallel_map
+from geokrig.selection.folds import MapLikeFolds, gap_folds
+from geokrig.selection.holdout_set import (
+    HoldoutSet,
+    Neighbourhoods,
+    Spacing,
+    joined_spacings,
+    standardised_errors,
+)
+from geokrig.selection.rough_fit import ModeFit
+from geokrig.selection.tuning import TUNING
+from geokrig.solvers.nearest.in_time import NeighboursInTime
+
+
+def can_hold_out(dataset: Dataset, vertical: Vertical) -> bool:
+    if vertical.is_time and len(dataset.rows) >= TUNING.min_rows_in_time:
+        return dataset.site_count >= TUNING.min_stations
+    return dataset.site_count >= TUNING.min_sites
+
+
+def hold_out(dataset: Dataset, vertical: Vertical, seed: int) -> HoldoutSet:
+    return (HoldoutInTime if vertical.is_time else HoldoutSet)(dataset, vertical, seed)
+
+
+class HoldoutInTime(HoldoutSet):
+    """Where there are stations, the probes that are near the samples are those in the gaps."""
+
+    pilot_neighbours = TUNING.others_in_time
+
+    def _hold_out(self, folds: MapLikeFolds) -> None:
+        self.folds, rows = self._with_gaps(
+            *self.sites.with_rows(folds, TUNING.rows_in_time // len(folds.sites))
+        )
+        places, folds = self.sites.places, self.folds
+
+        def prepare(fold: int) -> tuple[Neighbourhoods, Spacing, Nearby]:
+            own, kept = rows[folds.fold_numbers == fold], self.kept_rows(fold)[self._first_rows]
+            search = self._search.among(kept)
+            events = in_space_and_time(places.coordinates[own], places.times[own], self._speed)
+            nearby = Nearby.find(self._tree.among(kept), events)
+            needed, positions = np.unique(nearby.sites, return_inverse=True)
+            nearby = nearby._replace(sites=positions.reshape(nearby.sites.shape))
+            return (
+                _neighbourhoods(own, search.few_around(places[own])[0]),
+                Spacing(self._left_out(needed, search), nearby),
+                Nearby.find(places.site_tree.among(folds.kept[fold]), places.coordinates[own]),
+            )
+
+        self._tree, self._search.among(np.ones(len(self._first_rows), bool))  # Before the threads.
+        numbers = np.unique(folds.fold_numbers).tolist()
+        found = progress.tracked(parallel_map(prepare, numbers), "Holding data out", len(numbers))
+        probes, fine, self._stations_nearby = zip(*found, strict=True)
+        self._probes, self._spacings = Neighbourhoods.joined(probes), [joined_spacings(fine)]
+
+    def _with_gaps(self, folds: MapLikeFolds, rows: Integers) -> tuple[MapLikeFolds, Integers]:
+        sites = site_numbers(self.sites.places.coordinates)
+        numbers = np.minimum(self._gaps, len(folds.kept) - 1)
+        hidden = np.flatnonzero((self._gaps == numbers) & np.array(folds.kept)[numbers, sites])
+        if not len(hidden):
+            return folds, rows
+        random = np.random.default_rng(self.sites.seed)
+        hidden = random.permutation(hidden)[: TUNING.rows_in_time // 2]
+        numbers, none = np.append(folds.fold_numbers, numbers[hidden]), np.zeros(len(hidden))
+        order = np.argsort(numbers, kind="stable")
+        rows = np.append(rows, hidden)[order]
+        return replace(
+            folds,
+            sites=sites[rows],
+            fold_numbers=numbers[order],
+            near_weights=np.append(0 * folds.near_weights, none + 1 / len(hidden))[order],
+            map_weights=np.append(folds.map_weights, none)[order],
+            distinct_rows=len(np.unique(rows)),
+        ), rows
+
+    def kept_rows(self, fold: int) -> Booleans:
+        return super().kept_rows(fold) & (self._gaps != fold)
+
+    @cached_property
+    def _gaps(self) -> Integers:
+        """The fold that hides each row. Without stations, none does."""
+        places, vertical = self.sites.places, self.sites.vertical
+        if isinstance(vertical, InTime) and vertical.has_stations:
+            return gap_folds(places, TUNING.folds, np.random.default_rng(self.sites.seed))
+        return np.full(len(places), TUNING.folds)
+
+    def roughness(self, fitted: ModeFit) -> list[Floats]:
+        errors = self._station_errors(fitted)
+        coarse = [each.log_roughness(errors) for each in self._stations_nearby]
+        return [*super().roughness(fitted), np.concatenate(coarse)]
+
+    def roughness_everywhere(self, fitted: ModeFit) -> tuple[Roughness, ...]:
+        batches = [np.arange(run.start, run.stop) for run in chunks(len(self._events), 100_000)]
+        errors = [
+            standardised_errors(self._left_out(batch, self._search), fitted)
+            for batch in progress.tracked(batches, "Measuring roughness", len(batches))
+        ]
+        return (
+            Roughness(self._events, np.concatenate(errors), self._speed),
+            Roughness(self.sites.points, self._station_errors(fitted)),
+        )
+
+    def _station_errors(self, fitted: ModeFit) -> Floats:
+        """From all the data: a single probe has little say in an average over many times."""
+        sites = site_numbers(self.sites.places.coordinates)[self._of_stations.rows]
+        errors = standardised_errors(self._of_stations, fitted)
+        return np.bincount(sites, errors) / np.bincount(sites)
+
+    @cached_property
+    def _of_stations(self) -> Neighbourhoods:
+        starts = self.sites.unit_starts
+        shares = (np.arange(TUNING.rough_times) + 0.5) / TUNING.rough_times
+        units = starts[:-1, None] + np.outer(np.diff(starts), shares).astype(int)
+        return self._left_out(np.unique(units), self._search)
+
+    def _left_out(self, units: Integers, search: NeighboursInTime) -> Neighbourhoods:
+        others = search.others_than(units, TUNING.others_in_time)
+        return _neighbourhoods(self._first_rows[units], others)
+
+    @property
+    def _search(self) -> NeighboursInTime:
+        assert isinstance(self.sites.neighbours, NeighboursInTime)
+        return self.sites.neighbours
+
+    @cached_property
+    def _first_rows(self) -> Integers:
+        return self.sites.vertical.units(self.sites.places)[0]
+
+    @cached_property
+    def _speed(self) -> float:
+        units = self.sites.units
+        at_one_time = max(len(units) / len(np.unique(units.times)), TUNING.rough_rows)
+        # Among n points in a square, k lie within about 0.4 sqrt(k / n) of its diagonal.
+        reach = 0.4 * extent(self.sites.points) * (TUNING.rough_rows / at_one_time) ** 0.5
+        return speed_for(units, reach, TUNING.rough_rows)
+
+    @cached_property
+    def _events(self) -> Floats:
+        units = self.sites.units
+        return in_space_and_time(units.coordinates, units.times, self._speed)
+
+    @cached_property
+    def _tree(self) -> Tree:
+        return build_tree(self._events)
+
+
+def _neighbourhoods(rows: Integers, neighbours: Integers) -> Neighbourhoods:
+    return Neighbourhoods(rows, neighbours, np.zeros((len(rows), neighbours.shape[1])))

@@ -1,0 +1,212 @@
+"""Neighbours in space and time.
+
+The same station's other days and the same day's other stations both matter, and no one distance
+finds both. So sites are listed from three searches: the nearest in space, those of the nearest rows
+in space and time, and those of a thinned set of rows, which reach across gaps. The sites then take
+turns to offer rows, the first of them most often. All offer the same lags, since a site's lasting
+offset shows only beside the others' values at the same times.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+
+import numpy as np
+
+from geokrig.arrays import Booleans, Floats, Integers
+from geokrig.core.patches import Patches
+from geokrig.core.series import Series, Turns, rows_in_turn
+from geokrig.core.tree import Tree, build_tree, nearest
+from geokrig.covariances.places import Places, extent, site_numbers, site_starts
+from geokrig.covariances.time import InTime, in_space_and_time, speed_for
+from geokrig.running import progress
+from geokrig.running.parallel import chunks, parallel_map
+from geokrig.solvers.nearest.neighbours import Neighbours
+
+# These change how near the answer comes to exact kriging, and the tests hold that to 0.1 SD.
+_AROUND, _FEW_AROUND, _IN_A_PATCH = 80, 32, 96  # Rows.
+_SITES_IN_A_PATCH = 8
+_AT_ONE_TIME = 64  # Rows. The time that they take counts as far as the survey is wide.
+_THINNING = 6
+_NO_LIMIT = np.iinfo(np.int32).max
+
+
+@dataclass(frozen=True)
+class NeighboursInTime(Neighbours):
+    """Among values in time. Each is conditioned on earlier times, and on some sites at its own."""
+
+    kept: Booleans | None = field(default=None, compare=False)  # The rows that may be found.
+
+    def among(self, kept: Booleans) -> "NeighboursInTime":
+        """As if there were only these rows. It is far quicker than a new search."""
+        other, (of_sites, of_rows, of_thinned) = replace(self, kept=kept), self._trees
+        starts = np.append(0, kept.cumsum())[self._series.starts]
+        vars(other).update(
+            vars(self),
+            kept=kept,
+            _series=Series(starts, self._series.times[kept], self._order[kept]),
+            _trees=(
+                of_sites.among(np.diff(starts) > 0),
+                of_rows.among(kept),
+                of_thinned.among(kept[self._thinned]),
+            ),
+        )
+        return other
+
+    def earlier_than(self, rows: Integers, count: int) -> Integers:
+        count = min(count, self.count)
+        return self._for_rows(rows, count, self._order[rows])
+
+    @cached_property
+    def others(self) -> Integers:
+        return self.others_than(np.arange(len(self.places)), self.count)
+
+    def others_than(self, rows: Integers, count: int) -> Integers:
+        """This many of them, for some rows."""
+        return self._for_rows(rows, count, None)
+
+    def sample(self, count: int) -> tuple[Integers, Floats]:
+        """Unweighted, so that they claim to know no more than they do.
+
+        A quarter may be the first values of spread sites, as only those tell of the lasting terms.
+        """
+        firsts = self._series.starts[np.argsort(self.ranks)[: count // 4]]
+        drawn = np.random.default_rng(0).permutation(len(self.places))
+        rows = np.concatenate([firsts, drawn[~np.isin(drawn, firsts)]])[:count]
+        return np.sort(rows), np.ones(len(rows))
+
+    def around(self, targets: Places) -> tuple[Integers, Floats]:
+        return self.for_targets(targets, self.asked or _AROUND)
+
+    def few_around(self, targets: Places, kept: Booleans | None = None) -> tuple[Integers, Floats]:
+        search = self if kept is None else self.among(kept)
+        return search.for_targets(targets, self.asked or _FEW_AROUND)
+
+    def for_targets(self, targets: Places, count: int) -> tuple[Integers, Floats]:
+        rows = self._search(targets.coordinates, targets.times, count)
+        return rows, np.empty((len(rows), 0))
+
+    def patches(self, targets: Places) -> Patches:
+        """One for each square and time. A target at a station needs that station's long series."""
+        points = self.covariance.search_coordinates(targets.coordinates)
+        leaves, starts, members, weights = self._quadtree.holding(points)
+        squares = np.arange(len(leaves)).repeat(np.diff(starts))
+        order = np.flatnonzero(~self._are_stations(targets.coordinates)[members])
+        times = targets.times[members]
+        if len(order) and np.ptp(times) > 0:
+            order = order[np.lexsort([times[order], squares[order]])]
+        squares, times = squares[order], times[order]
+        firsts = site_starts(np.column_stack([squares, times]))
+        centres = self._quadtree.squares[leaves[squares[firsts]], :2]
+        rows = self._search_from(centres, times[firsts], _IN_A_PATCH, _SITES_IN_A_PATCH)
+        starts = np.append(firsts, len(order))
+        return Patches(starts, members[order], weights[order], rows, np.zeros(rows.shape))
+
+    def _are_stations(self, coordinates: Floats) -> Booleans:
+        sites = self.places.site_coordinates  # In order of x.
+        found = sites[np.searchsorted(sites[:, 0], coordinates[:, 0]) % len(sites), 0]
+        likely = np.flatnonzero(found == coordinates[:, 0])
+        at_a_site = np.zeros(len(coordinates), dtype=bool)
+        at_a_site[likely] = nearest(self.places.site_tree, coordinates[likely], 1)[1][:, 0] == 0
+        return at_a_site
+
+    def _for_rows(self, rows: Integers, count: int, before: Integers | None) -> Integers:
+        self._trees  # noqa: B018 (built once, before the threads need them)
+
+        def search(chunk: slice) -> Integers:
+            own, limits = rows[chunk], None if before is None else before[chunk]
+            points, times = self._points[self._sites[own]], self.places.times[own]
+            return self._search_from(points, times, count, 1, limits, own)
+
+        parts = chunks(len(rows), 4096)
+        found = progress.tracked(parallel_map(search, parts), "Finding neighbours", len(parts))
+        return np.vstack(list(found))
+
+    def _search(self, coordinates: Floats, times: Floats, count: int) -> Integers:
+        return self._search_from(self.covariance.search_coordinates(coordinates), times, count, 1)
+
+    def _search_from(
+        self,
+        points: Floats,
+        times: Floats,
+        count: int,
+        alike: int,
+        before: Integers | None = None,
+        own_rows: Integers | None = None,
+    ) -> Integers:
+        """About `alike` sites are equally near. `before` is a limit on the rows' order."""
+        count, looks_ahead = min(count, len(self.places)), before is None
+        limits = np.full(len(points), _NO_LIMIT) if before is None else before
+        of_sites, of_rows, of_thinned = self._trees
+        events = in_space_and_time(points, times, self._speed)
+        # Where sites have few rows each, it takes more of them to fill a list.
+        listed = max(count // 3, -(-count * len(self._points) // len(self.places))) + 1
+        near = nearest(of_sites, points, listed, limits)[0]
+        now = nearest(of_rows, events, listed, limits)[0]
+        far = nearest(of_thinned, events, listed // 3, limits)[0]
+        sites_of_rows = np.append(self._sites, -1)
+        far = sites_of_rows[np.append(self._thinned, -1)[far]]
+        keys = [np.arange(listed), np.arange(listed) + 0.5, 3 * np.arange(listed // 3) + 4 + alike]
+        sites = np.hstack([near, sites_of_rows[now], far])[:, np.argsort(np.concatenate(keys))]
+        positions, steps = _turns(count, sites.shape[1], alike, looks_ahead)
+        vertical = self.covariance.vertical
+        assert isinstance(vertical, InTime)
+        turns = Turns(positions, steps * vertical.lag)
+        own_rows = np.full(len(points), -1) if own_rows is None else own_rows
+        if self.kept is None:
+            return rows_in_turn(self._series, sites, times, turns, count, limits, own_rows)
+        numbers = np.append(np.flatnonzero(self.kept), -1).astype(np.int32)
+        own_rows = np.where(own_rows < 0, -1, np.searchsorted(numbers[:-1], own_rows))
+        return numbers[rows_in_turn(self._series, sites, times, turns, count, limits, own_rows)]
+
+    @property
+    def _sites_in_a_patch(self) -> int:
+        return _SITES_IN_A_PATCH
+
+    @cached_property
+    def _points(self) -> Floats:
+        return self.covariance.search_coordinates(self.places.site_coordinates)
+
+    @cached_property
+    def _sites(self) -> Integers:
+        return site_numbers(self.places.coordinates)
+
+    @cached_property
+    def _order(self) -> Integers:
+        """Each row's place in the order of conditioning."""
+        return np.argsort(np.lexsort([self.ranks[self._sites], self.places.times]))
+
+    @cached_property
+    def _series(self) -> Series:
+        starts = np.append(site_starts(self.places.coordinates), len(self.places))
+        return Series(starts, np.ascontiguousarray(self.places.times), self._order)
+
+    @cached_property
+    def _speed(self) -> float:
+        return speed_for(self.places, extent(self._points), _AT_ONE_TIME)
+
+    @cached_property
+    def _thinned(self) -> Integers:
+        return np.sort(
+            np.argsort(self.ranks[self._sites], kind="stable")[: 1 + len(self.places) // _THINNING]
+        )
+
+    @cached_property
+    def _trees(self) -> tuple[Tree, Tree, Tree]:
+        events = in_space_and_time(self._points[self._sites], self.places.times, self._speed)
+        return (
+            build_tree(self._points, self._order[self._series.starts[:-1]]),
+            build_tree(events, self._order),
+            build_tree(events[self._thinned], self._order[self._thinned]),
+        )
+
+
+@cache
+def _turns(count: int, sites: int, alike: int, looks_ahead: bool) -> tuple[Integers, Floats]:
+    """Each turn's site, and its lag in steps: 0, 1, 2, 3, and then ever further."""
+    offers = np.arange(count + 1)
+    ranks = (offers + 1) // 2 if looks_ahead else offers
+    lags = np.where(ranks < 4, ranks, 2 + 2.0 ** np.minimum(ranks - 2, 6) // 2 + ranks - 3)
+    lags *= np.where(looks_ahead & (offers % 2 == 0), 1, -1)
+    costs = np.outer(np.arange(sites) + alike + 1.0, (offers + 1.0) ** 1.2)
+    positions, chosen = np.unravel_index(np.argsort(costs, None, "stable"), costs.shape)
+    return np.ascontiguousarray(positions), lags[chosen]
