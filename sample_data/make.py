@@ -18,6 +18,10 @@ MEUSE_COLUMNS = ["cadmium", "copper", "lead", "zinc", "elev", "dist", "om", "ffr
 STATIONS = """with(ozone2, data.frame(
     station = station.id, longitude = lon.lat[, 1], latitude = lon.lat[, 2], ozone = y["870618", ]
 ))"""
+DAYS = """with(ozone2, data.frame(
+    station = rep(station.id, each = nrow(y)), date = dates, ozone = c(y),
+    latitude = rep(lon.lat[, 2], each = nrow(y)), longitude = rep(lon.lat[, 1], each = nrow(y))
+))"""
 TERRAIN = """subset(
     with(PRISMelevation, cbind(expand.grid(x = x, y = y), elevation = c(z))),
     x > -93.99 & x < -82.49 & y > 36.49 & y < 44.76
@@ -71,6 +75,21 @@ def make_ozone() -> None:
     stations.round({"ozone": 3}).to_csv(FOLDER / "ozone.csv", index=False, float_format="%g")
 
 
+def make_daily_ozone() -> None:
+    """With the column names of EPA's daily files; and simulated addresses, each near a station."""
+    days = read_from_r("fields", "ozone2", DAYS).dropna().round({"ozone": 1})
+    days["date"] = pd.to_datetime("19" + days["date"].astype(str)).dt.date
+    days.columns = ["Site ID", "Date Local", "Arithmetic Mean", "Latitude", "Longitude"]
+    days.to_csv(
+        FOLDER / "ozone_daily.csv.gz", index=False, compression={"method": "gzip", "mtime": 0}
+    )
+
+    homes = days[["Latitude", "Longitude"]].drop_duplicates().sample(20, random_state=0)
+    homes += np.random.default_rng(0).normal(0, 0.1, homes.shape)
+    homes.insert(0, "address", [f"A{number:02}" for number in range(1, 21)])
+    homes.round(4).to_csv(FOLDER / "addresses.csv", index=False)
+
+
 def make_meuse() -> None:
     table = read_from_r("sp", "meuse")
     places = gpd.points_from_xy(table.x, table.y)
@@ -91,4 +110,5 @@ def make_meuse() -> None:
 if __name__ == "__main__":
     make_terrain()
     make_ozone()
+    make_daily_ozone()
     make_meuse()

@@ -56,3 +56,53 @@ def wave_field(xy, seed=0, scale=0.2, waves=1500):
     parts = np.array_split(xy, len(xy) // 2000 + 1)
     sums = [np.cos(part @ frequencies.T / scale + phases).sum(axis=1) for part in parts]
     return np.concatenate(sums) * np.sqrt(2 / waves)
+
+
+IN_TIME = {
+    "partial_sill": 1.0,
+    "range": 0.3,
+    "time_range": 2.0,
+    "lasting_sill": 0.6,
+    "lasting_range": 0.15,
+    "course_sill": 0.3,
+    "course_time_range": 5.0,
+    "station_sill": 0.15,
+    "drift_sill": 0.1,
+    "drift_time_range": 3.0,
+    "nugget": 0.1,
+}
+
+
+def covariance_in_time(a, b, values=IN_TIME, family="exponential"):
+    """Between tables of x, y and t, without the nugget."""
+    h, u = cdist(a[["x", "y"]], b[["x", "y"]]), cdist(a[["t"]], b[["t"]])
+    own = values["station_sill"] + values["drift_sill"] * np.exp(-u / values["drift_time_range"])
+    episodes = CORRELATIONS[family](h / values["range"]) * np.exp(-u / values["time_range"])
+    return (
+        values["partial_sill"] * episodes
+        + values["lasting_sill"] * CORRELATIONS[family](h / values["lasting_range"])
+        + values["course_sill"] * np.exp(-u / values["course_time_range"])
+        + (h == 0) * own
+    )
+
+
+def network(stations, steps, seed=0, table=None, **values):
+    """A table of station, x, y, t and value, with mean 10. `table` may give the first four."""
+    random, values = np.random.default_rng(seed), IN_TIME | values
+    if table is None:
+        sites = pd.DataFrame(random.random((stations, 2)), columns=["x", "y"])
+        times = pd.DataFrame({"t": np.arange(steps)})
+        table = sites.rename_axis("station").reset_index().merge(times, "cross")
+    matrix = covariance_in_time(table, table, values) + values["nugget"] * np.eye(len(table))
+    return table.assign(value=10 + np.linalg.cholesky(matrix) @ random.standard_normal(len(table)))
+
+
+def kriging_in_time(data, targets, values=IN_TIME, family="exponential"):
+    """The means of the surface under an unknown constant, and the covariance of their errors."""
+    among = covariance_in_time(data, data, values, family) + values["nugget"] * np.eye(len(data))
+    system = np.pad(among, (0, 1), constant_values=1)
+    system[-1, -1] = 0
+    right = np.vstack([covariance_in_time(data, targets, values, family), np.ones(len(targets))])
+    weights = np.linalg.solve(system, right)
+    prior = covariance_in_time(targets, targets, values, family)
+    return weights[:-1].T @ data["value"].to_numpy(), prior - weights.T @ right

@@ -241,7 +241,9 @@ def fit_and_map_each(points: Points, path: str, overwrite: bool, keywords: dict[
             maps = ((name, fit, mapped or mapper(fit)) for name, fit, mapped in fitted)
             for name, messages in write_files(files, mapper.plan, receipts.issued(maps)).items():
                 log.hear(name, messages)
-            audience().hear(log.messages() + mapper.plan.messages())
+            said = log.messages()
+            said.include(mapper.plan.messages())
+            audience().hear(said)
         write_points(log.table().reset_index(), table_path, overwrite)
     audience().wrote(table_path)
     audience().fitted_each(log.table())

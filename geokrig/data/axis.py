@@ -80,9 +80,9 @@ class Axis:
     def periods(self, options: TargetOptions) -> Periods | None:
         """To predict, given `--times` and `--change`."""
         if options.times or options.change:
+            flag = "`--times`" if options.times else "`--change`"
             raise InputError(
-                f"`{'--times' if options.times else '--change'}` needs a model in time. Fit with "
-                "`--time COLUMN`.",
+                f"{flag} needs a model in time. Fit with `--time COLUMN`.",
                 code="conflicting-options",
             )
         return None

@@ -81,8 +81,8 @@ class Timeline:
             return f"{time:.12g}"
         date = as_dates(time)
         codes = PRECISIONS[PRECISIONS.index(self.precision) :]
-        if self.step >= 1 and self.precision in "ms":  # Uneven times, in steps of a day.
-            codes = PRECISIONS[2:]
+        if self.precision in "ms" and round(self.step * DAY) % 60 == 0:  # Round steps.
+            codes = PRECISIONS[2 if self.step >= 1 else 3 :]
         return str(next(d for code in codes if (d := date.astype(f"datetime64[{code}]")) == date))
 
     def describe_step(self) -> str:

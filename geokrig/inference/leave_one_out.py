@@ -45,7 +45,7 @@ def cavities(model: LinearModel, params: Params) -> Cavities:
     field = np.maximum(field, 1e-10 * model.ols.variance)
 
     if len(field) < len(data):  # The other rows at the site are evidence too: precisions add.
-        sites = np.arange(len(field)).repeat(np.diff(model.starts, append=len(data)))
+        sites = model.units
         precision = np.maximum(1 / site_noise[sites] - 1 / noise, 0)
         total = (site_columns / site_noise[:, None])[sites] - columns / noise[:, None]
         kept = 1 / (1 + field[sites] * precision)
@@ -84,7 +84,7 @@ def _without_each_site(model: LinearModel, params: Params) -> Floats:
     precision = model.solver.gram(params, site_noise, np.eye(len(site_noise))).gram
     solved = precision @ site_columns
     gram = site_columns.T @ solved + within.gram
-    noise, ols = row_noise(data, params), model.ols
+    noise, ols, units = row_noise(data, params), model.ols, model.units
     as_new = ols.priors.unseen(data)
     unseen = ols.columns(as_new)
     ridge = 1e-10 * np.diag(gram.diagonal()[:-1])  # A class that only this site has is not scored.
@@ -98,16 +98,17 @@ def _without_each_site(model: LinearModel, params: Params) -> Floats:
 
         # The Gram matrix of the other sites, from which the trend is estimated again.
         others = gram - solved[block].T @ errors
-        contrasts = columns[rows] - site_columns[block]
+        own = units[rows] - block.start
+        contrasts = columns[rows] - site_columns[units[rows]]
         if rows.stop - rows.start > block.stop - block.start:  # The site has replicates.
             others -= contrasts.T @ (contrasts / noise[rows, None])
 
         # Each row's errors of simple kriging: u in the trend's columns, then one in the value.
-        row_errors = contrasts + errors + (unseen[rows] - columns[rows])
+        row_errors = contrasts + errors[own] + (unseen[rows] - columns[rows])
         u, value_errors = row_errors[:, :-1], row_errors[:, -1]
         m_u = np.linalg.solve(others[:-1, :-1] + prior, u.T)
         means[rows] = data.values[rows] - value_errors + others[-1, :-1] @ m_u
-        field = error_covariance.diagonal() - site_noise[block]
+        field = (error_covariance.diagonal() - site_noise[block])[own]
         variances[rows] = field + target_noise("measurement", params) + np.vecdot(u, m_u.T)
     if ols.priors.kriged:
         variances += ols.covariate_variances(as_new.targets, model.gls(params), "measurement")

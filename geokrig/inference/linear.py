@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from geokrig.arrays import Floats
+from geokrig.arrays import Floats, Integers
 from geokrig.core import lapack
 from geokrig.covariances.families import Parameter, Params
 from geokrig.covariances.places import Places
@@ -47,6 +47,11 @@ class LinearModel:
         self._ridge = np.zeros(self.ols.whitening.shape)
         self._ridge[np.ix_(flat, flat)] = ridge / self.ols.variance
         self.dof = len(data) - spec.terms_left_out - len(flat) + unseen.shape[1]
+
+    @property
+    def units(self) -> Integers:
+        """Each row's position among the `sites`."""
+        return np.arange(len(self.starts)).repeat(np.diff(self.starts, append=len(self.data)))
 
     def subset(self, rows: Any) -> "LinearModel":
         return type(self)(self.data[rows], self.spec, self.ols)

@@ -100,7 +100,8 @@ def _draw_pairs(axes: Any, table: pd.DataFrame) -> None:
     axes.plot(*places, "o", color=INK, markersize=4, zorder=3, label="Bins, with their pairs")
     if len(table) <= _MAX_LABELLED_BINS:
         for *place, pairs in zip(*places, table["pairs"], strict=True):
-            text = f"{pairs:,}" if pairs < 1e5 else f"{pairs / 1e6:.2g}M"
+            text = f"{pairs:,}" if pairs < 1e4 else f"{pairs / 1e3:.0f}k"
+            text = text if pairs < 1e6 else f"{pairs / 1e6:.3g}M"
             offset = {"xytext": (0, -11), "textcoords": "offset points"}
             axes.annotate(text, place, ha="center", size=6, color=MUTED, **offset)
 

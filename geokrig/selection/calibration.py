@@ -14,6 +14,7 @@ from geokrig.likelihoods.scale import ValueScale
 from geokrig.selection.folds import MapLikeFolds
 from geokrig.selection.tuning import TUNING
 
+_WIDEST = 0.8  # A quantile of the kriging variances.
 _DEPTH_LEVELS = (0.05, 0.3, 0.55, 0.8, 0.95)  # Quantiles of the rows' depths.
 
 
@@ -49,7 +50,12 @@ def local_calibration(
             found = fit(count * own / own.sum(), by_depth=shares)._replace(depths=depths)
             if np.ptp(found.by_depth) > TUNING.hurdle_for_depth * (len(depths) / count) ** 0.5:
                 return found
-    return fit(count * weights * sizes / (weights @ sizes))
+    found = fit(count * weights * sizes / (weights @ sizes))
+    if probes.places.intervals is None or probes.places.profiles is not None:
+        return found
+    # In time, the roughness is of the errors close to the data, and says little of wide gaps.
+    widest = np.quantile(kriged.sd**2, _WIDEST, weights=weights, method="inverted_cdf")
+    return found._replace(widest=float(widest))
 
 
 def calibrate(

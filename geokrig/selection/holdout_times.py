@@ -101,12 +101,13 @@ class HoldoutInTime(HoldoutSet):
     def roughness(self, fitted: ModeFit) -> list[Floats]:
         errors = self._station_errors(fitted)
         coarse = [each.log_roughness(errors) for each in self._stations_nearby]
-        return [*super().roughness(fitted), np.concatenate(coarse)]
+        fine = self._spacings[0]
+        return [fine.nearby.log_roughness(_errors(fine.left_out, fitted)), np.concatenate(coarse)]
 
     def roughness_everywhere(self, fitted: ModeFit) -> tuple[Roughness, ...]:
         batches = [np.arange(run.start, run.stop) for run in chunks(len(self._events), 100_000)]
         errors = [
-            standardised_errors(self._left_out(batch, self._search), fitted)
+            _errors(self._left_out(batch, self._search), fitted)
             for batch in progress.tracked(batches, "Measuring roughness", len(batches))
         ]
         return (
@@ -117,7 +118,7 @@ class HoldoutInTime(HoldoutSet):
     def _station_errors(self, fitted: ModeFit) -> Floats:
         """From all the data: a single probe has little say in an average over many times."""
         sites = site_numbers(self.sites.places.coordinates)[self._of_stations.rows]
-        errors = standardised_errors(self._of_stations, fitted)
+        errors = _errors(self._of_stations, fitted)
         return np.bincount(sites, errors) / np.bincount(sites)
 
     @cached_property
@@ -156,6 +157,11 @@ class HoldoutInTime(HoldoutSet):
     @cached_property
     def _tree(self) -> Tree:
         return build_tree(self._events)
+
+
+def _errors(left_out: Neighbourhoods, fitted: ModeFit) -> Floats:
+    """Capped. On a log scale a few readings near 0 would widen, and so lift, a whole region."""
+    return np.minimum(standardised_errors(left_out, fitted), TUNING.largest_error)
 
 
 def _neighbourhoods(rows: Integers, neighbours: Integers) -> Neighbourhoods:

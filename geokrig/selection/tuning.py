@@ -51,6 +51,7 @@ class Tuning:
     other_sites: int = 12  # That predict a site, for its roughness. More would refine only noise.
     max_other_rows: int = 60
     others_in_time: int = 20  # Rows. Time takes more of them than space alone, here and in a pilot.
+    largest_error: float = 2.0  # In SDs, towards the roughness in time.
     rough_times: int = 32  # Of each station, for its own roughness.
     rough_rows: int = 12  # The next step counts as far off as this many rows of the same one.
     coefficient_sd: float = 0.5  # A coefficient of 1 would follow the roughness, noise and all.

@@ -108,6 +108,11 @@ def test_the_cluster_equals_local_threads_even_when_a_worker_dies(client, start_
     here, there = (chosen.to_xarray(resolution=0.02, scheduler=each) for each in (None, address))
     np.testing.assert_array_equal(there.to_array(), here.to_array())
 
+    in_time = geokrig.fit(oracles.network(40, 15), "value", crs="none", time="t")
+    asked = {"resolution": 0.02, "times": "3,5/9", "exceed": 10}
+    here, there = (in_time.to_xarray(**asked, scheduler=each) for each in (None, address))
+    np.testing.assert_array_equal(there.to_array(), here.to_array())
+
     table.to_csv("points.csv")
     words = "points.csv", "--value", "value", "--crs", "none", "--subsets", "6", "--json"
     assert cli("fit", *words, "--scheduler", address).json == cli("fit", *words).json

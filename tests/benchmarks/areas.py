@@ -77,10 +77,10 @@ def many_polygons(data):
         )
 
 
-def map_days(points, out):
+def map_days(points, out, how="--by"):
     from geokrig.cli.main import main
 
-    words = ["map", points, "--value", "PM10", "--by", "date", "--crs", "EPSG:32632"]
+    words = ["map", points, "--value", "PM10", how, "date", "--crs", "EPSG:32632"]
     with warnings.catch_warnings(action="ignore"):
         assert (
             main([*map(str, words), "--resolution", "5km", "--out", str(out), "--progress", "none"])

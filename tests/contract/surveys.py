@@ -98,6 +98,21 @@ def depth(survey):
     survey.options["depth"], survey.predicting["depths"] = "top,bottom", "0-30,30-60"
 
 
+def in_time(survey, **asked):
+    """Four days, of which each site misses one."""
+    survey.table = survey.table.reset_index(names="site").merge(
+        pd.DataFrame({"day": range(4)}), "cross"
+    )
+    survey.table = survey.table.query("site % 4 != day").reset_index(drop=True)
+    for day, rows in survey.table.groupby("day"):
+        episode = oracles.wave_field(rows[["u", "v"]].to_numpy(), 10 + day, 0.4, 200)
+        survey.table.loc[rows.index, "z"] += episode / 2
+    survey.table["z"] += survey.noise(0.2)
+    survey.table["date"] = "2024-03-0" + (survey.table.pop("day") + 1).astype(str)
+    survey.options["time"] = "date"
+    survey.predicting |= asked
+
+
 def raster(survey):
     survey.raster("height.tif", {"height": lambda u, v: np.sin(5 * u) * np.cos(4 * v)})
     survey.options.setdefault("covariates", {})["height"] = "height.tif"
@@ -142,6 +157,9 @@ FEATURES = {
     "kernel": ("model", fitted_with(model="kernel")),
     "meta": ("model", fitted_with(subsets=2)),
     "depth": ("depth", depth),
+    "day": ("depth", partial(in_time, times="2024-03-02")),
+    "period": ("depth", partial(in_time, times="2024-03-02/2024-03-04")),
+    "change": ("depth", partial(in_time, change="2024-03-01,2024-03-03/2024-03-04")),
     "raster": ("raster", raster),
     "stack": ("stack", stack),
     "second": ("second", second_variable),
@@ -158,6 +176,7 @@ FEATURES = {
 REFUSED = [
     {"kernel", "local"},
     *map(set, product(["counts", "patchy"], ["errors", "local", "wild"])),
+    *map(set, product(["day", "period", "change"], ["tapered", "kernel", "meta"])),
 ]
 
 

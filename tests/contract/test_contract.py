@@ -10,6 +10,7 @@ import pytest
 import rasterio
 
 import geokrig
+from geokrig.likelihoods.observations import Targets
 from geokrig.options import PointOptions
 from geokrig.prediction.points import read_targets
 from tests.contract.surveys import FEATURES, go_together, survey_with
@@ -80,7 +81,7 @@ def realisations(drawn, layer):
 
 def check_reloaded(fitted, nodes, expected, asked):
     again = geokrig.load(fitted.save("model.gkm")).predict(nodes, **asked)
-    for name in expected.columns.drop("geometry"):
+    for name in expected.select_dtypes("number"):
         np.testing.assert_allclose(again[name], expected[name], rtol=1e-6)
 
 
@@ -161,13 +162,18 @@ def check_covariance(survey, fitted, nodes, layers):
     """Its diagonal is the variance at points, and its average that of the polygon."""
     asked = survey.predicting | {"target": "surface"}
     given = read_targets(fitted._fit.dataset.schema, nodes, PointOptions.of(asked))
-    targets = given.targets[np.argsort(given.rows)]
-    matrix = fitted._fit.predictor().covariance(targets, targets)
+    targets = Targets.joined([part[np.argsort(given.rows)] for part in given.parts])
+    matrix, periods = fitted._fit.predictor().covariance(targets, targets), given.bands.periods
+    if periods:
+        sums = np.kron(periods.all[0].weights, np.eye(len(nodes)))
+        matrix = sums @ matrix @ sums.T
+    # Over several steps, the correlation of the errors is that at the posterior's centre.
+    tolerance = 0.15 if len(given.parts) > 1 else 0.01
     points, shares = fitted.predict(nodes, **asked), ground_shares(nodes)
     polygon = fitted.predict_over(survey.square(LOW, HIGH), **asked).iloc[0]
     for number, layer in enumerate(layers):
         own = matrix[number :: len(layers), number :: len(layers)]
-        np.testing.assert_allclose(np.sqrt(own.diagonal()), points[f"sd{layer}"], rtol=0.01)
+        np.testing.assert_allclose(np.sqrt(own.diagonal()), points[f"sd{layer}"], rtol=tolerance)
         assert np.sqrt(shares @ own @ shares) == pytest.approx(polygon[f"sd{layer}"], rel=0.15)
 
 

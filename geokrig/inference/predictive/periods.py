@@ -148,8 +148,9 @@ def _marginals(
     for run in chunks(len(parts), together):
         targets = parts[run.start] if together == 1 else Targets.joined(parts[run])
         stationary = predictor.stationary(targets, target)
-        local = predictor.adjusted(stationary, targets.places, target)
-        values, variance = predictor.scale.prediction(local), stationary.sd**2 + 1e-300
+        local = predictor.with_local_variance(stationary, targets.places, target)
+        values = predictor.scale.prediction(predictor.with_bumps(local, targets.places, target))
+        variance = stationary.sd**2 + 1e-300
         own = [values.mean, values.sd, np.sqrt((local.sd**2 + 1e-300) / variance)]
         own += map(values.above, thresholds)
         if predictor.covariates:

@@ -97,9 +97,15 @@ class Predictor:
 
     def adjusted(self, mixture: Mixture, places: Places, target: str) -> Mixture:
         """From the stationary model's prediction to one with any local variance and bumps."""
+        return self.with_bumps(self.with_local_variance(mixture, places, target), places, target)
+
+    def with_local_variance(self, mixture: Mixture, places: Places, target: str) -> Mixture:
         if self.variance and target != "trend":
             unseen_noise = self.nugget if target == "surface" else 0.0
             mixture = self.variance.adjust(mixture, places, unseen_noise)
+        return mixture
+
+    def with_bumps(self, mixture: Mixture, places: Places, target: str) -> Mixture:
         if self.bumps and target != "trend":
             mixture = self.bumps.added_to(mixture, places)
         return mixture

@@ -11,7 +11,7 @@ import numpy as np
 
 from geokrig.arrays import Floats, Integers
 from geokrig.covariances.families import Params
-from geokrig.covariances.places import Places, site_numbers
+from geokrig.covariances.places import Places
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior.draws import Component
 from geokrig.inference.predictive.kriging import ConditionedComponent
@@ -19,7 +19,6 @@ from geokrig.inference.predictive.predictor import Predictor
 from geokrig.inference.trend import EFFECT_VARIANCE
 from geokrig.likelihoods.observations import (
     CovariateError,
-    Observations,
     Targets,
     row_noise,
     target_noise,
@@ -60,7 +59,7 @@ def realise(
                 shape = len(places), layers[-1] + 1
                 field += random.normal(0, target_noise(target, params) ** 0.5, shape)[:, layers]
             normal = model.given(params)
-            simulated = _measured(normal.data, at_sites[:, 0], params, random)
+            simulated = _measured(normal, at_sites[:, 0], params, random)
             if shrunk := list(model.ols.priors.shrunk):  # Kriging itself covers a flat prior.
                 effects = random.normal(0, params[EFFECT_VARIANCE] ** 0.5, len(shrunk))
                 coefficients = model.ols.whitening[:, shrunk] @ effects
@@ -93,11 +92,10 @@ def _covariate_errors(
 
 
 def _measured(
-    data: Observations, field: Floats, params: Params, random: np.random.Generator
+    model: LinearModel, field: Floats, params: Params, random: np.random.Generator
 ) -> Floats:
     """Simulated data: the field at each row's site, plus the row's noise."""
-    if len(field) < len(data):
-        field = field[site_numbers(data.places.coordinates)]
+    data, field = model.data, field[model.units]
     return field + np.sqrt(row_noise(data, params)) * random.standard_normal(len(data))
 
 

@@ -16,6 +16,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
@@ -103,9 +104,19 @@ class Roughness:
                 coordinates = in_space_and_time(coordinates, times, self.speed)
             return Nearby.find(self._tree, coordinates, skip_own).log_roughness(self.errors)
 
-        if places.cells:
+        if not places.cells:
+            return exactly(places.coordinates)
+        if self.speed or places.intervals is None or places.layers > 1:
             return places.cells.refine(exactly, _ROUGHNESS_TOLERANCE)
-        return exactly(places.coordinates)
+        last = getattr(self._recent, "found", None)  # The next step has the same cells.
+        if last is None or last[0] is not places.coordinates:
+            found = places.cells.refine(exactly, _ROUGHNESS_TOLERANCE)
+            last = self._recent.found = places.coordinates, found
+        return last[1]
+
+    @cached_property
+    def _recent(self) -> SimpleNamespace:
+        return SimpleNamespace()
 
     @cached_property
     def _tree(self) -> Tree:
@@ -121,8 +132,11 @@ class Calibration(NamedTuple):
     tail: float  # The SD of the log of a further, random factor on the variance. 0 is normal.
     depths: tuple[float, ...] = ()  # In cm. Between them, a further log factor is linear:
     by_depth: tuple[float, ...] = ()
+    widest: float | None = None  # Where the kriging variance passes this, the roughness fades.
 
     def factors(self, roughness: Sequence[Floats], variances: Floats, places: Places) -> Floats:
+        if self.widest:
+            roughness = [each * np.minimum(self.widest / variances, 1) ** 2 for each in roughness]
         logs = terms(roughness, variances, self.typical_variance) @ self.coefficients
         return np.exp(
             np.clip(logs, *self.limits) + depth_terms(places, self.depths) @ self.by_depth

@@ -21,6 +21,7 @@ from geokrig.io.output.staging import staged, write_failure
 from geokrig.io.rasters.files import capped_cache
 
 TILE_SIZE = 256
+_BANDS_AT_ONCE = 32  # Each read takes a time that grows with the number of bands in the file.
 # Every GDAL and libtiff reads Deflate. Higher levels are slower and barely shrink floats.
 COMPRESSION = {"compress": "deflate", "predictor": 3, "zlevel": 1}
 
@@ -153,10 +154,12 @@ def _reporting(path: str | os.PathLike[str]) -> Iterator[None]:
 def _has_every_cell(path: Path, statistics: list[_Statistics]) -> bool:
     with rasterio.open(path) as dataset:
         windows = [window for _, window in dataset.block_windows(1)]
-        counts = [
-            sum((~np.isnan(dataset.read(band, window=window))).sum() for window in windows)
-            for band in dataset.indexes
-        ]
+        counts = np.zeros(dataset.count, np.int64)
+        for first in range(0, dataset.count, _BANDS_AT_ONCE):
+            bands = dataset.indexes[first : first + _BANDS_AT_ONCE]
+            for window in windows:
+                cells = dataset.read(bands, window=window)
+                counts[first : first + len(bands)] += (~np.isnan(cells)).sum(axis=(1, 2))
         described = "STATISTICS_VALID_PERCENT" in dataset.tags(dataset.count)
     return described and np.array_equal(counts, [summary.count for summary in statistics])
 

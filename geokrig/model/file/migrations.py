@@ -115,7 +115,7 @@ def _from_version_10(file: Record) -> None:
     for model in _models(file):
         model.record("schema").fields["time"] = None
         if model.has("local_variance"):
-            model.record("local_variance").fields["speed"] = 0.0
+            model.record("local_variance").fields.update(speed=0.0, widest=None)
 
 
 def _models(file: Record) -> list[Record]:

@@ -166,6 +166,7 @@ def _variance(file: Record, dataset: Dataset) -> LocalVariance | None:
         record.number("tail"),
         depths,
         by_depth,
+        record.positive("widest") if record.has("widest") else None,
     )
     return LocalVariance(tuple(roughness), calibration)
 

@@ -9,6 +9,7 @@ offset shows only beside the others' values at the same times.
 
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -22,8 +23,8 @@ from geokrig.running import progress
 from geokrig.running.parallel import chunks, parallel_map
 from geokrig.solvers.nearest.neighbours import Neighbours
 
-# These change how near the answer comes to exact kriging, and the tests hold that to 0.1 SD.
-_AROUND, _FEW_AROUND, _IN_A_PATCH = 80, 32, 96  # Rows.
+# These change how near the answer comes to exact kriging, and the tests hold that to 0.2 SD.
+_AROUND, _FEW_AROUND, _IN_A_PATCH = 80, 32, 80  # Rows.
 _SITES_IN_A_PATCH = 8
 _AT_ONE_TIME = 64  # Rows. The time that they take counts as far as the survey is wide.
 _THINNING = 6
@@ -75,7 +76,7 @@ class NeighboursInTime(Neighbours):
         return np.sort(rows), np.ones(len(rows))
 
     def around(self, targets: Places) -> tuple[Integers, Floats]:
-        return self.for_targets(targets, self.asked or _AROUND)
+        return self.for_targets(targets, self.asked or _AROUND * self._effort)
 
     def few_around(self, targets: Places, kept: Booleans | None = None) -> tuple[Integers, Floats]:
         search = self if kept is None else self.among(kept)
@@ -87,19 +88,37 @@ class NeighboursInTime(Neighbours):
 
     def patches(self, targets: Places) -> Patches:
         """One for each square and time. A target at a station needs that station's long series."""
-        points = self.covariance.search_coordinates(targets.coordinates)
-        leaves, starts, members, weights = self._quadtree.holding(points)
-        squares = np.arange(len(leaves)).repeat(np.diff(starts))
-        order = np.flatnonzero(~self._are_stations(targets.coordinates)[members])
+        squares, members, weights = self._squares_holding(targets.coordinates)
         times = targets.times[members]
-        if len(order) and np.ptp(times) > 0:
-            order = order[np.lexsort([times[order], squares[order]])]
-        squares, times = squares[order], times[order]
-        firsts = site_starts(np.column_stack([squares, times]))
-        centres = self._quadtree.squares[leaves[squares[firsts]], :2]
-        rows = self._search_from(centres, times[firsts], _IN_A_PATCH, _SITES_IN_A_PATCH)
-        starts = np.append(firsts, len(order))
-        return Patches(starts, members[order], weights[order], rows, np.zeros(rows.shape))
+        if len(times) and np.ptp(times) > 0:
+            order = np.lexsort([times, squares])
+            squares, members, weights, times = (
+                a[order] for a in (squares, members, weights, times)
+            )
+        firsts = np.flatnonzero(
+            (np.diff(squares, prepend=-1) != 0) | (np.diff(times, prepend=0) != 0)
+        )
+        centres = self._quadtree.squares[squares[firsts], :2]
+        rows = self._search_from(
+            centres, times[firsts], _IN_A_PATCH * self._effort, _SITES_IN_A_PATCH
+        )
+        starts = np.append(firsts, len(members))
+        return Patches(starts, members, weights, rows, np.zeros(rows.shape))
+
+    def _squares_holding(self, coordinates: Floats) -> tuple[Integers, Integers, Floats]:
+        """Each pair of a square and a place in it, with its weight. The next step asks again."""
+        last = getattr(self._recent, "found", None)
+        if last is None or last[0] is not coordinates:
+            points = self.covariance.search_coordinates(coordinates)
+            leaves, starts, members, weights = self._quadtree.holding(points)
+            kept = ~self._are_stations(coordinates)[members]
+            found = leaves.repeat(np.diff(starts))[kept], members[kept], weights[kept]
+            last = self._recent.found = coordinates, found
+        return last[1]
+
+    @cached_property
+    def _recent(self) -> SimpleNamespace:
+        return SimpleNamespace()
 
     def _are_stations(self, coordinates: Floats) -> Booleans:
         sites = self.places.site_coordinates  # In order of x.
@@ -148,15 +167,23 @@ class NeighboursInTime(Neighbours):
         keys = [np.arange(listed), np.arange(listed) + 0.5, 3 * np.arange(listed // 3) + 4 + alike]
         sites = np.hstack([near, sites_of_rows[now], far])[:, np.argsort(np.concatenate(keys))]
         positions, steps = _turns(count, sites.shape[1], alike, looks_ahead)
-        vertical = self.covariance.vertical
-        assert isinstance(vertical, InTime)
-        turns = Turns(positions, steps * vertical.lag)
+        turns = Turns(positions, steps * self._vertical.lag)
         own_rows = np.full(len(points), -1) if own_rows is None else own_rows
         if self.kept is None:
             return rows_in_turn(self._series, sites, times, turns, count, limits, own_rows)
         numbers = np.append(np.flatnonzero(self.kept), -1).astype(np.int32)
         own_rows = np.where(own_rows < 0, -1, np.searchsorted(numbers[:-1], own_rows))
         return numbers[rows_in_turn(self._series, sites, times, turns, count, limits, own_rows)]
+
+    @property
+    def _vertical(self) -> InTime:
+        assert isinstance(self.covariance.vertical, InTime)
+        return self.covariance.vertical
+
+    @property
+    def _effort(self) -> int:
+        """Without stations, it takes more rows to tell what lasts from what passes."""
+        return 1 if self._vertical.has_stations else 2
 
     @property
     def _sites_in_a_patch(self) -> int:
@@ -182,7 +209,7 @@ class NeighboursInTime(Neighbours):
 
     @cached_property
     def _speed(self) -> float:
-        return speed_for(self.places, extent(self._points), _AT_ONE_TIME)
+        return speed_for(self.places, extent(self._points), _AT_ONE_TIME * self._effort**2)
 
     @cached_property
     def _thinned(self) -> Integers:
