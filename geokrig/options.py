@@ -302,7 +302,7 @@ class GridOptions(ExtentOptions):
     """Grid"""
 
     to_crs: str | None = option("CRS of the map.", "CRS", accepts="Crs")
-    like: str | None = option("Copy this raster's grid.", "RASTER", accepts="FilePath")
+    like: str | None = option("Copy this raster's grid.", "RASTER", accepts="Raster")
     mask: Any = option(
         "No-data outside these polygons, or the points' hull.", "FILE|hull", accepts="Polygons"
     )
@@ -319,18 +319,42 @@ class SupportOptions(OptionSet):
 
 
 @dataclass(frozen=True)
+class LevelOptions(OptionSet):
+    """More files"""
+
+    levels: str = option(
+        "Class limits for contours, zones and pictures. auto gives round numbers that suit the "
+        "skew, with each --exceed limit among them.",
+        "auto|100,200,500|every:50",
+        "auto",
+        accepts="Numbers",
+    )
+
+
+@dataclass(frozen=True)
 class ExtraFileOptions(OptionSet):
     """More files"""
 
     sd_out: str | None = option("Write the SD to a GeoTIFF of its own.", "FILE", accepts="FilePath")
     report: str | None = option("Write the model's report too.", "FILE.html", accepts="FilePath")
     plot: str | None = option(
-        "Draw mean and SD side by side (.png, .svg or .pdf).", "FILE", accepts="FilePath"
+        "Draw every band, in classes (.png, .svg or .pdf).", "FILE", accepts="FilePath"
+    )
+    contours: str | None = option(
+        "Write lines of the mean (.gpkg, .shp, .geojson or .dxf).", "FILE", accepts="FilePath"
+    )
+    zones: str | None = option("Write the polygons between the levels.", "FILE", accepts="FilePath")
+    exceed_zones: str | None = option(
+        "Write where the chance of passing each --exceed limit is over 5%, 50% and 95%.",
+        "FILE",
+        accepts="FilePath",
     )
 
 
 @dataclass(frozen=True)
-class MapOptions(RunOptions, ExtraFileOptions, SupportOptions, GridOptions, BandOptions):
+class MapOptions(
+    RunOptions, ExtraFileOptions, LevelOptions, SupportOptions, GridOptions, BandOptions
+):
     """All that a map takes."""
 
 
@@ -340,12 +364,17 @@ class XarrayOptions(RunOptions, SupportOptions, GridOptions, BandOptions):
 
 
 @dataclass(frozen=True)
+class DrawingOptions(LevelOptions, XarrayOptions):
+    """All that contours, zones and a plot in memory take."""
+
+
+@dataclass(frozen=True)
 class SeriesOptions(RunOptions, ExtentOptions, BandOptions):
     """All that a 1-D series takes."""
 
 
 @dataclass(frozen=True)
-class ReportOptions(RunOptions, GridOptions, TargetOptions):
+class ReportOptions(RunOptions, LevelOptions, GridOptions, BandOptions):
     """All that a report takes."""
 
 

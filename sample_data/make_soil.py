@@ -48,4 +48,10 @@ for name, profile in zip(names, ph, strict=True):
 sites = pd.DataFrame({"profile": names, "x": xy[:, 0].astype(int), "y": xy[:, 1].astype(int)})
 sites.to_csv(FOLDER / "soil_sites.csv", index=False)
 table = pd.DataFrame(horizons, columns=["profile", "top", "bottom", "ph"])
+
+# Organic carbon in kg/m3, which is lognormal and falls with depth.
+middles, profiles = (table["top"] + table["bottom"]) / 2, pd.factorize(table["profile"])[0]
+pattern = 0.35 * exponential_root(xy, 600) @ random.standard_normal(PROFILES)
+logs = np.log(4 + 34 * np.exp(-middles / 30)) + pattern[profiles]
+table["carbon"] = np.exp(logs + random.normal(0, 0.15, len(table))).round(1)
 table.to_csv(FOLDER / "soil_horizons.csv", index=False)

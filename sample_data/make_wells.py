@@ -27,4 +27,10 @@ results = [
 x, y = (CORNER + xy).astype(int).T
 names = [f"W{number:03}" for number in range(1, WELLS + 1)]
 table = pd.DataFrame({"well": names, "x": x, "y": y, "tce": results})
+
+# The water table in metres: it falls along the plume, and dips round a pumped well.
+cone = 1.6 * np.exp(-np.hypot(xy[:, 0] - 1150, xy[:, 1] - 350) / 220)
+swell = 0.35 * np.sin(xy[:, 0] / 310) * np.cos(xy[:, 1] / 270)
+heads = 214 - 0.003 * (xy[:, 0] + 0.25 * xy[:, 1]) - cone + swell
+table["head"] = (heads + random.normal(0, 0.02, WELLS)).round(2)
 table.to_csv(Path(__file__).parent / "wells.csv", index=False)

@@ -11,9 +11,10 @@ import pandas as pd
 from geokrig.api.documentation import with_options
 from geokrig.api.fitted_model import FittedModel
 from geokrig.api.keywords import FitKeywords, MapKeywords, XarrayKeywords
+from geokrig.api.map_files import MapFiles
 from geokrig.api.resuming import Receipts
 from geokrig.api.run import write_files
-from geokrig.api.sinks import MapFiles, Memory, deliver
+from geokrig.api.sinks import Memory, deliver
 from geokrig.api.tags import MapRequest
 from geokrig.api.transcript import audience
 from geokrig.api.types import FilePath, Points
@@ -26,7 +27,8 @@ from geokrig.io.rasters.series import EACH
 from geokrig.messages import Messages, counted
 from geokrig.model.result import Fit, named_files
 from geokrig.options import FitOptions, GroupOptions, MapOptions, XarrayOptions
-from geokrig.prediction.maps import Mapper, TiledMap, plan_maps
+from geokrig.prediction.mapper import Mapper, plan_maps
+from geokrig.prediction.maps import TiledMap
 from geokrig.prediction.to_xarray import Contents
 from geokrig.running import progress
 from geokrig.running.executor import distribute, running
@@ -56,6 +58,9 @@ class FittedModels(Mapping[str, FittedModel]):
 
     def __repr__(self) -> str:
         return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary().to_html(na_rep="")
 
     def summary(self) -> pd.DataFrame:
         """List each group's rows, model and held-out error.
@@ -117,7 +122,7 @@ class FittedModels(Mapping[str, FittedModel]):
             finished = receipts.finished() if resume else {}
             files.check([*first.inputs, *named_files(settings)], finished)
             maps = self._maps(mapper, [name for name in self._fits if name not in finished])
-            self._warn(write_files(files, mapper.plan, receipts.issued(maps)), mapper)
+            self._warn(write_files(files, mapper, receipts.issued(maps)), mapper)
         return [Path(each) for each in files.paths(self._fits)]
 
     @with_options
@@ -144,7 +149,7 @@ class FittedModels(Mapping[str, FittedModel]):
         memory = Memory(Contents.of(self._datasets(), self._labels))
         with running(settings), plan_maps(self._datasets(), settings, batch=True) as mapper:
             self._warn(
-                deliver(mapper.plan, self._maps(mapper, list(self)), [memory], batch=True), mapper
+                deliver(mapper, self._maps(mapper, list(self)), [memory], batch=True), mapper
             )
         return memory.as_xarray()
 
@@ -239,7 +244,7 @@ def fit_and_map_each(points: Points, path: str, overwrite: bool, keywords: dict[
                 audience().wrote(*files.paths(finished))
             fitted = fit_groups(log, mapper if mapper.is_portable else None)
             maps = ((name, fit, mapped or mapper(fit)) for name, fit, mapped in fitted)
-            for name, messages in write_files(files, mapper.plan, receipts.issued(maps)).items():
+            for name, messages in write_files(files, mapper, receipts.issued(maps)).items():
                 log.hear(name, messages)
             said = log.messages()
             said.include(mapper.plan.messages())

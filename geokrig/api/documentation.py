@@ -9,10 +9,12 @@ import re
 import textwrap
 from collections.abc import Callable
 from dataclasses import Field
+from functools import wraps
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar, cast, get_args
 
 from geokrig import options
+from geokrig.api.inputs import with_rasters_as_files
 from geokrig.api.types import IN_WORDS
 from geokrig.option_sets import OptionSet, describe, members
 
@@ -35,7 +37,15 @@ def _keywords(option_set: type[OptionSet]) -> list[Field[Any]]:
 
 
 def with_options(function: Function) -> Function:
-    """Spell out `**options` in the function's signature and docstring, for `help`."""
+    """Spell out `**options` in the function's signature and docstring, for `help`.
+
+    The function gets any raster among them as a file.
+    """
+
+    @wraps(function)
+    def public(*arguments: Any, **keywords: Any) -> Any:
+        return function(*arguments, **with_rasters_as_files(keywords))
+
     signature = inspect.signature(function)
     *named, rest = signature.parameters.values()
     (typed_dict,) = get_args(rest.annotation)
@@ -45,12 +55,12 @@ def with_options(function: Function) -> Function:
         named.append(
             inspect.Parameter(member.name, inspect.Parameter.KEYWORD_ONLY, default=default)
         )
-    function.__signature__ = signature.replace(parameters=named)  # type: ignore[attr-defined]
+    public.__signature__ = signature.replace(parameters=named)  # type: ignore[attr-defined]
     entries = "".join(map(_entry, keywords))
-    function.__doc__ = _PLACEHOLDER.sub(
+    public.__doc__ = _PLACEHOLDER.sub(
         lambda match: textwrap.indent(entries, match[1]), function.__doc__ or ""
     )
-    return function
+    return cast(Function, public)
 
 
 def _entry(member: Field[Any]) -> str:
@@ -75,7 +85,9 @@ def keywords_source() -> str:
             continue
         bases = [base.__name__ for base in option_set.__bases__ if base is not OptionSet]
         parents = f"{', '.join(bases or ['TypedDict'])}, total=False".replace("Options", "Keywords")
-        if len(name + parents) > 90:  # As the formatter would have it.
+        if len(parents) > 96:  # As the formatter would have it.
+            parents = "".join(f"\n    {each}," for each in parents.split(", ")) + "\n"
+        elif len(name + parents) > 90:
             parents = f"\n    {parents}\n"
         lines = [
             f"class {name.replace('Options', 'Keywords')}({parents}):",

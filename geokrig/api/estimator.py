@@ -10,16 +10,19 @@ from geokrig.api.functions import fit
 from geokrig.api.types import Pairs
 from geokrig.arrays import Floats
 from geokrig.errors import InputError
+from geokrig.io.cells.coordinate_names import candidate_pairs
 from geokrig.option_sets import join_list
 
 
 class KrigingRegressor(RegressorMixin, BaseEstimator):
-    """Bayesian kriging, where X starts with the coordinates and goes on with covariates.
+    """Bayesian kriging, where X holds the coordinates and any covariates.
+
+    The coordinates are the columns that are named like them, such as x and y; or else the first.
 
     Parameters
     ----------
     coordinates : {2, 1}, default 2
-        How many leading columns are coordinates: 2, or 1 for a series.
+        How many columns are coordinates: 2, or 1 for a series.
     crs : str, default "none"
         The CRS of the coordinates, such as "EPSG:4326" for longitude and latitude.
     trend : str, optional
@@ -142,7 +145,11 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
             if value != "auto" or name == "covariance"
         }
         table = self._table(X)
-        axes, covariates = table.columns[: self.coordinates], table.columns[self.coordinates :]
+        axes = list(table.columns[: self.coordinates])
+        named = [[pair.x, pair.y] for pair in candidate_pairs(table.columns)]
+        if self.coordinates == 2 and named and axes not in named:
+            axes = named[0]
+        covariates = table.columns.drop(axes)
         options |= dict(zip("xy", axes, strict=False))
         if self.trend is None:
             options["trend"] = join_list(covariates, quote=True)

@@ -5,25 +5,34 @@ from typing import Any, Unpack
 
 import geopandas as gpd
 import pandas as pd
+from pyproj import CRS
 
+from geokrig.api.checks import Plots, run_validation, run_variogram
 from geokrig.api.documentation import with_options
 from geokrig.api.keywords import (
     AreaKeywords,
+    DrawingKeywords,
     MapKeywords,
     PointKeywords,
     ReportKeywords,
     SeriesKeywords,
     SimulationKeywords,
+    ValidationKeywords,
+    VariogramKeywords,
     XarrayKeywords,
 )
+from geokrig.api.notebook import as_html, plot_band, shapes_of
 from geokrig.api.run import map_or_series, write_map, write_realisations
 from geokrig.api.sinks import Memory, deliver
 from geokrig.api.transcript import audience
 from geokrig.api.types import FilePath, Points, Polygons
 from geokrig.errors import InputError
+from geokrig.evaluation.validation import Validation, as_read, under_own_posterior
 from geokrig.io.output.staging import check_output, check_suffix
+from geokrig.io.rasters.in_memory import was_an_array
+from geokrig.messages import Messages
 from geokrig.model.file.writing import save_fit
-from geokrig.model.result import Fit
+from geokrig.model.result import Fit, named_files
 from geokrig.model.summary import (
     describe,
     draw_table,
@@ -33,15 +42,28 @@ from geokrig.model.summary import (
     summary_table,
     verdict,
 )
-from geokrig.options import AreaOptions, MapOptions, PointOptions, SimulationOptions
+from geokrig.option_sets import flag_of
+from geokrig.options import (
+    AreaOptions,
+    DrawingOptions,
+    ExtraFileOptions,
+    MapOptions,
+    PointOptions,
+    RunOptions,
+    SimulationOptions,
+    ValidationOptions,
+    VariogramOptions,
+)
 from geokrig.plots.style import check_figure_output
 from geokrig.prediction.areas import predict_areas
-from geokrig.prediction.maps import plan_maps
+from geokrig.prediction.mapper import plan_maps
 from geokrig.prediction.points import predict_points
 from geokrig.prediction.simulation import Conditional, simulate_at
 from geokrig.prediction.to_xarray import Contents
+from geokrig.prediction.vectors import Contours, ExceedZones, Zones, require_limits
 from geokrig.report.page import check_report, write_report
 from geokrig.running.executor import running
+from geokrig.selection.held_out import with_scores
 
 
 class FittedModel:
@@ -64,6 +86,35 @@ class FittedModel:
     def model(self) -> str:
         """The kind of model, such as "exact" or "nearest"."""
         return self._fit.kind
+
+    def _repr_html_(self) -> str:
+        return as_html(self._fit)
+
+    @property
+    def crs(self) -> CRS | None:
+        """The CRS in which it was fitted, and of its maps by default. None for plain numbers."""
+        return self._fit.dataset.schema.plane.crs
+
+    @property
+    def covariance(self) -> str | None:
+        """Such as "exponential". The kernel model has none."""
+        return self._fit.model.spec.settings().get("covariance")
+
+    @property
+    def transform(self) -> str:
+        """The scale on which it was fitted, such as "none" or "safe-log"."""
+        return self._fit.dataset.schema.scale.transform.name
+
+    @property
+    def variance(self) -> str:
+        """Either "constant" or "local"."""
+        return self._fit.variance_name
+
+    @property
+    def verdict(self) -> str:
+        """How good the map is, in a sentence. It is empty if the sites are too few to say."""
+        with running(RunOptions()):
+            return verdict(self._fit, self._fit.held_out or with_scores(self._fit).held_out)
 
     @property
     def unit(self) -> str | None:
@@ -101,7 +152,8 @@ class FittedModel:
 
         They are `mae`, `rmse`, `crps` and the `coverage` of 95% intervals; `coverage_calm` and
         `coverage_rough`, in the calmest and roughest fifth; one such as `coverage_0-5cm` for each
-        depth; and the cells' median `distance` from the data.
+        depth; the cells' median `distance` from the data; and `idw_rmse` and `mean_rmse`, of
+        inverse distance weighting and the plain average at the same sites.
 
         It is None where the options left nothing to choose, or the sites are too few.
         """
@@ -154,6 +206,26 @@ class FittedModel:
         True
         """
         return draw_table(self._fit)
+
+    def residuals(self) -> gpd.GeoDataFrame:
+        """Predict each row from the other sites, without fitting again.
+
+        Above 5,000 sites, or for a meta model, a tenth of the sites are left out at a time.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            A point for each `row` of the input, with its `observed` value, its `mean`, `sd` and
+            `residual`.
+
+        Examples
+        --------
+        >>> fitted = geokrig.fit("sample_data/meuse.gpkg", "zinc", transform="log")
+        >>> len(fitted.residuals())
+        155
+        """
+        with running(RunOptions()):
+            return under_own_posterior(self._fit, self._fit.options.seed).residuals
 
     def to_arviz(self) -> Any:
         """Convert the draws for ArviZ. This needs the `[xarray]` extra.
@@ -208,7 +280,8 @@ class FittedModel:
         Parameters
         ----------
         polygons : path, GeoDataFrame or shapely geometry
-            In any CRS. A bare geometry is in longitude and latitude.
+            In any CRS; or "hull", for the survey's outline. A bare geometry is in the points' CRS,
+            unless it makes sense only as longitude and latitude.
         **options
 
         Returns
@@ -216,14 +289,15 @@ class FittedModel:
         geopandas.GeoDataFrame
             The polygons with their columns, plus `area` in square metres, the share of it that
             the covariates have `covered`, and the average's `mean`, `sd` and any quantiles and
-            probabilities. Each threshold adds the share of the area above it, and that share's
-            SD. `total` and `total_sd` are of the average times the covered area.
+            probabilities. Each threshold adds the share and the area above it, with their SDs.
+            `total` and `total_sd` are of the average times the covered area. With depth, each
+            layer has its `volume`, the volume above each threshold, and its `amount`.
 
         Examples
         --------
         >>> fitted = geokrig.fit("sample_data/meuse.gpkg", "zinc", transform="log")
-        >>> fitted.predict_over("sample_data/meuse_area.shp", exceed=[500]).columns[-7:].tolist()
-        ['mean', 'sd', 'p_above_500', 'share_above_500', 'share_above_500_sd', 'total', 'total_sd']
+        >>> fitted.predict_over("sample_data/meuse_area.shp", exceed=[500]).columns[-5:].tolist()
+        ['share_above_500_sd', 'area_above_500', 'area_above_500_sd', 'total', 'total_sd']
         """
         settings = AreaOptions.of(options)
         with running(settings):
@@ -279,17 +353,175 @@ class FittedModel:
         ['mean', 'sd', 'p_above_500']
         """
         settings, dataset = MapOptions.of(options), self._fit.dataset
-        if settings.sd_out or settings.plot or settings.report:
+        if files := ExtraFileOptions.sharing(settings).changed():
             raise InputError(
-                "to_xarray writes no file. For `--sd-out`, `--plot` and `--report`, use "
-                "to_geotiff.",
+                f"to_xarray writes no file. For `{flag_of(files[0])}`, use to_geotiff.",
                 code="conflicting-options",
             )
         with running(settings), plan_maps([dataset], settings, batch=False) as mapper:
             memory = Memory(Contents.of_one(dataset, settings))
-            said = deliver(mapper.plan, mapper.each_period(self._fit), [memory], batch=False)
+            said = deliver(mapper, mapper.each_period(self._fit), [memory], batch=False)
             audience().hear(said[memory.contents.names[-1]])
         return memory.as_xarray().assign_attrs(value=dataset.value, model=self.model)
+
+    @with_options
+    def contours(self, **options: Unpack[DrawingKeywords]) -> gpd.GeoDataFrame:
+        """Trace lines of the mean, in the map's CRS.
+
+        Parameters
+        ----------
+        **options
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            A row for each line, with its `level` and any `depth` or `time`.
+
+        Examples
+        --------
+        >>> fitted = geokrig.fit("sample_data/meuse.gpkg", "zinc", transform="log")
+        >>> fitted.contours(levels=[200, 500], resolution="50m")["level"].unique().tolist()
+        [200.0, 500.0]
+        """
+        return shapes_of(self._fit, Contours, MapOptions.sharing(DrawingOptions.of(options)))
+
+    @with_options
+    def zones(self, **options: Unpack[DrawingKeywords]) -> gpd.GeoDataFrame:
+        """Divide the map into classes of the mean.
+
+        Parameters
+        ----------
+        **options
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            A row for each class, with its `low` and `high` limit, and its `area` in square metres.
+
+        Examples
+        --------
+        >>> fitted = geokrig.fit("sample_data/meuse.gpkg", "zinc", transform="log")
+        >>> len(fitted.zones(levels=[200, 500], resolution="50m"))
+        3
+        """
+        return shapes_of(self._fit, Zones, MapOptions.sharing(DrawingOptions.of(options)))
+
+    @with_options
+    def exceed_zones(self, **options: Unpack[DrawingKeywords]) -> gpd.GeoDataFrame:
+        """Outline where each limit in `exceed` may be passed.
+
+        Parameters
+        ----------
+        **options
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            For each `limit`, where its `chance` is over 0.05, 0.5 and 0.95, with the `area`.
+
+        Examples
+        --------
+        >>> fitted = geokrig.fit("sample_data/meuse.gpkg", "zinc", transform="log")
+        >>> fitted.exceed_zones(exceed=500, resolution="50m")["chance"].tolist()
+        [0.05, 0.5, 0.95]
+        """
+        settings = MapOptions.sharing(DrawingOptions.of(options))
+        require_limits(settings.exceed)
+        return shapes_of(self._fit, ExceedZones, settings)
+
+    @with_options
+    def plot(self, band: str = "mean", ax: Any = None, **options: Unpack[DrawingKeywords]) -> Any:
+        """Draw one band in classes, with the samples and a scale bar.
+
+        Parameters
+        ----------
+        band : str, default "mean"
+            Such as "sd", "q0.9" or "p_above_500". It may end in a layer or a time, as in
+            "mean_0-30cm". Without one, it is of the top layer, or of the whole span.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+        **options
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            In the map's CRS, so that more can be drawn on it.
+
+        Examples
+        --------
+        >>> fitted = geokrig.fit("sample_data/meuse.gpkg", "zinc", transform="log")
+        >>> fitted.plot("p_above_500", resolution="50m").get_title()
+        'Chance above 500: zinc'
+        """
+        return plot_band(self._fit, band, ax, MapOptions.sharing(DrawingOptions.of(options)))
+
+    @with_options
+    def variogram(
+        self, *, plot: Plots = None, overwrite: bool = False, **options: Unpack[VariogramKeywords]
+    ) -> pd.DataFrame:
+        """Compute the variogram of the fitted data, beside this model's curve.
+
+        Parameters
+        ----------
+        plot : path or list of paths, optional
+            Draw it here (.png, .svg or .pdf).
+        overwrite : bool, default False
+            Replace an existing plot.
+        **options
+
+        Returns
+        -------
+        pandas.DataFrame
+            As from `geokrig.variogram`.
+
+        Examples
+        --------
+        >>> fitted = geokrig.fit("sample_data/meuse.gpkg", "zinc", transform="log")
+        >>> "model" in fitted.variogram()
+        True
+        """
+        fit, settings = self._fit, VariogramOptions.of(options)
+        return run_variogram(
+            lambda: fit.dataset, settings, fit, plot, overwrite, [fit.path, *fit.inputs]
+        )
+
+    @with_options
+    def validate(
+        self,
+        *,
+        plot: FilePath | None = None,
+        report: FilePath | None = None,
+        overwrite: bool = False,
+        **options: Unpack[ValidationKeywords],
+    ) -> Validation:
+        """Score this model on data that it has not seen. Each fold is fitted anew.
+
+        Parameters
+        ----------
+        plot : path, optional
+            Draw the predictions and their calibration here.
+        report : path, optional
+            Write a report of the model and this validation here (.html).
+        overwrite : bool, default False
+            Replace an existing plot or report.
+        **options
+
+        Returns
+        -------
+        Validation
+            As from `geokrig.validate`.
+
+        Examples
+        --------
+        >>> fitted = geokrig.fit("sample_data/meuse.gpkg", "zinc", transform="log")
+        >>> fitted.validate(scheme="loo").method
+        'leave-one-out'
+        """
+        fit, settings = self._fit, ValidationOptions.of(options)
+        inputs = [fit.path, *fit.inputs, *named_files(settings)]
+        return run_validation(
+            lambda: as_read(fit), fit.options, settings, fit, plot, report, overwrite, inputs
+        )
 
     @with_options
     def simulate(self, points: Points, **options: Unpack[SimulationKeywords]) -> gpd.GeoDataFrame:
@@ -442,5 +674,8 @@ class FittedModel:
         check_suffix("`--out`", path, "a model file", ".gkm")
         check_output(path, overwrite, self._fit.inputs)
         save_fit(self._fit, path, overwrite)
+        if arrays := [n for n, s in self._fit.dataset.schema.covariates.items() if was_an_array(s)]:
+            text = f"The file does not hold {', '.join(arrays)}. Give it again to make a map."
+            audience().hear(Messages([text]))
         audience().wrote(path)
         return Path(path)

@@ -1,15 +1,16 @@
 """The public functions."""
 
-import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any, TypeAlias, Unpack
 
 import geopandas as gpd
 import pandas as pd
 
+from geokrig.api.checks import run_validation, run_variogram
 from geokrig.api.documentation import with_options
 from geokrig.api.fitted_model import FittedModel
+from geokrig.api.inputs import with_values
 from geokrig.api.keywords import (
     DataVariogramKeywords,
     FitKeywords,
@@ -19,12 +20,11 @@ from geokrig.api.keywords import (
 )
 from geokrig.api.run import fit_and_record, report_and_record
 from geokrig.api.transcript import audience
-from geokrig.api.types import FilePath, Points
+from geokrig.api.types import FilePath, Points, Values
+from geokrig.data.dataset import Dataset
 from geokrig.evaluation.comparison import Comparison, compare_fits
-from geokrig.evaluation.validation import Validation, validate_dataset
-from geokrig.evaluation.variogram import compute_variogram
+from geokrig.evaluation.validation import Validation
 from geokrig.fitting.reading import read_dataset
-from geokrig.io.output.staging import check_output, staged, together
 from geokrig.likelihoods.transforms import Tabulated
 from geokrig.model.file.reading import load_fit
 from geokrig.model.result import Fit, named_files
@@ -40,8 +40,6 @@ from geokrig.options import (
     ValidationOptions,
     VariogramOptions,
 )
-from geokrig.plots.charts import draw_validation
-from geokrig.plots.style import check_figure_output, save_figure
 from geokrig.prediction.simulation import field_at, simulate_at
 from geokrig.report.page import check_report
 from geokrig.running.executor import running
@@ -52,7 +50,7 @@ Model: TypeAlias = FittedModel | FilePath
 @with_options
 def fit(
     points: Points,
-    value: str,
+    value: Values,
     *,
     report: FilePath | None = None,
     overwrite: bool = False,
@@ -65,10 +63,10 @@ def fit(
 
     Parameters
     ----------
-    points : path or DataFrame
-        A GeoDataFrame, a DataFrame with coordinate columns, or a file of points.
-    value : str
-        Column of the measured quantity.
+    points : path, DataFrame, GeoSeries or array
+        A file of points, a GeoDataFrame, a DataFrame with coordinate columns, or rows of x and y.
+    value : str, Series or array
+        Column of the measured quantity, or its values.
     report : path, optional
         Write the model's report here (.html).
     overwrite : bool, default False
@@ -91,6 +89,7 @@ def fit(
     >>> bool(fitted.summary().loc["sqrt(dist)", "q97.5"] < 0)  # Less zinc away from the river.
     True
     """
+    points, value = with_values(points, value, options)
     settings = FitOptions.of({**options, "value": value})
     if report:
         check_report(report, overwrite, [points, *named_files(settings)])
@@ -126,8 +125,8 @@ def load(path: FilePath) -> FittedModel:
 
 @with_options
 def variogram(
-    points: Points,
-    value: str,
+    points: Points | FittedModel,
+    value: Values | None = None,
     *,
     fitted: Model | None = None,
     plot: FilePath | Sequence[FilePath] | None = None,
@@ -138,10 +137,10 @@ def variogram(
 
     Parameters
     ----------
-    points : path or DataFrame
+    points : path, DataFrame or FittedModel
+        As for `fit`; or a model, which brings its data and its curve.
+    value : str, Series or array
         As for `fit`.
-    value : str
-        Column of the measured quantity.
     fitted : FittedModel or path, optional
         Add this model's curve and its 95% band.
     plot : path or list of paths, optional
@@ -161,29 +160,30 @@ def variogram(
     >>> bins["pairs"].tolist()[:3]
     [57, 299, 419]
     """
+    if isinstance(points, FittedModel):
+        own: Any = options
+        return points.variogram(plot=plot, overwrite=overwrite, **own)
+    points, value = with_values(points, value, options)
     both = DataVariogramOptions.of({**options, "value": value})
     reading, settings = DataOptions.sharing(both), VariogramOptions.sharing(both)
     model = None if fitted is None else _fit_of(fitted)
     inputs = [points, fitted, *named_files(reading), *(model.inputs if model else [])]
-    plots = _checked_plots(plot, overwrite, inputs)
-    with running(settings):
+
+    def read() -> Dataset:
         dataset = read_dataset(points, reading)
-    if model and reading.transform == "auto":
-        scale = model.dataset.schema.scale
-        if isinstance(scale.transform, Tabulated):
-            dataset = dataset.on_scale(scale)
-    with running(settings):
-        found = compute_variogram(dataset, settings, model)
-    _save_plots(found.figure, plots, overwrite)
-    audience().read(dataset)
-    audience().hear(found.messages)
-    return found.table
+        audience().read(dataset)
+        scale = model and model.dataset.schema.scale
+        if scale and reading.transform == "auto" and isinstance(scale.transform, Tabulated):
+            return dataset.on_scale(scale)
+        return dataset
+
+    return run_variogram(read, settings, model, plot, overwrite, inputs)
 
 
 @with_options
 def validate(
-    points: Points,
-    value: str,
+    points: Points | FittedModel,
+    value: Values | None = None,
     *,
     plot: FilePath | None = None,
     report: FilePath | None = None,
@@ -194,10 +194,10 @@ def validate(
 
     Parameters
     ----------
-    points : path or DataFrame
+    points : path, DataFrame or FittedModel
+        As for `fit`; or a model, which brings its data and its options.
+    value : str, Series or array
         As for `fit`.
-    value : str
-        Column of the measured quantity.
     plot : path, optional
         Draw the predictions and their calibration here (.png, .svg or .pdf).
     report : path, optional
@@ -217,20 +217,14 @@ def validate(
     >>> 0.9 < found.scores["coverage"] < 0.99
     True
     """
+    if isinstance(points, FittedModel):
+        own: Any = options
+        return points.validate(plot=plot, report=report, overwrite=overwrite, **own)
+    points, value = with_values(points, value, options)
     both = FitValidationOptions.of({**options, "value": value})
     fitting, settings = FitOptions.sharing(both), ValidationOptions.sharing(both)
-    inputs = [points, *named_files(both)]
-    plots = _checked_plots(plot, overwrite, inputs)
-    if report:
-        check_report(report, overwrite, inputs)
-    with running(settings), together():
-        whole, found, messages = validate_dataset(read_dataset(points, fitting), fitting, settings)
-        audience().fitted(whole)
-        audience().hear(messages)
-        title = f"{whole.dataset.value}, {found.method}"
-        _save_plots(lambda: draw_validation(found.residuals, title), plots, overwrite)
-        report_and_record(whole, report, overwrite, found)
-    return found
+    read, inputs = partial(read_dataset, points, fitting), [points, *named_files(both)]
+    return run_validation(read, fitting, settings, None, plot, report, overwrite, inputs)
 
 
 @with_options
@@ -296,23 +290,3 @@ def simulate(points: Points, **options: Unpack[UnconditionalKeywords]) -> gpd.Ge
 
 def _fit_of(model: Model) -> Fit:
     return model._fit if isinstance(model, FittedModel) else load_fit(model)
-
-
-def _checked_plots(
-    plot: FilePath | Sequence[FilePath] | None, overwrite: bool, inputs: list[Any]
-) -> list[FilePath]:
-    if not plot:
-        return []
-    paths = [plot] if isinstance(plot, str | os.PathLike) else list(plot)
-    for path in paths:
-        check_figure_output(Path(path))
-        check_output(path, overwrite, inputs)
-    return paths
-
-
-def _save_plots(draw: Callable[[], Any], paths: list[FilePath], overwrite: bool) -> None:
-    with together():
-        for path in paths:
-            with staged(path, overwrite) as draft:
-                save_figure(draw(), draft)
-    audience().wrote(*paths)

@@ -12,6 +12,7 @@ from geokrig.api.types import (
     Paths,
     Points,
     Polygons,
+    Raster,
     Texts,
     Times,
 )
@@ -135,7 +136,7 @@ class GridKeywords(ExtentKeywords, total=False):
     """Grid"""
 
     to_crs: Crs | None
-    like: FilePath | None
+    like: Raster | None
     mask: Polygons | None
 
 
@@ -145,16 +146,31 @@ class SupportKeywords(TypedDict, total=False):
     support: str | None
 
 
+class LevelKeywords(TypedDict, total=False):
+    """More files"""
+
+    levels: Numbers | None
+
+
 class ExtraFileKeywords(TypedDict, total=False):
     """More files"""
 
     sd_out: FilePath | None
     report: FilePath | None
     plot: FilePath | None
+    contours: FilePath | None
+    zones: FilePath | None
+    exceed_zones: FilePath | None
 
 
 class MapKeywords(
-    RunKeywords, ExtraFileKeywords, SupportKeywords, GridKeywords, BandKeywords, total=False
+    RunKeywords,
+    ExtraFileKeywords,
+    LevelKeywords,
+    SupportKeywords,
+    GridKeywords,
+    BandKeywords,
+    total=False,
 ):
     """All that a map takes."""
 
@@ -163,11 +179,15 @@ class XarrayKeywords(RunKeywords, SupportKeywords, GridKeywords, BandKeywords, t
     """All that a map in memory takes."""
 
 
+class DrawingKeywords(LevelKeywords, XarrayKeywords, total=False):
+    """All that contours, zones and a plot in memory take."""
+
+
 class SeriesKeywords(RunKeywords, ExtentKeywords, BandKeywords, total=False):
     """All that a 1-D series takes."""
 
 
-class ReportKeywords(RunKeywords, GridKeywords, TargetKeywords, total=False):
+class ReportKeywords(RunKeywords, LevelKeywords, GridKeywords, BandKeywords, total=False):
     """All that a report takes."""
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 import rasterio
 from rasterio.errors import RasterioError
 
-from geokrig.api.sinks import MapFiles
+from geokrig.api.map_files import MapFiles
 from geokrig.data.dataset import Dataset
 from geokrig.errors import InputError
 from geokrig.fitting.groups import GroupRecord
@@ -34,9 +34,10 @@ class Receipts:
     def finished(self) -> dict[str, GroupRecord]:
         """The groups whose files an earlier run made from the same data and options."""
         files, found = self._files, {}
-        if not files.is_apart(files.request.path):
+        if shared := [sink.flag for sink in files.sinks if not sink.is_apart]:
             raise InputError(
-                "`--resume` keeps the groups that have a file of their own. Put {} in `--out`.",
+                "`--resume` keeps the groups that have a file of their own. Put {} in "
+                f"`{shared[0]}`.",
                 code="conflicting-options",
             )
         for name in files.names:

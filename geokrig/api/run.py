@@ -6,7 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from geokrig.api.sinks import MapFiles, deliver
+from geokrig.api.map_files import MapFiles
+from geokrig.api.sinks import LevelsMet, deliver
 from geokrig.api.tags import MapRequest
 from geokrig.api.transcript import audience
 from geokrig.api.types import FilePath, Points
@@ -21,8 +22,10 @@ from geokrig.messages import Messages
 from geokrig.model.result import Fit, named_files
 from geokrig.option_sets import OptionSet
 from geokrig.options import FieldOptions, FitOptions, MapOptions, ReportOptions, SimulationOptions
-from geokrig.prediction.map_plan import MapPlan, plan_map
-from geokrig.prediction.maps import TiledMap, plan_maps
+from geokrig.prediction.limits import over_the_map
+from geokrig.prediction.map_plan import plan_map
+from geokrig.prediction.mapper import Mapper, plan_maps
+from geokrig.prediction.maps import TiledMap
 from geokrig.prediction.series import check_series_outputs, series_steps, write_series
 from geokrig.prediction.simulation import Source, field_on_grid, simulate_map
 from geokrig.prediction.to_xarray import Contents
@@ -81,16 +84,21 @@ def _map(dataset: Dataset, fitted: Callable[[], Fit], files: MapFiles, inputs: l
     files.check([*inputs, *named_files(options)])
     with running(options), plan_maps([dataset], options, batch=False) as mapper:
         fit = fitted()
-        said = write_files(files, mapper.plan, mapper.each_period(fit))
+        said = write_files(files, mapper, mapper.each_period(fit))
+        if options.exceed_zones and len(files.names) == 1:
+            audience().measure(fit, partial(over_the_map, fit, mapper.plan, mapper.mask, options))
     audience().hear(said[files.names[-1]])
 
 
 def write_files(
-    files: MapFiles, plan: MapPlan, maps: Iterable[tuple[str, Fit, TiledMap]]
+    files: MapFiles, mapper: Mapper, maps: Iterable[tuple[str, Fit, TiledMap]]
 ) -> dict[str, Messages]:
     """Returns what there is to say of each map."""
-    said = deliver(plan, maps, files.sinks, batch=files.request.grouping is not None)
+    plan, levels = mapper.plan, [LevelsMet()] * audience().wants_levels
+    said = deliver(mapper, maps, [*files.sinks, *levels], batch=files.request.grouping is not None)
     audience().mapped(plan.output_grid, files.band_names(plan))
+    for each in levels:
+        audience().classed(each.by_map())
     audience().wrote(*files.paths(said))
     return said
 

@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,10 @@ from geokrig.option_sets import command_line
 from geokrig.options import FitOptions, GroupOptions, MapOptions
 from geokrig.prediction.map_plan import MapPlan
 from geokrig.version import __version__
+
+_ONLY_THE_MAP: dict[str, Any] = dict.fromkeys(
+    ("plot", "report", "contours", "zones", "exceed_zones")
+)
 
 
 @dataclass(frozen=True)
@@ -60,7 +65,7 @@ class OwnTags:
         request = self.request
         if request.grouping and self._alone and not fit.dataset.is_constant:
             own = covariates_for_group(self._alone.covariates, fit.dataset.schema.group)
-            mapping = replace(self._alone, sd_out=sd_path, plot=None, report=None, covariates=own)
+            mapping = replace(self._alone, sd_out=sd_path, covariates=own, **_ONLY_THE_MAP)
             request = MapRequest(request.source, fit.options, mapping, path)
         return request.tags() | {"GEOKRIG_MODEL": fit.kind}
 

@@ -5,7 +5,7 @@ transcript, and prints that.
 """
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -23,12 +23,15 @@ from geokrig.messages import Messages
 from geokrig.model import summary
 from geokrig.model.result import Fit
 from geokrig.model.summary import effect_table, subset_table
+from geokrig.prediction.limits import limit_sentences, limit_table
 
 _LISTED_GROUPS = 31
 
 
 class Audience:
     """For a Python user, who gets the rest from the objects returned."""
+
+    wants_levels = False
 
     def hear(self, messages: Messages) -> None:
         messages.emit()
@@ -46,6 +49,10 @@ class Audience:
 
     def mapped(self, grid: Grid, bands: Sequence[str]) -> None: ...
 
+    def classed(self, levels: dict[str, dict[str, list[float]]]) -> None: ...
+
+    def measure(self, fit: Fit, averages: Callable[[], pd.DataFrame]) -> None: ...
+
     def wrote(self, *paths: FilePath | None) -> None: ...
 
 
@@ -57,6 +64,7 @@ class Transcript(Audience):
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # By heading.
     document: dict[str, Any] = field(default_factory=dict)  # For `--json`.
     verdict: str = ""
+    findings: list[str] = field(default_factory=list)  # They follow the verdict.
     brief: bool = False  # Print only the verdict and the files.
 
     def hear(self, messages: Messages) -> None:
@@ -126,6 +134,20 @@ class Transcript(Audience):
             "height": grid.height,
             "bounds": list(grid.bounds),
         }
+
+    def classed(self, levels: dict[str, dict[str, list[float]]]) -> None:
+        """By map, and then by statistic."""
+        first, *others = levels.values()
+        shared = all(each == first for each in others)
+        self.document["levels"] = first["mean"] if shared else None
+        self.document["band_levels"] = first if shared else None
+        self.document["group_levels"] = None if shared else levels
+
+    def measure(self, fit: Fit, averages: Callable[[], pd.DataFrame]) -> None:
+        """What is over each limit, from the averages over one polygon."""
+        table = limit_table(averages())
+        self.findings += limit_sentences(fit, table)
+        self.document["over_limits"] = table.to_dict("records")
 
     def wrote(self, *paths: FilePath | None) -> None:
         self.outputs += [str(path) for path in paths if path]

@@ -13,9 +13,11 @@ from pyproj import CRS
 from shapely import Geometry
 
 FilePath: TypeAlias = str | os.PathLike[str]
-Points: TypeAlias = pd.DataFrame | FilePath
+Points: TypeAlias = pd.DataFrame | gpd.GeoSeries | NDArray[Any] | FilePath
 Polygons: TypeAlias = gpd.GeoDataFrame | gpd.GeoSeries | Geometry | FilePath
+Raster: TypeAlias = FilePath | Any  # Or an xarray DataArray or Dataset, which is optional.
 Crs: TypeAlias = str | int | CRS
+Values: TypeAlias = str | pd.Series | NDArray[Any] | Sequence[float]
 Distance: TypeAlias = str | float
 Texts: TypeAlias = str | Sequence[str]
 Paths: TypeAlias = FilePath | Sequence[FilePath]
@@ -28,6 +30,7 @@ IN_WORDS = {
     "FilePath": "path",
     "Points": "path or DataFrame",
     "Polygons": "path, GeoDataFrame or geometry",
+    "Raster": "path, DataArray or Dataset",
     "Crs": "str, int or pyproj.CRS",
     "Distance": "str or float",
     "Distance | Points": "str, float, path or DataFrame",

@@ -137,7 +137,9 @@ def compare_command(transcript: "Transcript", models: tuple[str, ...], **keyword
     }
 
 
-@flags.command("report", options.TargetOptions, options.GridOptions, options.RunOptions)
+@flags.command(
+    "report", options.BandOptions, options.GridOptions, options.LevelOptions, options.RunOptions
+)
 @click.argument("model")
 @click.option("--out", metavar="REPORT.html", required=True, help="The page.")
 def report_command(
@@ -148,7 +150,7 @@ def report_command(
     \b
     Examples:
       geokrig report zinc.gkm --out zinc.html
-      geokrig report ozone.gkm --covariate elevation=terrain.tif --mask hull --out ozone.html
+      geokrig report ozone.gkm --covariate elevation=terrain.tif --exceed 120 --out ozone.html
     """
     transcript.brief = True  # The rest is on the page.
     geokrig.load(model).report(out, overwrite, **options.ReportOptions.pick(keywords))

@@ -42,6 +42,7 @@ def command(name: str, *option_sets: type[OptionSet]) -> Callable[[Any], click.C
             from geokrig.api.transcript import recording
 
             with showing_progress(progress), recording() as transcript:
+                transcript.wants_levels = keywords["json"]
                 function(transcript, **keywords)
             show(transcript, as_json=keywords["json"])
 

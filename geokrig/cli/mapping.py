@@ -20,6 +20,7 @@ MAP_SECTIONS = (
     options.GridOptions,
     options.SupportOptions,
     options.ExtraFileOptions,
+    options.LevelOptions,
 )
 
 SECTIONS = (options.TargetOptions, options.GridOptions, options.PlaceOptions, options.RunOptions)
@@ -112,7 +113,11 @@ def fit_command(
 @flags.command("predict", *MAP_SECTIONS, options.PlaceOptions, options.RunOptions)
 @click.argument("model")
 @click.option("--at", metavar="POINTS", help="Predict at these points, not on a grid.")
-@click.option("--over", metavar="POLYGONS", help="Predict the average over each of these.")
+@click.option(
+    "--over",
+    metavar="POLYGONS|hull",
+    help="Predict the average over each of these, or over the survey's outline.",
+)
 @click.option(
     "--out",
     metavar="FILE",
@@ -156,6 +161,8 @@ def predict_command(
     transcript.hear(write_points(predictions, out, overwrite))
     transcript.wrote(out)
     count = int(predictions.iloc[:, -1].notna().sum())
+    if over and len(predictions) == 1:
+        transcript.measure(fitted._fit, lambda: predictions)
     noun = "polygons" if over else "rows"
     transcript.lines["Predicted"] = f"{count:,} of {len(predictions):,} {noun}"
     transcript.document["rows_predicted"] = count
@@ -176,6 +183,7 @@ def check_grid_or_points(at: str | None, keywords: dict[str, Any]) -> None:
         unused = options.GridOptions.among(keywords).changed()
         unused += options.SupportOptions.among(keywords).changed()
         unused += options.ExtraFileOptions.among(keywords).changed()
+        unused += options.LevelOptions.among(keywords).changed()
         problem = "is for a map, not for `--at`. Leave out one of them."
     else:
         unused = options.PlaceOptions.among(keywords).changed()

@@ -45,7 +45,7 @@ def _show_json(transcript: "Transcript") -> None:
 
 def _show_text(transcript: "Transcript") -> None:
     """The verdict, what was done, the tables, and the files."""
-    paragraphs = [_wrapped(transcript.verdict)]
+    paragraphs = [_wrapped(transcript.verdict), "\n".join(map(_wrapped, transcript.findings))]
     if not transcript.brief:
         notes = [("Note", note) for note in transcript.messages.note_texts]
         lines = [*transcript.lines.items(), *notes]

@@ -129,6 +129,23 @@ def site_numbers(coordinates: Floats) -> Integers:
     return np.repeat(np.arange(len(starts)), np.diff(starts, append=len(coordinates)))
 
 
+def rows_alike(places: Places, rows: Integers, others: Integers) -> Integers:
+    """For each row, one at each of its `others` sites: at its depth or time, or of its rank."""
+    sites = site_numbers(places.coordinates)
+    starts = site_starts(places.coordinates)
+    sizes = np.diff(starts, append=len(places))
+    if places.intervals is None:
+        levels = (np.arange(len(places)) - starts[sites] + 0.5) / sizes[sites]
+    else:
+        levels = places.intervals.mean(axis=(1, 2)) - min(places.intervals.min(), 0)
+        levels /= levels.max() + 1
+    # Sites are 3 apart on this line and levels span 1, so the nearest key is at the right site.
+    keys = 3 * sites + levels
+    order = np.argsort(keys, kind="stable")
+    halfway = (keys[order][1:] + keys[order][:-1]) / 2
+    return order[np.searchsorted(halfway, 3 * others + levels[rows, None])]
+
+
 def extent(coordinates: Floats) -> float:
     """About the diagonal of the region sampled, whatever a few stray points do."""
     radii = np.linalg.norm(coordinates - np.median(coordinates, axis=0), axis=1)

@@ -35,6 +35,12 @@ class Period(NamedTuple):
     start: float
     times: Floats
     weights: Floats
+    clipped: str = ""  # As FROM/TO, if its name stands for more than it has.
+
+    @property
+    def text(self) -> str:
+        """What `--times` would take for it."""
+        return self.clipped or self.name
 
     @classmethod
     def average(cls, name: str, start: float, times: Floats) -> "Period":
@@ -92,6 +98,11 @@ class Timeline:
             return "1 year" if self.months == 12 else counted(self.months, "month")
         size = max(each for each in _WORDS if abs(math.remainder(self.step / each, 1)) < 1e-6)
         return counted(round(self.step / size), _WORDS[size])
+
+    @property
+    def step_noun(self) -> str:
+        count, _, noun = self.describe_step().partition(" ")
+        return f"{noun}s" if count == "1" and noun else "steps"
 
     def intervals(self, times: Floats) -> Floats:
         """(times, 1, start and end)"""
@@ -241,6 +252,7 @@ def _calendar(timeline: Timeline, word: str, notes: list[str]) -> list[Period]:
         if len(inside):
             found.append(Period.average(name, start, inside))
         if 0 < len(inside) < len(steps):
+            found[-1] = found[-1]._replace(clipped="/".join(map(timeline.name, inside[[0, -1]])))
             partial.append(f"{name} has {len(inside):,} of its {len(steps):,} steps")
     if partial:
         notes.append(

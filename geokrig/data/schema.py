@@ -6,8 +6,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Protocol, Self, TypeVar
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 from pyproj import CRS
 
 from geokrig.arrays import Floats
@@ -16,8 +18,8 @@ from geokrig.data.axis import Axis
 from geokrig.data.periods import Timeline
 from geokrig.data.trend_terms import TrendTerm, labels
 from geokrig.errors import InputError
-from geokrig.geo.checks import check_coordinates
-from geokrig.geo.crs import full_turn, parse_crs, transform_xy, wrap_longitudes
+from geokrig.geo.checks import check_coordinates, looks_like_degrees
+from geokrig.geo.crs import WGS84, full_turn, parse_crs, transform_xy, wrap_longitudes
 from geokrig.geo.plane import Plane
 from geokrig.inference.predictive.predictor import Predictor
 from geokrig.inference.trend import ColumnPriors, KrigedColumns
@@ -150,6 +152,17 @@ class Schema:
         if not self._has_any_among_the_data(located):
             check_coordinates(located.xy, located.crs)
         return located
+
+    def with_crs(self, shapes: Any, stated: str | None = None) -> Any:
+        """A bare geometry is in the points' CRS, unless it makes sense only in degrees."""
+        if not isinstance(shapes, shapely.Geometry):
+            return shapes
+        corners, crs = np.reshape(shapes.bounds, (2, 2)), self.crs
+        if crs and looks_like_degrees(0.99 * corners):
+            low, high = np.reshape(self.extent or [np.inf] * 4, (2, -1))
+            if crs.is_geographic or (corners[1] < low).any() or (corners[0] > high).any():
+                crs = WGS84
+        return gpd.GeoSeries([shapes], crs=None if stated else crs)
 
     def _has_any_among_the_data(self, located: Located) -> bool:
         """Then small numbers are not degrees in disguise, but a local grid's own."""

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geokrig.arrays import Booleans, Floats
-from geokrig.data.trend_terms import TrendTerm, labels, parse_trend
+from geokrig.data.trend_terms import TrendTerm, as_classes_if_declared, labels, parse_trend
 from geokrig.errors import InputError
 from geokrig.io.cells.columns import find_column, list_names, match_column, match_name
 from geokrig.io.cells.numbers import parse_numbers
@@ -67,6 +67,7 @@ def named_in(
 
 def _typed(term: TrendTerm, table: pd.DataFrame) -> TrendTerm:
     """A column of text holds classes."""
+    term = as_classes_if_declared(term, table)
     if term.function != "power" or term.variable not in table:
         return term
     cells = table[term.variable]

@@ -11,7 +11,7 @@ import numpy as np
 
 from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.core.tree import nearest
-from geokrig.covariances.places import Places, site_numbers, site_starts
+from geokrig.covariances.places import Places, rows_alike, site_numbers, site_starts
 from geokrig.likelihoods.observations import Observations
 from geokrig.running import progress
 from geokrig.running.parallel import chunks, parallel_map
@@ -132,7 +132,7 @@ def _robust_sd(sizes: Floats) -> float:
 
 
 def _neighbouring_rows(places: Places, rows: Integers, count: int) -> Integers:
-    """For each row, one at each nearest other site: at its depth or time, or of its rank."""
+    """For each row, one at each of the nearest other sites."""
     points, sites = places.site_coordinates, site_numbers(places.coordinates)
     wanted, own = np.unique(sites[rows], return_inverse=True)
     tree, count = places.site_tree, min(count + 1, len(points))
@@ -141,15 +141,4 @@ def _neighbouring_rows(places: Places, rows: Integers, count: int) -> Integers:
     others = np.vstack(list(progress.tracked(found, "Checking rows", len(parts))))[:, 1:]
     if len(points) == len(places):
         return others
-    starts = site_starts(places.coordinates)
-    sizes = np.diff(starts, append=len(places))
-    if places.intervals is None:
-        levels = (np.arange(len(places)) - starts[sites] + 0.5) / sizes[sites]
-    else:
-        levels = places.intervals.mean(axis=(1, 2)) - min(places.intervals.min(), 0)
-        levels /= levels.max() + 1
-    # Sites are 3 apart on this line and levels span 1, so the nearest key is at the right site.
-    keys = 3 * sites + levels
-    order = np.argsort(keys, kind="stable")
-    halfway = (keys[order][1:] + keys[order][:-1]) / 2
-    return order[np.searchsorted(halfway, 3 * others[own] + levels[rows, None])]
+    return rows_alike(places, rows, others[own])

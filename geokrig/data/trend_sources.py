@@ -16,7 +16,14 @@ from geokrig.data.periods import Timeline
 from geokrig.data.schema import PointCovariate, Schema, at_times, class_labels, open_rasters
 from geokrig.data.screening import Screening
 from geokrig.data.shrunk_terms import Filled, check_count, named_in, standardised
-from geokrig.data.trend_terms import GRAMMAR, MAX_COEFFICIENTS, TrendTerm, labels, parse_trend
+from geokrig.data.trend_terms import (
+    GRAMMAR,
+    MAX_COEFFICIENTS,
+    TrendTerm,
+    as_classes_if_declared,
+    labels,
+    parse_trend,
+)
 from geokrig.errors import InputError
 from geokrig.geo.checks import strays_as_read
 from geokrig.geo.crs import full_turn, unwrap_longitudes
@@ -276,9 +283,10 @@ def _with_source(term: TrendTerm, covariates: list[str], located: Located) -> Tr
             if term.variable.lower() == axis:
                 return replace(term, source=f"map_{axis}")
     try:
-        return replace(term, variable=find_column(located.frame, term.variable, "`--trend`"))
+        term = replace(term, variable=find_column(located.frame, term.variable, "`--trend`"))
     except InputError as error:
         raise InputError(f"{error.template} {GRAMMAR}", code=error.code) from None
+    return as_classes_if_declared(term, located.frame)
 
 
 def _with_levels(

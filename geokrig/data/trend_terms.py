@@ -1,7 +1,7 @@
 """Trend terms: parsed from text, never evaluated, and turned into columns of the design."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -119,6 +119,14 @@ def _parse_term(text: str) -> TrendTerm:
             f"The `--trend` term {text!r} needs a power from 1 to {_HIGHEST_POWER}.",
             code="bad-option",
         )
+    return term
+
+
+def as_classes_if_declared(term: TrendTerm, table: pd.DataFrame) -> TrendTerm:
+    """A pandas `category` holds classes, even if their codes are numbers."""
+    is_plain = term.function == "power" and term.power == 1 and term.variable in table
+    if is_plain and isinstance(table[term.variable].dtype, pd.CategoricalDtype):
+        return replace(term, text=f"category({term.text})", function="category")
     return term
 
 

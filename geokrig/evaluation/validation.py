@@ -16,7 +16,7 @@ from geokrig.data.dataset import Dataset
 from geokrig.data.reading import choose_rows
 from geokrig.data.screening import Screening, listed
 from geokrig.data.suspects import are_suspect
-from geokrig.data.values import read_values
+from geokrig.data.values import read_values, stated_scale
 from geokrig.distances import format_distance
 from geokrig.errors import InputError
 from geokrig.fitting.pipeline import fit_dataset
@@ -24,7 +24,9 @@ from geokrig.io.cells.dates import with_date_order
 from geokrig.io.cells.shapes import with_z_and_m
 from geokrig.io.formats.tables import read_table
 from geokrig.io.points import as_shapes
+from geokrig.likelihoods.censored import Censored
 from geokrig.likelihoods.observations import Observations
+from geokrig.likelihoods.scale import censored_sides
 from geokrig.messages import Messages, counted, figure
 from geokrig.model.result import Fit
 from geokrig.options import FitOptions, PointOptions, ValidationOptions
@@ -77,6 +79,10 @@ class Validation:
     map_scores: dict[str, float] | None = None
     by_depth: pd.DataFrame = field(default_factory=pd.DataFrame)
 
+    def _repr_html_(self) -> str:
+        tables = pd.DataFrame(self.scores, [self.method]), self.by_depth, self.calibration.T
+        return "".join(each.to_html(float_format=figure) for each in tables if len(each))
+
 
 def _validation(method: str, residuals: gpd.GeoDataFrame, axis: Axis) -> Validation:
     by_depth = {}
@@ -91,14 +97,14 @@ def _validation(method: str, residuals: gpd.GeoDataFrame, axis: Axis) -> Validat
 
 
 def validate_dataset(
-    dataset: Dataset, fitting: FitOptions, options: ValidationOptions
+    dataset: Dataset, fitting: FitOptions, options: ValidationOptions, fit: Fit | None = None
 ) -> tuple[Fit, Validation, Messages]:
-    """The fit to all the data, its validation, and messages on the validation alone."""
+    """The fit to all the data, which may be given; its validation; and messages on the last."""
     sites, messages = dataset.site_count, Messages()
     _check_scheme(options, dataset)
     if options.test is not None:
         test = _read_test(dataset, fitting, options, messages)
-    fit = fit_dataset(dataset, fitting)
+    fit = fit or fit_dataset(dataset, fitting)
     if options.test is not None:
         data, xy, crs, rows = test
         extrapolation = Extrapolation(fit)
@@ -144,10 +150,25 @@ def validate_dataset(
     return _completed(fit, found, folds, messages)
 
 
-def _score(fit: Fit, data: Observations, as_read: Dataset) -> pd.DataFrame:
+def as_read(fit: Fit) -> Dataset:
+    """Its data before any scale was chosen, so that each fold can choose its own."""
+    dataset, data, options = fit.dataset, fit.dataset.observations, fit.options
+    if not data.are_measurements:
+        return dataset
+    if options.transform.strip().lower() != "auto":
+        return dataset
+    sides, scale = censored_sides(data), dataset.schema.scale
+    if scale.censors and options.floor is None:
+        sides = np.where(data.measured <= scale.floor, 0, sides)
+    outcomes = Censored.of(sides, data.measured) if sides.any() else None
+    data = replace(data, values=data.measured, originals=None, outcomes=outcomes)
+    return replace(dataset, observations=data).on_scale(stated_scale(options, data, Messages()))
+
+
+def _score(fit: Fit, data: Observations, whole: Dataset) -> pd.DataFrame:
     """The fit may have chosen another scale than the one on which the data were read."""
     scale = fit.dataset.schema.scale
-    if scale is not as_read.schema.scale:
+    if scale is not whole.schema.scale:
         data = scale.observe(data)
     return score_predictions(fit.predictor(), data)
 

@@ -79,6 +79,13 @@ class Grid:
         """How many tiles `windows` yields."""
         return math.ceil(self.width / size) * math.ceil(self.height / size)
 
+    def coarsened(self, most: int) -> "Grid":
+        """The same area, with at most this many cells a side."""
+        step = math.ceil(max(self.width, self.height) / most)
+        width, height = math.ceil(self.width / step), math.ceil(self.height / step)
+        transform = self.transform @ Affine.scale(self.width / width, self.height / height)
+        return Grid(self.crs, transform, width, height)
+
     def centres(self, window: Window) -> Floats:
         """The centres of a window's cells, row by row."""
         columns = window.col_off + np.arange(window.width) + 0.5

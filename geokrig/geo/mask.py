@@ -34,7 +34,10 @@ class Mask:
         whole = self._whole_window(grid, window)
         if whole is not None:
             return np.full(window.height * window.width, whole)
-        x, y = self._to_own_crs(grid.centres(window), grid.crs).T
+        return self.holds(grid.centres(window), grid.crs)
+
+    def holds(self, xy: Floats, crs: CRS | None) -> Booleans:
+        x, y = self._to_own_crs(xy, crs).T
         with _PREPARED_LOCK:
             shapely.prepare(self.geometry)
             return shapely.intersects_xy(self.geometry, x, y)

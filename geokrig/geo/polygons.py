@@ -122,7 +122,8 @@ class Sheet(NamedTuple):
         if not self.distorts:
             return shapely.area(self.shapes) * unit_size(self.crs) ** 2
         # Holes must run against their outline, and edges be short enough to be geodesics.
-        shapes = shapely.normalize(shapely.segmentize(self.shapes, 10_000 / unit_size(self.crs)))
+        step = (0.1 if full_turn(self.crs) else 10_000) / unit_size(self.crs)
+        shapes = shapely.normalize(shapely.segmentize(self.shapes, step))
         shapes = shapely.transform(shapes, lambda xy: transform_xy(xy, self.crs, WGS84))
         measure = Geod(ellps="WGS84").geometry_area_perimeter
         return np.array([abs(measure(each)[0]) if each and each.area else 0.0 for each in shapes])
@@ -139,12 +140,12 @@ class Sheet(NamedTuple):
 def sheets(shapes: Any, crs: CRS | None, plane: Plane, data_crs: CRS | None) -> Iterator[Sheet]:
     """Each polygon is on one of them. Where the data's own CRS was kept, areas are as in it."""
     if not plane.chord:
-        yield Sheet(_projected(shapes, crs, plane.crs), plane.crs, plane.crs != data_crs)
+        yield Sheet(projected(shapes, crs, plane.crs), plane.crs, plane.crs != data_crs)
         return
     homes = np.array([_home(shape, crs) for shape in _with_short_edges(shapes, crs)])
     for home in np.unique(homes).tolist():
         own = np.where(homes == home, shapes, shapely.Polygon())
-        yield Sheet(_projected(own, crs, CRS(home)), CRS(home))
+        yield Sheet(projected(own, crs, CRS(home)), CRS(home))
 
 
 def _home(shape: Any, crs: CRS | None) -> str:
@@ -168,7 +169,7 @@ def _with_short_edges(shapes: Any, crs: CRS | None) -> Any:
     return shapely.segmentize(shapes, steps)
 
 
-def _projected(shapes: Any, source: CRS | None, target: CRS | None) -> Any:
+def projected(shapes: Any, source: CRS | None, target: CRS | None) -> Any:
     if source is None or source == target:
         return shapes
     moved = _with_short_edges(shapes, source)

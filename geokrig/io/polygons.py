@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from geokrig.errors import InputError
-from geokrig.geo.crs import WGS84, parse_crs
+from geokrig.geo.crs import parse_crs
 from geokrig.geo.mask import Mask
 from geokrig.geo.polygons import checked_crs, only_polygons
 from geokrig.io.cells.shapes import has_geometry
@@ -23,10 +23,6 @@ def read_polygons(
 
     `crs` replaces the file's. When `planar`, they are in the points' coordinates.
     """
-    if isinstance(source, shapely.Geometry):
-        source = gpd.GeoSeries([source], crs=WGS84)
-    if isinstance(source, gpd.GeoSeries):
-        source = gpd.GeoDataFrame(geometry=source.rename("geometry"))
     name = f"`--over {source}`" if isinstance(source, str | os.PathLike) else "`--over`"
     table = read_table(source, layer, encoding, "Polygon")
     shapes = only_polygons(np.asarray(table.geometry.array)) if has_geometry(table) else []
@@ -43,17 +39,15 @@ def read_polygons(
 
 
 def read_mask(source: Any, planar: bool) -> Mask:
-    """The union of the polygons in a file, a GeoDataFrame, a GeoSeries or a shapely geometry.
+    """The union of the polygons in a file, a GeoDataFrame or a GeoSeries.
 
-    A bare geometry is in longitude and latitude or, when `planar`, in the points' coordinates.
+    When `planar`, they are in the points' coordinates.
     """
     name = "The `--mask`"
     if isinstance(source, str | os.PathLike):
         name = f"The `--mask {source}`"
         source = _read_file(os.fspath(source))
-    if isinstance(source, shapely.Geometry):
-        geometries, crs = np.array([source]), WGS84
-    elif hasattr(source, "geometry") and hasattr(source, "crs"):
+    if hasattr(source, "geometry") and hasattr(source, "crs"):
         geometries, crs = np.asarray(source.geometry), source.crs
     else:
         raise InputError(

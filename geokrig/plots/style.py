@@ -14,14 +14,22 @@ import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from geokrig.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MEAN_COLOURS = "viridis"
-SD_COLOURS = "magma"
+COLOURS = {
+    "value": "viridis",
+    "change": "RdBu_r",
+    "spread": "Oranges",
+    "chance": "Purples",
+    "count": "Reds",
+}
+LIMIT = "#e31a1c"
 ACCENT = "#1f6fb2"
 INK = "#222222"
 MUTED = "#666666"
@@ -44,11 +52,23 @@ def new_figure(width: float, height: float, title: str = "") -> Figure:
     return figure
 
 
-def label_axes(axes: Axes, *, title: str = "", x: str = "", y: str = "") -> None:
+def label_axes(axes: Axes, *, title: str = "", x: str = "", y: str = "", size: int = 11) -> None:
     """Set the title and the axis labels exactly as typed."""
-    axes.set_title(title, size=11, color=INK, **LITERAL)
+    axes.set_title(title, size=size, color=INK, **LITERAL)
     axes.set_xlabel(x, size=9, color=MUTED, **LITERAL)
     axes.set_ylabel(y, size=9, color=MUTED, **LITERAL)
+
+
+def class_colours(kind: str, edges: list[float]) -> list[Any]:
+    """One more than the edges. Those of a change are blue below 0, and red above."""
+    from matplotlib import colormaps
+
+    shares = np.linspace(0 if kind == "value" else 0.05, 1, len(edges) + 1)
+    if kind == "change":
+        zero = np.searchsorted(edges, 0) + (1 if 0 in edges else 0.5)
+        places = np.arange(len(edges) + 1) + 0.5 - zero
+        shares = 0.5 + 0.45 * places / np.abs(places).max()
+    return list(colormaps[COLOURS[kind]](shares))
 
 
 def soften_frame(axes: Axes) -> None:

@@ -15,10 +15,12 @@ from rasterio.windows import Window
 from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.core.tree import spatial_order
 from geokrig.covariances.places import site_starts
+from geokrig.data.layers import CENTIMETRES
 from geokrig.data.schema import Schema
 from geokrig.data.screening import listed
 from geokrig.errors import InputError
 from geokrig.geo.crs import transform_xy, unit_size
+from geokrig.geo.mask import hull_mask
 from geokrig.geo.polygons import Sheet, polygon_nodes, sheets
 from geokrig.inference.predictive.periods import Steps
 from geokrig.io.polygons import read_polygons
@@ -29,7 +31,7 @@ from geokrig.options import AreaOptions
 from geokrig.prediction.blocks import FINE, AreaNodes, Effort, runs
 from geokrig.prediction.checks import PredictionChecks
 from geokrig.prediction.in_time import Locations, by_period, room_for_periods
-from geokrig.prediction.points import with_columns
+from geokrig.prediction.points import with_columns, with_unit
 from geokrig.prediction.statistics import Bands
 from geokrig.running import progress
 from geokrig.running.executor import distribute
@@ -53,6 +55,10 @@ def predict_areas(
             code="conflicting-options",
         )
     planar, predictor = schema.plane.planar, fit.predictor()
+    if isinstance(polygons, str) and polygons == "hull":
+        hull = hull_mask(fit.dataset.mapped_xy, schema.crs, schema.plane)
+        polygons = gpd.GeoSeries([hull.geometry], crs=hull.crs)
+    polygons = schema.with_crs(polygons, options.crs)
     table, shapes = read_polygons(polygons, options.layer, options.encoding, options.crs, planar)
     bands = Bands.of(options, schema.axis.layers(options.depths), schema.axis.periods(options))
     bands, periods = replace(bands, shares=bands.thresholds), bands.periods
@@ -83,6 +89,7 @@ def predict_areas(
     messages.include(_account(schema, areas, covered.min(axis=1)))
     messages.include(checks.messages("polygon"))
     columns = _columns(bands, values, np.broadcast_to(areas[:, None], covered.shape), covered)
+    columns = with_unit(columns, schema.unit, table)
     return with_columns(*by_period(table.copy(), columns, periods), messages), messages
 
 
@@ -193,8 +200,23 @@ def _account(schema: Schema, areas: Floats, covered: Floats) -> Messages:
 def _columns(bands: Bands, values: Floats, areas: Floats, covered: Floats) -> dict[str, Floats]:
     columns, layers = {"area": areas, "covered": covered}, bands.layers
     by_layer = values.reshape(len(layers.labels), len(bands.statistics), *covered.shape)
-    for label, layer in zip(layers.labels, by_layer, strict=True):
-        own = dict(zip(bands.statistics, layer, strict=True))
-        own |= {"total": layer[0] * areas * covered, "total_sd": layer[1] * areas * covered}
+    for number, (label, layer) in enumerate(zip(layers.labels, by_layer, strict=True)):
+        own, measured = {}, areas * covered
+        for name, figures in zip(bands.statistics, layer, strict=True):
+            own[name] = figures
+            if name.startswith("share_above") and name.endswith("_sd"):
+                for share in (name.removesuffix("_sd"), name):
+                    own[share.replace("share", "area")] = own[share] * measured
+        own |= {"total": layer[0] * measured, "total_sd": layer[1] * measured}
+        if layers.intervals is not None:
+            metres = np.ptp(layers.intervals[number]) / CENTIMETRES["m"]
+            over = {n.replace("area", "volume"): own[n] for n in own if n.startswith("area_above")}
+            flat = {
+                "volume": measured,
+                **over,
+                "amount": own["total"],
+                "amount_sd": own["total_sd"],
+            }
+            own |= {name: metres * figures for name, figures in flat.items()}
         columns |= {layers.band_name(name, label): each for name, each in own.items()}
     return columns

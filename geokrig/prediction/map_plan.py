@@ -217,7 +217,11 @@ def plan_map(schema: Schema, xy: Floats, options: MapOptions) -> Iterator[MapPla
     if isinstance(options.mask, str) and options.mask == "hull":
         mask = hull_mask(xy, schema.crs, schema.plane)
     else:
-        mask = None if options.mask is None else read_mask(options.mask, schema.plane.planar)
+        mask = (
+            None
+            if options.mask is None
+            else read_mask(schema.with_crs(options.mask), schema.plane.planar)
+        )
     with schema.opened(options) as rasters:
         named = [name for name in (*schema.covariates, *rasters) if name in rasters]
         like = read_grid(options.like) if options.like else None

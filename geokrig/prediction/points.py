@@ -17,6 +17,7 @@ from geokrig.data.schema import Schema
 from geokrig.data.screening import Screening, listed
 from geokrig.errors import InputError
 from geokrig.inference.predictive.periods import Steps
+from geokrig.io.cells.columns import match_column
 from geokrig.io.cells.coordinates import Located
 from geokrig.io.cells.shapes import has_geometry
 from geokrig.io.formats.tables import read_table
@@ -51,13 +52,20 @@ class TargetRows:
         """All the parts, one after another."""
         return self.parts[0] if len(self.parts) == 1 else Targets.joined(self.parts)
 
-    def with_columns(self, names: list[str], values: Floats) -> gpd.GeoDataFrame:
+    def with_columns(self, names: list[str], values: Floats, unit: str | None) -> gpd.GeoDataFrame:
         """`values` is (names, rows) or (names, rows, periods). Other rows get NaN."""
         full = np.full((len(names), len(self.located.frame), *values.shape[2:]), np.nan)
         full[:, self.rows] = values
-        columns = dict(zip(names, full, strict=True))
+        columns = with_unit(dict(zip(names, full, strict=True)), unit, self.located.frame)
         table, columns = by_period(as_points(self.located), columns, self.bands.periods)
         return with_columns(table, columns, self.messages)
+
+
+def with_unit(columns: dict[str, Any], unit: str | None, table: pd.DataFrame) -> dict[str, Any]:
+    """In a column before them, unless the table has one of that name."""
+    if not unit or match_column(table, "unit"):
+        return columns
+    return {"unit": np.full(next(iter(columns.values())).shape, unit, object)} | columns
 
 
 def with_columns(
@@ -90,7 +98,9 @@ def _reading(
     schema: Schema, points: Any, options: PointOptions
 ) -> Iterator[tuple[TargetRows, Locations]]:
     """With periods there are no parts yet, and the rows' locations make them."""
-    given = read_table(points, options.layer, options.encoding)
+    given = read_table(schema.with_crs(points, options.crs), options.layer, options.encoding)
+    if schema.dimensions == 1 and list(given.columns) == ["x"] and not options.x:
+        given = given.rename(columns={"x": schema.x})  # It may have been an array.
     if has_geometry(given) and not options.x and (shapely.area(given.geometry.array) > 0).any():
         raise InputError(
             "These rows are polygons, not points. For the average over each, use predict with "
@@ -153,7 +163,7 @@ def predict_points(
             values = np.hstack(list(progress.tracked(results, "Predicting", len(parts))))
             checks.add([targets], values)
     given.messages.include(checks.messages("row"))
-    return given.with_columns(bands.names, values), given.messages
+    return given.with_columns(bands.names, values, fit.dataset.schema.unit), given.messages
 
 
 def _by_period(

@@ -1,66 +1,153 @@
-"""A map's cells, thinned to what a picture can show."""
+"""A map's cells, thinned to what a picture can show, with all else that is drawn on it."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from affine import Affine
 from pyproj import CRS
 from rasterio.windows import Window
 
 from geokrig.arrays import Booleans, Floats
 from geokrig.covariances.places import site_starts
+from geokrig.data.periods import Period
 from geokrig.data.schema import Schema
+from geokrig.geo.contours import footprint, on_the_map, outline_in_cells
 from geokrig.geo.crs import full_turn, transform_xy
+from geokrig.geo.mask import Mask
+from geokrig.likelihoods.censored import BELOW
+from geokrig.likelihoods.scale import censored_sides
 from geokrig.model.result import Fit
-from geokrig.plots.quick_look import Panel, draw_quick_look
+from geokrig.plots.maps import Band, Panel, Samples, Sheet, draw_maps
 from geokrig.prediction.checks import are_far
+from geokrig.prediction.legend import Legend
 from geokrig.prediction.map_plan import MapPlan
 
-PREVIEW_SIDE = 1000
+PREVIEW_SIDE = 700
+MOST_PERIODS = 6  # In one picture.
 
 
 class Preview:
-    """Every few cells of each layer's mean and SD: all that a picture can show."""
+    """Every few cells of each band: of the layers, or of some periods."""
 
-    def __init__(self, plan: MapPlan, periods: list[str] | None = None) -> None:
-        """With the names of `periods`, there is a panel for each in place of the layers."""
-        self._plan, grid = plan, plan.grid
-        self._labels = periods or plan.bands.layers.labels
-        self._step = step = math.ceil(max(grid.width, grid.height) / PREVIEW_SIDE)
-        shape = (
-            len(self._labels),
-            2,
-            math.ceil(grid.height / step),
-            math.ceil(grid.width / step),
-        )
+    def __init__(
+        self, plan: MapPlan, mask: Mask | None, periods: list[Period] | None = None
+    ) -> None:
+        self._plan, self._mask, self.periods, grid = plan, mask, periods, plan.grid
+        self._labels = [each.name for each in periods] if periods else plan.bands.layers.labels
+        side = PREVIEW_SIDE if len(self._labels) == 1 else PREVIEW_SIDE // 2
+        self._step = step = math.ceil(max(grid.width, grid.height) / side)
+        # Each kept cell is the middle of a larger one.
+        self._first = min(step // 2, grid.width - 1, grid.height - 1)
+        width, height = (math.ceil((n - self._first) / step) for n in (grid.width, grid.height))
+        shift = self._first + (1 - step) / 2
+        transform = grid.transform @ Affine.translation(shift, shift) @ Affine.scale(step)
+        self._grid = replace(grid, transform=transform, width=width, height=height)
+        shape = len(self._labels), len(plan.bands.statistics), height, width
         self.cells = np.full(shape, np.nan, np.float32)
 
     def add(self, window: Window, bands: Floats, panel: int = 0) -> None:
-        step = self._step
-        layers = bands.reshape(len(self._plan.bands.layers.labels), -1, *bands.shape[1:])
-        kept = layers[:, :2, -window.row_off % step :: step, -window.col_off % step :: step]
-        top, left = math.ceil(window.row_off / step), math.ceil(window.col_off / step)
-        self.cells[
-            panel : panel + len(kept), :, top : top + kept.shape[2], left : left + kept.shape[3]
-        ] = kept
+        step, layers = self._step, bands.reshape(-1, self.cells.shape[1], *bands.shape[1:])
+        row, column = window.row_off - self._first, window.col_off - self._first
+        kept = layers[..., -row % step :: step, -column % step :: step]
+        top, left = math.ceil(row / step), math.ceil(column / step)
+        rows, columns = slice(top, top + kept.shape[2]), slice(left, left + kept.shape[3])
+        self.cells[panel : panel + len(kept), :, rows, columns] = kept
 
-    def figure(self, fit: Fit) -> Any:
-        dataset, plan, crs = fit.dataset, self._plan, self._plan.crs
-        labels, target = self._labels, plan.bands.target
-        panels = [Panel(label, *layer) for label, layer in zip(labels, self.cells, strict=True)]
-        points = transform_xy(dataset.xy[site_starts(dataset.xy)], dataset.schema.crs, crs)
-        title = dataset.label + ("" if target == "measurement" else f", {target}")
-        axes, geographic = axis_labels(dataset.schema, crs), full_turn(crs) is not None
-        return draw_quick_look(
-            panels, plan.grid.bounds, points, title, axes, geographic, self._far(fit)
-        )
+    def figure(
+        self, fit: Fit, legend: Legend, group: str = "", shown: list[str] | None = None
+    ) -> Any:
+        """Of all the statistics, or of those `shown`."""
+        return draw_maps(self.sheet(fit, group), self.bands(fit, legend, shown))
+
+    def sheet(self, fit: Fit, group: str = "") -> Sheet:
+        plan, grid, dataset = self._plan, self._grid, fit.dataset
+        named = [dataset.label, group * (group != dataset.value)]
+        named += self._labels if len(self._labels) == 1 else []
+        named.append(plan.bands.target * (plan.bands.target != "measurement"))
+        notes, periods = [], plan.bands.periods
+        if self.periods and periods and 1 < len(self.periods) < len(periods.all):
+            notes.append(f"{len(self.periods)} of {len(periods.all):,} times shown")
+        title, axes = ", ".join(filter(None, named)), axis_labels(dataset.schema, plan.crs)
+        return Sheet(grid, title, axes, self._far(fit), notes)
+
+    def bands(self, fit: Fit, legend: Legend, shown: list[str] | None = None) -> list[Band]:
+        bands, unit, grid = self._plan.bands, fit.dataset.schema.unit, self._grid
+        outline = outline_in_cells(grid, self._mask)
+        is_change = bool(bands.periods and bands.periods.is_change)
+        shapes = [on_the_map(footprint(np.isfinite(each[0]), outline), grid) for each in self.cells]
+        labels = self._labels if len(self._labels) > 1 else [""]
+        samples = [self._samples(fit, each) for each in self.periods or []]
+        samples = samples or [self._samples(fit, None)] * len(labels)
+        found = []
+        for number, (name, heading) in enumerate(
+            zip(bands.statistics, bands.headings(unit), strict=True)
+        ):
+            kind = {"m": "value", "q": "value", "p": "chance"}.get(name[0], "spread")
+            kind = "count" if name.startswith("steps") and not name.endswith("_sd") else kind
+            panels = list(map(Panel, labels, self.cells[:, number], shapes, samples))
+            kind = "change" if kind == "value" and is_change else kind
+            limits = bands.thresholds if name[0] in "mq" else ()
+            if shown is None or name in shown:
+                own_unit = bands.units(unit)[number] or ""
+                found.append(Band(heading, own_unit, kind, legend[name], limits, panels))
+        return found
+
+    def likeliest(self, fit: Fit) -> list[str]:
+        """For each limit, where on the map it is most likely passed."""
+        from scipy import ndimage
+
+        grid, statistics, sentences = self._grid, self._plan.bands.statistics, []
+        for limit in self._plan.bands.thresholds:
+            chances = self.cells[:, statistics.index(f"p_above_{limit:.12g}")]
+            limit_text = f"{limit:g} {fit.dataset.schema.unit or ''}".strip()
+            likely = np.nan_to_num(chances).max(axis=0) > 0.5
+            if not likely.any():
+                most = np.fmax.reduce(chances, None)
+                sentences.append(
+                    f"Nowhere is {limit_text} likely to be passed. The top chance is {most:.0%}."
+                )
+                continue
+            patches, count = ndimage.label(likely, np.ones((3, 3)))
+            rows, columns = np.nonzero(patches == np.bincount(patches[likely]).argmax())
+            middle = np.argmin((rows - rows.mean()) ** 2 + (columns - columns.mean()) ** 2)
+            x, y = grid.locate(columns[[middle]] + 0.5, rows[[middle]] + 0.5)[0]
+            bounds = grid.bounds
+            across, up = (x - bounds.west) / bounds.width, (y - bounds.south) / bounds.height
+            thirds = ("south", "", "north")[int(3 * up)], ("west", "", "east")[int(3 * across)]
+            side = "-".join(filter(None, thirds))
+            digits = max(-math.floor(math.log10(grid.cell_size[0])), 0)
+            patch = (
+                "one patch, which lies" if count == 1 else f"{count:,} patches. The largest lies"
+            )
+            sentences.append(
+                f"The limit of {limit_text} is more likely passed than not in {patch} in the "
+                f"{side or 'middle'} of the map, around ({x:.{digits}f}, {y:.{digits}f})."
+            )
+        return sentences
+
+    def _samples(self, fit: Fit, period: Period | None) -> Samples:
+        """A site counts as a non-detect if all its rows are."""
+        dataset, data = fit.dataset, fit.dataset.observations
+        line, rows = dataset.schema.axis.timeline, np.arange(len(data))
+        if period and line:
+            steps = np.searchsorted(period.times, data.places.times + 1e-6 * line.step) - 1
+            rows = rows[
+                (steps >= 0) & (data.places.times < period.times[steps] + 0.999 * line.step)
+            ]
+        if not len(rows):
+            return Samples(np.empty((0, 2)), np.empty(0, bool))
+        below = (censored_sides(data) == BELOW) & (data.measured != dataset.schema.scale.floor)
+        starts = site_starts(dataset.xy[rows])
+        xy = transform_xy(dataset.xy[rows[starts]], dataset.schema.crs, self._plan.crs)
+        return Samples(xy, np.logical_and.reduceat(below[rows], starts))
 
     def _far(self, fit: Fit) -> Booleans:
-        grid, mapped = self._plan.grid, np.isfinite(self.cells[0, 0])
-        rows, columns = (self._step * np.arange(count) + 0.5 for count in mapped.shape)
-        xy, far = grid.locate(columns, rows)[mapped.ravel()], np.zeros_like(mapped)
-        far[mapped] = are_far(fit, np.nan_to_num(fit.dataset.schema.plane.project(xy, grid.crs)))
-        return far
+        grid = self._grid
+        xy = grid.centres(Window(0, 0, grid.width, grid.height))
+        far = are_far(fit, np.nan_to_num(fit.dataset.schema.plane.project(xy, grid.crs)))
+        return far.reshape(grid.height, grid.width)
 
 
 def axis_labels(schema: Schema, crs: CRS | None) -> tuple[str, str]:

@@ -25,7 +25,18 @@ from geokrig.prediction.statistics import parse_numbers_option
 
 MAX_STEPS = 5_000_000
 _USUAL_STEPS = 500
-_MAPS_ONLY = ("to_crs", "like", "mask", "support", "sd_out", "depths")
+_MAPS_ONLY = (
+    "to_crs",
+    "like",
+    "mask",
+    "support",
+    "sd_out",
+    "depths",
+    "contours",
+    "zones",
+    "exceed_zones",
+    "levels",
+)
 _BAND = "0.025,0.5,0.975"
 
 

@@ -182,7 +182,7 @@ def simulate_at(
     values = _draw(source, targets, periods, options, np.float64)
     values = values.swapaxes(1, 2) if periods else values.reshape(len(names), len(targets))
     given.messages.warnings += source.warnings(targets, "row")
-    return given.with_columns(names, values), given.messages
+    return given.with_columns(names, values, source.schema.unit), given.messages
 
 
 def simulate_map(

@@ -84,6 +84,19 @@ class Bands:
             titles += [f"{of} of steps with {value} above {each:.12g}" for of in ("Number", "SD")]
         return titles
 
+    def headings(self, unit: str | None) -> list[str]:
+        """The same, as short as a picture needs them."""
+        is_change = self.periods and self.periods.is_change
+        limits = [f"{each:.12g} {unit or ''}".strip() for each in self.thresholds]
+        headings = ["Change" if is_change else "Mean", "SD"]
+        headings += [f"{100 * level:.10g}% quantile" for level in self.levels]
+        headings += [f"Chance above {each}" for each in limits]
+        for each in limits[: len(self.counted)]:
+            assert self.periods
+            steps = self.periods.timeline.step_noun
+            headings += [f"{steps.capitalize()} above {each}", f"SD of the {steps} above {each}"]
+        return headings
+
     def compute(self, predictor: Predictor, targets: Targets | AreaNodes | Steps) -> Floats:
         """(bands, places or blocks)"""
         if not len(targets):

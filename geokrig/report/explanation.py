@@ -10,7 +10,33 @@ from geokrig.messages import figure
 from geokrig.model.result import Fit
 from geokrig.model.summary import describe
 
+_ALIKE = 0.02
 _META = "The data are split into subsets, each is fitted alone, and the results are combined."
+
+
+def explain_accuracy(fit: Fit, held_out: dict[str, float] | None) -> list[str]:
+    """The error to quote, and then how it compares."""
+    if not held_out:
+        return []
+    unit, rmse = fit.dataset.schema.unit or "", held_out["rmse"]
+
+    def amount(number: float) -> str:
+        return f"{figure(float(f'{number:.3g}'))} {unit}".strip()
+
+    def against(rival: float, name: str) -> str:
+        gain = 1 - rmse / rival if rival else 0.0
+        if abs(gain) < _ALIKE:
+            return f"about the same as that of {name} ({amount(rival)})"
+        side = "smaller" if gain > 0 else "larger"
+        return f"{abs(gain):.0%} {side} than that of {name} ({amount(rival)})"
+
+    return [
+        f"The error to quote is {amount(rmse)}.",
+        "That is the root mean square error at samples that were hidden and then predicted. It is "
+        f"{against(held_out['idw_rmse'], 'inverse distance weighting')}, and "
+        f"{against(held_out['mean_rmse'], 'the plain average of the samples')}.",
+        f"The map's 95% intervals held {held_out['coverage']:.0%} of those samples.",
+    ]
 
 
 def explain_data(fit: Fit) -> dict[str, str]:

@@ -1,8 +1,8 @@
 """A fit, its map and its checks as one HTML page that needs nothing else."""
 
-import math
 import os
 import shlex
+from collections.abc import Sequence
 from dataclasses import replace
 from importlib.resources import files
 from typing import Any, NamedTuple
@@ -14,10 +14,10 @@ from geokrig.covariances.places import site_numbers
 from geokrig.data.doubts import suspect_table
 from geokrig.data.layers import Layers
 from geokrig.errors import InputError
+from geokrig.evaluation.covariates import covariate_gains
 from geokrig.evaluation.validation import Validation, under_own_posterior
 from geokrig.evaluation.variogram import compute_variogram
 from geokrig.geo.crs import full_turn, transform_xy, wrap_longitudes
-from geokrig.geo.lattice import Grid
 from geokrig.io.cells.dates import as_dates
 from geokrig.io.output.staging import check_output, check_suffix, staged
 from geokrig.io.points import as_shapes
@@ -30,18 +30,19 @@ from geokrig.options import MapOptions, VariogramOptions
 from geokrig.plots.charts import draw_posterior, draw_residuals, draw_series, draw_validation
 from geokrig.plots.style import as_data_url
 from geokrig.prediction import series
-from geokrig.prediction.map_plan import MapPlan, plan_map
+from geokrig.prediction.limits import limit_sentences, limit_table, over_the_map
+from geokrig.prediction.mapper import Mapper, plan_maps
 from geokrig.prediction.maps import predict_tiles
 from geokrig.prediction.preview import PREVIEW_SIDE, Preview, axis_labels
 from geokrig.prediction.statistics import Bands
-from geokrig.report.explanation import explain_data, explain_model, explain_priors
+from geokrig.report.explanation import explain_accuracy, explain_data, explain_model, explain_priors
 from geokrig.selection.held_out import with_scores
 from geokrig.version import __version__
 
 _CELLS_A_SIDE = 280
 _LAYER_CELLS_A_SIDE = 120
 _PERIODS, _MOST_STEPS = 3, 400
-_NOT_FOR_A_REPORT = {"quantiles", "exceed", "sd_out", "plot", "report"}
+_NOT_FOR_A_REPORT = {"sd_out", "plot", "report", "contours", "zones", "exceed_zones"}
 _TARGETS = {
     "measurement": "a new measurement",
     "surface": "the noise-free surface",
@@ -52,6 +53,13 @@ _TARGETS = {
 class Picture(NamedTuple):
     url: str | None  # Without one, the caption says why.
     caption: str
+
+
+class _Shown(NamedTuple):
+    prediction: Picture
+    chances: Picture | None = None
+    amounts: Sequence[str] = ()  # What is over each limit,
+    places: Sequence[str] = ()  # and where.
 
 
 def check_report(
@@ -76,16 +84,26 @@ def write_report(
     options: MapOptions,
     overwrite: bool,
     validation: Validation | None = None,
+    drawn: tuple[Mapper, Preview, str] | None = None,
 ) -> Messages:
-    """Without a validation, the fit is cross-validated under its own posterior."""
+    """Without a validation, the fit is cross-validated under its own posterior.
+
+    `drawn` is a map that has been made already, with the name of its group.
+    """
     scored = with_scores(fit)
     held_out = scored.held_out
     messages = Messages(warnings=scored.own_messages.warnings[len(fit.own_messages.warnings) :])
-    predict = _series if fit.dataset.schema.dimensions == 1 else _map
-    prediction, said = predict(fit, options, messages), fit.messages
+    if fit.dataset.schema.dimensions == 1:
+        shown = _Shown(_series(fit, options, messages))
+    else:
+        shown = _show(fit, *drawn) if drawn else _map(fit, options, messages)
+    said = fit.messages
     said.include(messages)
     page = _render(
-        prediction=prediction,
+        **shown._asdict(),
+        group=drawn[2] if drawn and drawn[2] != fit.dataset.value else "",
+        accuracy=explain_accuracy(fit, held_out),
+        covariates={each.name: each.in_words() for each in covariate_gains(fit)},
         station=_station(fit, options.target) if fit.dataset.schema.axis.timeline else None,
         suspects=suspect_table(fit.dataset),
         variogram=_variogram(fit, options.seed),
@@ -119,33 +137,48 @@ def _render(**parts: Any) -> str:
     return environment.from_string(template).render(version=__version__, **parts)
 
 
-def _map(fit: Fit, options: MapOptions, messages: Messages) -> Picture:
-    dataset, schema = fit.dataset, fit.dataset.schema
+def _map(fit: Fit, options: MapOptions, messages: Messages) -> _Shown:
+    """Of the same area as a map's file, in no more cells and periods than the page can show."""
+    schema = fit.dataset.schema
     known = schema.known_rasters(options)
     if lacking := [name for name in dict.fromkeys(schema.variables) if name not in known]:
         flags = " ".join(f"`--covariate {shlex.quote(f'{name}=RASTER')}`" for name in lacking)
         reason = f"There is no map: the trend needs {', '.join(lacking)} in every cell."
-        return _missing(f"{reason} Add {flags}.", messages)
-    with plan_map(schema, dataset.mapped_xy, options) as plan:
-        plan = _coarsened(plan, asked=bool(options.resolution or options.like))
-        periods, windows = plan.bands.periods, plan.grid.window_count(plan.task_size)
-        preview = Preview(plan, [each.name for each in periods.all] if periods else None)
-        for number, (window, bands) in enumerate(predict_tiles(fit, plan, messages)):
-            preview.add(window, bands, number // windows)
-    caption = f"Mean and SD of {_TARGETS[options.target]}. Dots are the sites."
-    return Picture(as_data_url(preview.figure(fit)), f"{caption} Grid: {plan.grid.description}.")
+        return _Shown(_missing(f"{reason} Add {flags}.", messages))
+    with plan_maps([fit.dataset], options, batch=False) as mapper:
+        bands, is_asked = mapper.plan.bands, options.resolution or options.like
+        periods = bands.periods and bands.periods.some(_PERIODS)
+        side = _LAYER_CELLS_A_SIDE if periods or len(bands.layers.labels) > 1 else _CELLS_A_SIDE
+        grid = mapper.plan.grid.coarsened(PREVIEW_SIDE if is_asked else side)
+        plan = replace(mapper.plan, grid=grid, bands=replace(bands, periods=periods))
+        preview = Preview(
+            replace(plan, bands=bands), mapper.mask, list(periods.all) if periods else None
+        )
+        for number, (window, cells) in enumerate(predict_tiles(fit, plan, messages)):
+            preview.add(window, cells, number // grid.window_count(plan.task_size))
+        return _show(fit, mapper, preview, "")
 
 
-def _coarsened(plan: MapPlan, asked: bool) -> MapPlan:
-    """The same area, in no more cells and periods than the page can show."""
-    grid, periods = plan.grid, plan.bands.periods
-    if periods:
-        plan = replace(plan, bands=replace(plan.bands, periods=periods.some(_PERIODS)))
-    most = _LAYER_CELLS_A_SIDE if periods or len(plan.bands.layers.labels) > 1 else _CELLS_A_SIDE
-    step = math.ceil(max(grid.width, grid.height) / (PREVIEW_SIDE if asked else most))
-    width, height = math.ceil(grid.width / step), math.ceil(grid.height / step)
-    transform = grid.transform @ grid.transform.scale(grid.width / width, grid.height / height)
-    return replace(plan, grid=Grid(grid.crs, transform, width, height))
+def _show(fit: Fit, mapper: Mapper, preview: Preview, group: str) -> _Shown:
+    plan, options, legend = mapper.plan, mapper.options, mapper.legend(fit)
+    of_limits = [name for name in plan.bands.statistics if "_above_" in name]
+    of_values = [name for name in plan.bands.statistics if name not in of_limits]
+    prediction = Picture(
+        as_data_url(preview.figure(fit, legend, group, of_values)),
+        f"The mean is the best estimate of {_TARGETS[options.target]} at each place, and the SD "
+        f"says how far off it may be. Grid: {plan.grid.description}.",
+    )
+    if not of_limits:
+        return _Shown(prediction)
+    chances = Picture(
+        as_data_url(preview.figure(fit, legend, group, of_limits)),
+        "Where the chance is over 95% the limit is all but surely passed, and where it is under "
+        "5% it all but surely is not. Between them, only more samples can tell.",
+    )
+    if preview.periods and not options.change:
+        options = replace(options, times=",".join(each.text for each in preview.periods))
+    table = limit_table(over_the_map(fit, plan, mapper.mask, options))
+    return _Shown(prediction, chances, limit_sentences(fit, table), preview.likeliest(fit))
 
 
 def _series(fit: Fit, options: MapOptions, messages: Messages) -> Picture:

@@ -20,6 +20,7 @@ from geokrig.model.result import Fit
 from geokrig.running import progress
 from geokrig.selection.holdout_set import HoldoutSet, RoughnessModel
 from geokrig.selection.holdout_times import can_hold_out, hold_out
+from geokrig.selection.rivals import rival_scores
 from geokrig.selection.rough_fit import ModeFit
 from geokrig.selection.scores import Coverage, score_predictions, score_probes, score_rows
 
@@ -97,8 +98,9 @@ def with_held_out(fit: Fit, holdout: HoldoutSet, roughness: RoughnessModel | Non
     depths = fit.dataset.schema.axis.classes(probes.places)
     coverages = scored.coverages(holdout.plain_roughness(fit.dataset.measured), depths)
     shares = {f"coverage_{each.part}".rstrip("_"): each.share for each in coverages}
+    rivals = rival_scores(holdout, fit.model.data.measured)
     messages = fit.own_messages + _poor_coverage(coverages)
-    fit = replace(fit, held_out=scored.summary() | shares, own_messages=messages)
+    fit = replace(fit, held_out=scored.summary() | shares | rivals, own_messages=messages)
     if roughness is None or scored.calibration is None:
         return fit
     return replace(fit, variance=LocalVariance(roughness.everywhere(), scored.calibration))
@@ -121,10 +123,11 @@ def _poor_coverage(coverages: list[Coverage]) -> Messages:
 
 def with_scores(fit: Fit) -> Fit:
     """With held-out scores, even if it had no need of them. Very few sites give none."""
-    if fit.held_out or not can_hold_out(fit.dataset, fit.model.spec.vertical):
+    if "idw_rmse" in (fit.held_out or ()) or not can_hold_out(fit.dataset, fit.model.spec.vertical):
         return fit
     holdout = hold_out(fit.dataset, fit.model.spec.vertical, fit.options.seed)
-    return replace(fit, held_out=with_held_out(fit, holdout).held_out)
+    found = with_held_out(fit, holdout).held_out or {}
+    return replace(fit, held_out=found | (fit.held_out or {}))  # An older file lacks the rivals.
 
 
 def _predict_probes(fit: Fit, holdout: HoldoutSet) -> tuple[Floats, Floats]:

@@ -67,6 +67,7 @@ SUITE = [
     soil.carbon_by_depth,
     soil.africa_map,
     memory.flat_memory,
+    memory.many_contours,
     meta_study.meta_at_scale,
     meta_study.meta_41000,
     meta_study.meta_study,

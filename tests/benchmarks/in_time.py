@@ -67,7 +67,7 @@ def periods_inside(fitted, test):
         x=("x", "first"), y=("y", "first"), average=("value", "mean"), days=("day", "size")
     )
     found = fitted.predict(
-        stations.query("days >= 0.8 * @days"), times="whole", quantiles=WANTED[-2:]
+        stations[stations["days"] >= 0.8 * days], times="whole", quantiles=WANTED[-2:]
     )
     return found["average"].between(found["q0.025"], found["q0.975"]).tolist()
 

@@ -17,9 +17,16 @@ def flat_memory(data):
         show(f"{side**2:,} cells", megabytes=measured.megabytes, seconds=measured.seconds)
 
 
-def _map(side):
+def many_contours(data):
+    """Peak memory for the contours and zones of 100 million cells."""
+    measured = isolated(_map, 10_000, "contours", "zones")
+    show("contours and zones", megabytes=measured.megabytes, seconds=measured.seconds)
+
+
+def _map(side, *shapes):
     points = pd.DataFrame(np.random.default_rng(0).uniform(0, side, (20, 3)), columns=[*"xyv"])
     held = {"range": side / 4, "partial_sill": 1, "nugget": 0.1}
     fitted = geokrig.fit(points, "v", crs="none", fix=held)
     with tempfile.TemporaryDirectory() as folder:
-        fitted.to_geotiff(Path(folder) / "map.tif", resolution=1, bounds=(0, 0, side, side))
+        files = {name: Path(folder, f"{name}.gpkg") for name in shapes}
+        fitted.to_geotiff(Path(folder, "map.tif"), resolution=1, bounds=(0, 0, side, side), **files)

@@ -69,6 +69,7 @@ def test_every_answer_agrees(features, cli):
         else:
             check_realisations(at_nodes, drawn, layer)
         check_polygon(survey, fitted, nodes, surfaces, layer)
+        check_over_a_limit(survey, fitted, nodes, surfaces, layer)
     if not fitted._fit.dataset.schema.scale.is_curved:
         check_covariance(survey, fitted, nodes, layers)
     if len(layers) > 1:
@@ -156,6 +157,21 @@ def check_polygon(survey, fitted, nodes, surfaces, layer):
     assert found["area"] == pytest.approx(abs(area), rel=2e-3)
     assert found[f"total{layer}"] == pytest.approx(mean * found["area"])
     assert found[f"total_sd{layer}"] == pytest.approx(sd * found["area"])
+
+
+def check_over_a_limit(survey, fitted, nodes, surfaces, layer):
+    drawn = realisations(surfaces, layer)
+    limit = float(f"{np.quantile(drawn, 0.7):.4g}")
+    found = fitted.predict_over(
+        survey.square(LOW, HIGH), target="surface", exceed=limit, **survey.predicting
+    ).iloc[0]
+    areas = found["area"] * ground_shares(nodes) @ (drawn > limit)
+    sizes = {"area": areas} | ({"volume": 0.3 * areas} if layer.endswith("cm") else {})
+    for kind, each in sizes.items():
+        mean, sd = (found[f"{kind}_above_{limit:.12g}{part}{layer}"] for part in ("", "_sd"))
+        coarseness = each.mean() / 10  # The few nodes stand for the square only roughly.
+        assert mean == pytest.approx(each.mean(), abs=0.25 * sd + coarseness)
+        assert sd == pytest.approx(each.std(), abs=0.2 * sd + coarseness / 2)
 
 
 def check_covariance(survey, fitted, nodes, layers):

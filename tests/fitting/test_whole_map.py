@@ -231,10 +231,13 @@ def test_the_hull_of_a_narrow_survey_is_about_as_wide_as_the_survey():
 
 
 def test_a_map_says_and_shows_how_much_of_it_is_far_from_the_samples(cli, monkeypatch):
-    from geokrig.plots import quick_look
+    from geokrig.prediction import preview
 
     faded = []
-    monkeypatch.setattr(quick_look, "_fade", lambda axes, far, frame: faded.append(far))
+    draw = preview.draw_maps
+    monkeypatch.setattr(
+        preview, "draw_maps", lambda sheet, bands: faded.append(sheet.far) or draw(sheet, bands)
+    )
     oracles.simulate(100).to_csv("a.csv")
     words = "map a.csv --value value --crs none --resolution 0.02 --overwrite --json --out a.tif"
     notes = cli(*words.split(), "--bounds=0,0,3,1", "--plot=a.png").json["notes"]

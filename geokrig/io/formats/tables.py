@@ -1,10 +1,14 @@
 """The one reader of tables and vector files."""
 
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
+import shapely
 
 from geokrig.errors import InputError
 from geokrig.io.cells.columns import choose_layer
@@ -24,7 +28,7 @@ TABLE_SUFFIXES = _DATA | {".txt", *ARCHIVE_SUFFIXES}
 
 
 def read_table(
-    source: str | PathLike[str] | pd.DataFrame,
+    source: Any,
     layer: str | None = None,
     encoding: str | None = None,
     shape: str = "Point",
@@ -38,6 +42,10 @@ def read_table(
         check_encoding(encoding)
     if isinstance(source, pd.DataFrame):
         return source
+    if isinstance(source, gpd.GeoSeries):
+        return gpd.GeoDataFrame(geometry=source.rename("geometry"))
+    if isinstance(source, np.ndarray | list | tuple):
+        return _from_array(source)
     path = _existing_path(source)
     try:
         if path.suffix.lower() in ARCHIVE_SUFFIXES:
@@ -51,10 +59,30 @@ def read_table(
         ) from error
 
 
+def _from_array(source: Any) -> pd.DataFrame:
+    """Of shapes, or of rows of x and y."""
+    with suppress(ValueError, TypeError):
+        array = np.asarray(source)
+        if array.dtype.names:
+            return pd.DataFrame(array)
+        if array.ndim == 1 and len(array) and shapely.is_geometry(array.astype(object)).all():
+            return gpd.GeoDataFrame(geometry=array)
+        if array.ndim == 1 or array.shape[1:] in ((1,), (2,)):
+            array = array.astype(float).reshape(len(array), -1)
+            return pd.DataFrame(array, columns=["x", "y"][: array.shape[1]])
+    raise InputError(
+        "An array of points must have a row for each, of x and y. For more columns, use a "
+        "DataFrame.",
+        code="bad-option",
+    )
+
+
 def _existing_path(source: object) -> Path:
     if not isinstance(source, str | PathLike):
         raise InputError(
-            f"Points must be a path or a DataFrame, not {type(source).__name__}.", code="bad-option"
+            f"Points must be a path, a DataFrame, a GeoSeries or an array, not "
+            f"{type(source).__name__}.",
+            code="bad-option",
         )
     if "://" in str(source):
         raise InputError(

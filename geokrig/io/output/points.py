@@ -1,4 +1,4 @@
-"""The one writer of point files."""
+"""The one writer of tables, with or without points, lines or polygons."""
 
 import re
 import struct
@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyogrio
@@ -29,6 +30,7 @@ from geokrig.messages import Messages
 _GEOPACKAGE_VERSION = "1.2"
 _SHAPEFILE_NAME_BYTES = 10
 _FIGURE = re.compile(r"\d+(?:\.\d+)?(?:e[-+]?\d+)?")
+SHAPE_SUFFIXES = (".gpkg", ".shp", ".geojson", ".dxf")
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 
 
@@ -65,6 +67,44 @@ def write_points(frame: pd.DataFrame, path: str | PathLike[str], overwrite: bool
     rule = "have 10 characters at most" if suffix == ".shp" else "ignore letter case"
     note = f"The names of fields in {target.name} {rule}, so {', '.join(renamed)}."
     return Messages([note] if renamed else [])
+
+
+def write_shapes(frame: gpd.GeoDataFrame, path: str | PathLike[str], overwrite: bool) -> Messages:
+    """Contours or zones, in one of the `SHAPE_SUFFIXES`."""
+    messages = Messages()
+    if Path(path).suffix.lower() != ".dxf":
+        messages = write_points(frame, path, overwrite)
+    else:
+        with staged(path, overwrite) as draft:
+            try:
+                _write_dxf(frame, draft)
+            except (DataSourceError, DataLayerError) as error:
+                raise write_failure(path, "GDAL could not complete the file") from error
+    if frame.empty:
+        messages.notes.append(f"{Path(path).name} is empty: no part of the map reaches its levels.")
+    return messages
+
+
+def _write_dxf(frame: gpd.GeoDataFrame, path: Path) -> None:
+    """A drawing has no columns, so they name its layers. A zone is drawn as its outlines."""
+    table = pd.DataFrame(frame).drop(columns=["geometry", "area", "unit"], errors="ignore")
+    names = [
+        "_".join(
+            f"{name}_{cell:.10g}" if isinstance(cell, float) else str(cell)
+            for name, cell in row.items()
+        )
+        for row in table.to_dict("records")
+    ]
+    layers = np.array([re.sub(r"[^A-Za-z0-9_.-]+", "_", each)[:250] for each in names], object)
+    heights = table[next(name for name in ("level", "low", "limit") if name in table)].to_numpy()
+    shapes = np.asarray(frame.geometry.array)
+    lines, rows = shapely.get_parts(
+        shapes if "level" in table else shapely.boundary(shapes), return_index=True
+    )
+    drawing = gpd.GeoDataFrame(
+        {"Layer": layers[rows]}, geometry=shapely.force_3d(lines, heights[rows])
+    )
+    _write_with_gdal(drawing, path, driver="DXF")
 
 
 def _write_with_gdal(frame: gpd.GeoDataFrame, path: Path, **settings: Any) -> None:

@@ -92,9 +92,8 @@ class NeighboursInTime(Neighbours):
         times = targets.times[members]
         if len(times) and np.ptp(times) > 0:
             order = np.lexsort([times, squares])
-            squares, members, weights, times = (
-                a[order] for a in (squares, members, weights, times)
-            )
+            squares, members = squares[order], members[order]
+            weights, times = weights[order], times[order]
         firsts = np.flatnonzero(
             (np.diff(squares, prepend=-1) != 0) | (np.diff(times, prepend=0) != 0)
         )

@@ -32,7 +32,7 @@ def test_the_only_polygon_layer_is_found_and_two_are_listed(tmp_path):
 
 def test_a_self_crossing_polygon_keeps_both_lobes():
     bow_tie = shapely.Polygon([(0, 0), (2, 2), (2, 0), (0, 2)])
-    assert read_mask(bow_tie, planar=False).geometry.area == 2
+    assert read_mask(frame([bow_tie], 4326), planar=False).geometry.area == 2
 
 
 def test_a_missing_crs_matters_unless_planar():
@@ -46,7 +46,7 @@ def test_a_missing_crs_matters_unless_planar():
     [
         (frame([shapely.Point(0, 0)]), "no polygons"),
         (frame([]), "no polygons"),
-        (shapely.box(4e5, 4e6, 5e5, 5e6), "not in degrees"),
+        (frame([shapely.box(4e5, 4e6, 5e5, 5e6)], 4326), "not in degrees"),
         ("absent.gpkg", "does not exist"),
         (__file__, "cannot be read"),
     ],

@@ -1,0 +1,159 @@
+"""The sinks that draw a map: as contours and zones, as a picture, or in the report."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import ClassVar
+
+import geopandas as gpd
+import pandas as pd
+
+from geokrig.api.sinks import FileSink, Sink, WriteTile
+from geokrig.api.transcript import audience
+from geokrig.data.periods import Period
+from geokrig.geo.contours import outline_in_cells
+from geokrig.io.output.points import SHAPE_SUFFIXES, write_shapes
+from geokrig.io.output.staging import check_suffix, staged
+from geokrig.model.result import Fit
+from geokrig.options import MapOptions, ReportOptions
+from geokrig.plots.style import check_figure_output, save_figure
+from geokrig.prediction.mapper import Mapper
+from geokrig.prediction.preview import MOST_PERIODS, Preview
+from geokrig.prediction.to_xarray import Contents
+from geokrig.prediction.vectors import Contours, ExceedZones, Shapes, Zones, require_limits
+from geokrig.report.page import write_report
+
+
+@dataclass
+class ShapesInMemory(Sink):
+    kind: type[Shapes]
+    contents: Contents
+    tables: list[gpd.GeoDataFrame] = field(default_factory=list)
+
+    def open(self, mapper: Mapper, stack: ExitStack) -> None:
+        super().open(mapper, stack)
+        self._outline = outline_in_cells(mapper.plan.grid, mapper.mask)
+
+    @contextmanager
+    def receive(self, name: str, fit: Fit) -> Iterator[WriteTile]:
+        shapes = self.kind(self.plan, self._outline, self.mapper.legend(fit)["mean"])
+        yield shapes.add
+        table, labels = shapes.table(fit.dataset.schema.unit), self.contents.labels
+        if labels is not None:
+            column = "time" if labels.name == "period" else str(labels.name)
+            is_number = labels.dtype.kind in "if"
+            table.insert(
+                0, "group" if column in table else column, labels[name] if is_number else name
+            )
+        self.tables.append(table)
+
+    def take(self) -> gpd.GeoDataFrame:
+        """All since the last time."""
+        tables, self.tables = self.tables, []
+        return pd.concat([each for each in tables if len(each)] or tables[:1], ignore_index=True)
+
+
+class ShapeFile(FileSink):
+    """One file of all the maps' shapes, or a file for each."""
+
+    kind: ClassVar[type[Shapes]]
+
+    def check(self) -> None:
+        if Path(self.template).suffix.lower() not in SHAPE_SUFFIXES:
+            raise self.refusal(
+                f"will hold shapes, so end it with one of {', '.join(SHAPE_SUFFIXES)}"
+            )
+
+    def open(self, mapper: Mapper, stack: ExitStack) -> None:
+        if mapper.plan.crs is None and self.template.lower().endswith(".geojson"):
+            raise self.refusal("needs a CRS, and the points have none. Write a .gpkg file")
+        self._shapes = ShapesInMemory(self.kind, self.files.contents)
+        self._shapes.open(mapper, stack)
+        if not self.is_apart:
+            stack.push(lambda failure, *_: None if failure else self._write(self.template))
+
+    @contextmanager
+    def receive(self, name: str, fit: Fit) -> Iterator[WriteTile]:
+        with self._shapes.receive(name, fit) as write:
+            yield write
+        if self.is_apart:
+            self._write(self.files.path(self.template, name))
+
+    def _write(self, path: str) -> None:
+        audience().hear(write_shapes(self._shapes.take(), path, self.files.overwrite))
+
+
+class ContourFile(ShapeFile):
+    flag, kind = "--contours", Contours
+
+
+class ZoneFile(ShapeFile):
+    flag, kind = "--zones", Zones
+
+
+class ExceedZoneFile(ShapeFile):
+    flag, kind = "--exceed-zones", ExceedZones
+
+    def check(self) -> None:
+        super().check()
+        require_limits(self.files.request.mapping.exceed)
+
+
+class Drawing(FileSink):
+    """Of each map; or of a few of one fit's periods, side by side."""
+
+    def open(self, mapper: Mapper, stack: ExitStack) -> None:
+        super().open(mapper, stack)
+        periods, self._shown = self.plan.bands.periods, list[Period]()
+        if periods and self.files.is_batch and not self.is_apart:
+            self._shown = list(periods.some(MOST_PERIODS).all)
+            self._preview = Preview(self.plan, mapper.mask, self._shown)
+
+    @contextmanager
+    def receive(self, name: str, fit: Fit) -> Iterator[WriteTile]:
+        names, group = (
+            [each.name for each in self._shown],
+            name if self.files.request.grouping else "",
+        )
+        if not names:
+            periods = fit.dataset.schema.axis.periods(self.mapper.options)
+            own = periods and [p for p in periods.all if p.name == name or len(periods.all) == 1]
+            self._preview = Preview(self.plan, self.mapper.mask, own or None)
+            yield self._preview.add
+        elif name in names:
+            yield partial(self._preview.add, panel=names.index(name))
+        else:
+            yield lambda window, bands: None
+        if names[-1:] in ([], [name]):
+            self.draw(fit, self._preview, group, self.files.path(self.template, name))
+
+    @abstractmethod
+    def draw(self, fit: Fit, preview: Preview, group: str, path: str) -> None: ...
+
+
+class Picture(Drawing):
+    flag = "--plot"
+
+    def check(self) -> None:
+        check_figure_output(self.template)
+        super().check()
+
+    def draw(self, fit: Fit, preview: Preview, group: str, path: str) -> None:
+        with staged(path, self.files.overwrite) as draft:
+            save_figure(preview.figure(fit, self.mapper.legend(fit), group), draft)
+
+
+class Report(Drawing):
+    flag = "--report"
+
+    def check(self) -> None:
+        check_suffix("`--report`", self.template, "a web page", ".html", ".htm")
+        super().check()
+
+    def draw(self, fit: Fit, preview: Preview, group: str, path: str) -> None:
+        """Its warnings would only repeat the map's."""
+        options = MapOptions.sharing(ReportOptions.sharing(self.files.request.mapping))
+        write_report(fit, path, options, self.files.overwrite, drawn=(self.mapper, preview, group))

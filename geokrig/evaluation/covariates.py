@@ -1,0 +1,79 @@
+"""Whether each covariate helped: held-out scores with it, and without."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from geokrig.data.dataset import Dataset
+from geokrig.data.trend_terms import TrendTerm
+from geokrig.fitting.pilot import pilot_fit
+from geokrig.messages import Messages
+from geokrig.model.result import Fit
+from geokrig.options import FitOptions
+from geokrig.running import progress
+from geokrig.selection.choice import ModelChoice
+from geokrig.selection.holdout_times import can_hold_out, hold_out
+from geokrig.selection.scores import ProbeScores, score_probes
+
+_MOST = 12  # Covariates that are tried. Each costs a rough fit.
+_SLIGHT = 0.02
+
+
+class Gain(NamedTuple):
+    name: str
+    share: float  # By which the CRPS is smaller with it.
+    error: float  # The standard error of that.
+
+    def in_words(self) -> str:
+        if abs(self.share) < _SLIGHT:
+            return "made little difference."
+        change = f"errors are {abs(self.share):.0%} {'smaller' if self.share > 0 else 'larger'}"
+        if abs(self.share) < 2 * self.error:
+            effect = "may have helped" if self.share > 0 else "did not help"
+            return f"{effect}: {change} with it, which could be chance."
+        effect = "helped" if self.share > 0 else "made the map worse"
+        return f"{effect}: {change} with it."
+
+
+def covariate_gains(fit: Fit) -> list[Gain]:
+    """Each is left out in turn, with the others in. The shrunk ones go together."""
+    dataset, plain = fit.dataset, FitOptions()
+    choice = ModelChoice.stated(dataset, plain, Messages())
+    names = list(dict.fromkeys(map(_name, dataset.schema.terms)))[:_MOST]
+    if not names or not can_hold_out(dataset, choice.vertical):
+        return []
+    holdout = hold_out(dataset, choice.vertical, fit.options.seed)
+
+    def scores(own: Dataset) -> ProbeScores:
+        with progress.listening(None):
+            moments = holdout.krige(pilot_fit(choice.of_dataset(own), plain))
+        return score_probes(
+            moments, own.observations[holdout.rows], own.schema.scale, holdout.folds
+        )
+
+    with_all = scores(dataset)
+    return [
+        Gain(name, *with_all.gain_over(scores(_without(dataset, name))))
+        for name in progress.tracked(names, "Trying the covariates", len(names))
+    ]
+
+
+def _name(term: TrendTerm) -> str:
+    return "The stack of covariates" if term.prior == "shrunk" else term.variable
+
+
+def _without(dataset: Dataset, name: str) -> Dataset:
+    schema, data = dataset.schema, dataset.observations
+    columns = np.ones(data.design.shape[1], dtype=bool)
+    for term, start in zip(schema.terms, schema.starts, strict=True):
+        columns[start : start + len(term.names)] = _name(term) != name
+    kriged = [term for term in schema.terms if term.source == "points"]
+    errors = zip(kriged, data.covariate_errors, strict=True)
+    data = replace(
+        data,
+        design=data.design[:, columns],
+        covariate_errors=tuple(error for term, error in errors if _name(term) != name),
+    )
+    terms = tuple(term for term in schema.terms if _name(term) != name)
+    return replace(dataset, schema=replace(schema, terms=terms), observations=data)

@@ -1,0 +1,328 @@
+"""Maps for a client: in classes, with contours, the samples and a scale bar."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import shapely
+from rasterio.windows import Window
+
+from geokrig.arrays import Booleans, Floats
+from geokrig.distances import format_distance
+from geokrig.geo.contours import extended
+from geokrig.geo.crs import full_turn, unit_size
+from geokrig.geo.lattice import Bounds, Grid
+from geokrig.plots import style
+from geokrig.plots.levels import Levels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MAX_POINTS = 2000
+VEIL = 0.6  # The opacity of the white over cells far from any sample.
+_SINGLE_SIDE, _SMALL_SIDE = 4.6, 3.0  # The longer side of each map, in inches.
+_LEAST_SIDE_RATIO = 0.4  # A sliver of a map gets margins, which leave room for its title.
+_MOST_ACROSS, _MOST_TICKS = 6, 12
+_METRES_A_DEGREE = 111_320
+
+
+class Samples(NamedTuple):
+    xy: Floats
+    undetected: Booleans
+
+
+class Panel(NamedTuple):
+    """One band in one layer or period. The label may be empty."""
+
+    label: str
+    values: Floats  # On the sheet's grid, with NaN for no-data.
+    shape: shapely.Geometry  # What it covers.
+    samples: Samples
+
+
+class Band(NamedTuple):
+    """Its panels share one scale."""
+
+    heading: str
+    unit: str
+    kind: str  # A key of `style.COLOURS`.
+    levels: Levels
+    limits: Sequence[float]  # Those that were asked about, which get a bold line.
+    panels: Sequence[Panel]
+
+    def edges(self) -> list[float]:
+        """Between the classes."""
+        values = np.array([each.values for each in self.panels])
+        low, high = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
+        return self.levels.between(low, high) or [float(np.nan_to_num(high))]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """What all the maps of a picture share."""
+
+    grid: Grid
+    title: str
+    axis_labels: tuple[str, str]
+    far: Booleans  # The cells that are faded.
+    notes: Sequence[str] = ()
+
+    @property
+    def aspect(self) -> float:
+        """The length of a y unit, in x units."""
+        _, south, _, north = self.grid.bounds
+        return 1 / math.cos(math.radians(south + north) / 2) if full_turn(self.grid.crs) else 1.0
+
+    @property
+    def view(self) -> Bounds:
+        """The bounds, with any blank margins."""
+        west, south, east, north = bounds = self.grid.bounds
+        least = _LEAST_SIDE_RATIO * max(bounds.width, bounds.height * self.aspect)
+        across, up = (
+            max(least - bounds.width, 0) / 2,
+            max(least / self.aspect - bounds.height, 0) / 2,
+        )
+        return Bounds(west - across, south - up, east + across, north + up)
+
+    def inches(self, longer_side: float) -> tuple[float, float]:
+        width, height = self.view.width, self.view.height * self.aspect
+        return longer_side * width / max(width, height), longer_side * height / max(width, height)
+
+
+def draw_maps(sheet: Sheet, bands: Sequence[Band]) -> Figure:
+    """The bands side by side; or, for several layers or periods, a block of panels for each."""
+    count = len(bands[0].panels)
+    size = width, height = sheet.inches(_SINGLE_SIDE if count == 1 else _SMALL_SIDE)
+    if count == 1:
+        rows, block = math.ceil(len(bands) / (3 if width < 1.3 * height else 2)), 1
+        columns = math.ceil(len(bands) / rows)
+        whole_width = columns * (width + 1.2) + 0.8
+    else:
+        block_rows = math.ceil(count / (_MOST_ACROSS if width < 1.1 * height else 3))
+        rows, columns = len(bands) * block_rows, math.ceil(count / block_rows)
+        block, whole_width = block_rows * columns, columns * (width + 0.2) + 2.2
+    figure = style.new_figure(whole_width, rows * (height + 0.55) + 1.3, sheet.title)
+    grid, last = figure.add_gridspec(rows, columns), (len(bands) - 1) * block + count
+    keys: dict[str, Any] = {}
+    for number, band in enumerate(bands):
+        own = []
+        for cell, panel in enumerate(band.panels, number * block):
+            own.append(axes := figure.add_subplot(grid[cell]))
+            drawn = draw_panel(axes, sheet, band, panel, size, with_scale_bar=cell == 0)
+            left, bottom = cell % columns == 0, cell + columns >= last
+            axes.tick_params(labelleft=left, labelbottom=bottom)
+            x, y = sheet.axis_labels
+            heading = ", ".join(filter(None, [band.heading, panel.label]))
+            style.label_axes(
+                axes, title=heading, x=x * bottom, y=y * left, size=11 if count == 1 else 9
+            )
+            keys |= legend_entries(axes)
+        add_colour_bar(own, drawn, band)
+    add_legend(figure, keys, sheet.notes, loc="outside lower center", ncols=4)
+    return figure
+
+
+def draw_alone(axes: Axes, sheet: Sheet, band: Band, panel: Panel) -> None:
+    """On axes of the user's."""
+    box = axes.get_window_extent()
+    drawn = draw_panel(
+        axes, sheet, band, panel, sheet.inches(min(box.size) / axes.figure.dpi), True
+    )
+    title = ", ".join(filter(None, [sheet.title, panel.label]))
+    style.label_axes(
+        axes, title=f"{band.heading}: {title}", x=sheet.axis_labels[0], y=sheet.axis_labels[1]
+    )
+    add_colour_bar([axes], drawn, band)
+    add_legend(
+        axes, legend_entries(axes), (), loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2
+    )
+
+
+def draw_panel(
+    axes: Axes,
+    sheet: Sheet,
+    band: Band,
+    panel: Panel,
+    size: tuple[float, float],
+    with_scale_bar: bool,
+) -> Any:
+    """`size` is in inches. Returns the filled classes."""
+    grid, edges, straight = sheet.grid, band.edges(), band.levels.straightened
+    ring = Window(-1, -1, grid.width + 2, grid.height + 2)
+    x, y = grid.centres(ring).T.reshape(2, ring.height, ring.width)
+    values = extended(np.pad(straight(panel.values.astype(float)), 1, constant_values=np.nan))
+    values, colours = np.ma.masked_invalid(values), style.class_colours(band.kind, edges)
+    levels = straight(np.array(edges))
+    layers = [axes.contourf(x, y, values, [-1e300, *levels, 1e300], colors=colours)]
+    low, high = np.ma.filled(values.min(), 0), np.ma.filled(values.max(), 0)
+    crossed = levels[(levels > low) & (levels < high)]
+    if band.kind in ("value", "change") and len(crossed):
+        layers.append(
+            axes.contour(
+                x, y, values, crossed, colors=style.INK, linewidths=0.35, linestyles="solid"
+            )
+        )
+        if len(band.panels) == 1:
+            _label_contours(layers[-1], dict(zip(levels, edges, strict=True)), panel.shape)
+    for limit in (each for each in band.limits if low < straight(np.array(each)) < high):
+        lines: dict[str, Any] = {"colors": style.LIMIT, "linewidths": 1.3, "linestyles": "solid"}
+        layers.append(axes.contour(x, y, values, [straight(np.array(limit))], **lines))
+        axes.plot([], [], color=style.LIMIT, label=f"At the limit of {limit:g} {band.unit}".strip())
+    # A faded SD or chance would read as a low one.
+    if band.kind not in ("spread", "chance") and (sheet.far & np.isfinite(panel.values)).any():
+        far = np.pad(sheet.far, 1, "edge").astype(float)
+        layers.append(axes.contourf(x, y, far, [0.5, 2], colors="white", alpha=VEIL))
+        axes.fill(
+            [],
+            [],
+            color=colours[len(colours) // 2],
+            alpha=1 - VEIL,
+            label="Faded: far from any sample",
+        )
+    for layer in layers:
+        layer.set_clip_path(_path(panel.shape), axes.transData)
+    _draw_samples(axes, sheet, panel.samples, size)
+    _draw_frame(axes, sheet, size)
+    if with_scale_bar:
+        _draw_scale_bar(axes, sheet)
+    return layers[0]
+
+
+def _path(shape: shapely.Geometry) -> Any:
+    from matplotlib.path import Path
+
+    polygons = shapely.get_parts(shapely.normalize(shape))  # Holes then run against outlines.
+    rings = shapely.get_rings(polygons[shapely.area(polygons) > 0])
+    return Path.make_compound_path(*(Path(shapely.get_coordinates(r), closed=True) for r in rings))
+
+
+def _label_contours(lines: Any, names: dict[float, float], shape: shapely.Geometry) -> None:
+    """Once for each level, midway along its longest line."""
+    from matplotlib.patheffects import withStroke
+
+    west, south, east, north = shape.bounds
+    placed, room = list[shapely.Point](), 0.06 * math.hypot(east - west, north - south)
+    for level, paths in zip(lines.levels, lines.allsegs, strict=True):
+        longest = max(
+            (shapely.LineString(p) for p in paths if len(p) > 1), key=shapely.length, default=None
+        )
+        if longest is None or longest.length < 2 * room:
+            continue
+        along = [0.5, 0.3, 0.7, 0.15, 0.85]
+        for point in shapely.line_interpolate_point(longest, along, normalized=True):
+            if shape.contains(point) and all(point.distance(each) > room for each in placed):
+                halo = [withStroke(linewidth=1.8, foreground="white")]
+                text = {
+                    "size": 7,
+                    "ha": "center",
+                    "va": "center",
+                    "path_effects": halo,
+                    "zorder": 5,
+                }
+                lines.axes.text(point.x, point.y, f"{names[level]:.10g}", color=style.INK, **text)
+                placed.append(point)
+                break
+
+
+def _draw_samples(axes: Axes, sheet: Sheet, samples: Samples, size: tuple[float, float]) -> None:
+    """Marks that show on light and dark, and shrink so as to cover about 2% of the map."""
+    (x, y), (west, south, east, north) = samples.xy.T, sheet.grid.bounds
+    if turn := full_turn(sheet.grid.crs):  # A map may run past 180 degrees, unlike its points.
+        x = west + (x - west) % turn
+    inside = np.flatnonzero((x >= west) & (x <= east) & (y >= south) & (y <= north))
+    most = MAX_POINTS if max(size) > _SMALL_SIDE else MAX_POINTS // 4
+    shown = np.random.default_rng(0).permutation(inside)[:most]  # A stride would draw stripes.
+    area = np.clip(0.02 * math.prod(size) * 72**2 / max(len(shown), 1), 0.5, 2.5 * max(size))
+    name = (
+        "Sample"
+        if len(shown) == len(inside)
+        else f"Sample ({len(shown):,} of {len(inside):,} shown)"
+    )
+    marks: dict[str, Any] = {
+        "edgecolors": style.INK,
+        "linewidths": math.sqrt(area) / 7,
+        "zorder": 4,
+    }
+    if len(rows := shown[~samples.undetected[shown]]):
+        axes.scatter(x[rows], y[rows], area, "white", label=name, **marks)
+    if len(rows := shown[samples.undetected[shown]]):
+        axes.scatter(
+            x[rows], y[rows], 1.5 * area, "#aaaaaa", marker="v", label="Not detected", **marks
+        )
+
+
+def _draw_frame(axes: Axes, sheet: Sheet, size: tuple[float, float]) -> None:
+    west, south, east, north = sheet.view
+    axes.set(xlim=(west, east), ylim=(south, north), aspect=sheet.aspect)
+    # Coordinates are written in full, so that they can be typed into a GIS.
+    axes.ticklabel_format(style="plain", useOffset=False)
+    axes.locator_params("x", nbins=max(round(size[0] / 0.8), 1), steps=[1, 2, 4, 5, 10])
+    axes.locator_params("y", nbins=max(round(size[1] / 0.6), 1), steps=[1, 2, 4, 5, 10])
+    style.soften_frame(axes)
+
+
+def _draw_scale_bar(axes: Axes, sheet: Sheet) -> None:
+    """In degrees it is right along the middle parallel, and is left off a map too tall for that."""
+    from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+
+    crs, metres = sheet.grid.crs, unit_size(sheet.grid.crs)
+    if crs is None or (full_turn(crs) and sheet.view.height * metres > 40):
+        return
+    metres *= _METRES_A_DEGREE / sheet.aspect if full_turn(crs) else 1
+    most = metres * sheet.view.width / 4
+    rounds = np.array([1, 2, 5]) * 10.0 ** math.floor(math.log10(most))
+    length = float(rounds[rounds <= most * 1.0001][-1])
+    label = format_distance(length, planar=False)
+    bar = AnchoredSizeBar(
+        axes.transData,
+        length / metres,
+        label,
+        "lower right",
+        pad=0.3,
+        color=style.INK,
+        size_vertical=sheet.view.height / 200,
+        fontproperties={"size": 8},
+    )
+    bar.patch.set(alpha=0.8, linewidth=0)
+    bar.set_zorder(6)
+    axes.add_artist(bar)
+
+
+def add_colour_bar(block: list[Axes], classes: Any, band: Band) -> None:
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import ListedColormap, Normalize
+
+    edges = band.edges()
+    figure, step = block[0].figure, math.ceil(len(edges) / _MOST_TICKS)
+    scale = ScalarMappable(Normalize(0, len(edges) + 1), ListedColormap(classes.colors))
+    bar = figure.colorbar(scale, ax=block, pad=0.02, aspect=25)
+    texts = [f"{each:.0%}" if band.kind == "chance" else f"{each:.10g}" for each in edges]
+    bar.set_ticks(range(1, len(edges) + 1, step), labels=texts[::step])
+    style.label_axes(bar.ax, y=band.unit)
+    style.soften_frame(bar.ax)
+
+
+def legend_entries(axes: Axes) -> dict[str, Any]:
+    handles, labels = axes.get_legend_handles_labels()
+    return dict(zip(labels, handles, strict=True))
+
+
+def add_legend(holder: Any, entries: dict[str, Any], notes: Sequence[str], **place: Any) -> None:
+    if not entries and not notes:
+        return
+    legend = holder.legend(
+        entries.values(),
+        entries,
+        frameon=False,
+        fontsize=8,
+        title=". ".join(notes),
+        title_fontsize=8,
+        **place,
+    )
+    for text in legend.get_texts():
+        text.set(color=style.MUTED, **style.LITERAL)

@@ -1,0 +1,132 @@
+"""Maps on one grid: of a fit and its periods, or of each group of a batch."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from itertools import islice
+
+import numpy as np
+from rasterio.windows import Window
+
+from geokrig.arrays import Floats
+from geokrig.data.dataset import Dataset
+from geokrig.data.schema import Schema
+from geokrig.errors import InputError
+from geokrig.geo.mask import Mask
+from geokrig.geo.plane import choose_plane
+from geokrig.messages import Messages
+from geokrig.model.result import Fit
+from geokrig.options import MapOptions
+from geokrig.plots.levels import Levels
+from geokrig.prediction.legend import Legend, legend_of_data, legend_of_map
+from geokrig.prediction.map_plan import MOST_AT_ONCE, MapPlan, plan_map
+from geokrig.prediction.maps import TiledMap, predict_tiles
+from geokrig.running import progress
+
+
+@dataclass(frozen=True)
+class Mapper:
+    """Turns any group's fit into its map."""
+
+    plan: MapPlan
+    options: MapOptions
+    mask: Mask | None  # A plan whose cells are known has let go of it.
+    in_a_batch: bool = False
+    has_own_rasters: bool = False  # Whether each group of the batch has.
+    _shared: list[Legend] = field(default_factory=list)  # That of all the maps, once it is known.
+
+    def legend(self, fit: Fit) -> Legend:
+        """One for all the maps, unless they are of different quantities."""
+        if self._shared:
+            return self._shared[0]
+        if self.in_a_batch:
+            return legend_of_data([fit.dataset], self.plan.bands, self.options.levels)
+        plan = replace(self.plan, schema=fit.dataset.schema)
+        self._shared.append(legend_of_map(fit, plan, self.options.levels))
+        return self._shared[0]
+
+    @property
+    def is_portable(self) -> bool:
+        """Whether it makes whole maps, with no open file, so that any worker can."""
+        return self.plan.known is not None
+
+    def __call__(self, fit: Fit) -> TiledMap:
+        plan, messages = replace(self.plan, schema=fit.dataset.schema), Messages()
+        if self.in_a_batch:  # A copy takes the factorisations, so that they do not pile up.
+            fit, periods = replace(fit), plan.schema.axis.periods(self.options)
+            plan = replace(plan, bands=replace(plan.bands, periods=periods))
+        tiles = (self._with_own_rasters if self.has_own_rasters else predict_tiles)(
+            fit, plan, messages
+        )
+        if self.is_portable:
+            with progress.listening(None):
+                return TiledMap(list(tiles), messages)
+        return TiledMap(tiles, messages)
+
+    def each_period(self, fit: Fit) -> Iterator[tuple[str, Fit, TiledMap]]:
+        """One fit's maps by name. Without time, or for a change, there is one with no name."""
+        (tiles, messages), periods = self(fit), self.plan.bands.periods
+        *names, last = periods.labels.index if periods and periods.labels is not None else [""]
+        for name in names:
+            own = islice(tiles, self.plan.grid.window_count(self.plan.task_size))
+            yield name, fit, TiledMap(own, Messages())
+        yield last, fit, TiledMap(tiles, messages)
+
+    def _with_own_rasters(
+        self, fit: Fit, plan: MapPlan, messages: Messages
+    ) -> Iterator[tuple[Window, Floats]]:
+        with plan.schema.opened(self.options) as rasters:
+            yield from predict_tiles(fit, replace(plan, rasters=rasters), messages)
+
+
+@contextmanager
+def plan_maps(datasets: Sequence[Dataset], options: MapOptions, batch: bool) -> Iterator[Mapper]:
+    """The grid covers the points of them all."""
+    Levels.parse(options.levels)  # A slip is refused before any work.
+    if not batch:
+        with plan_map(datasets[0].schema, datasets[0].mapped_xy, options) as plan:
+            yield Mapper(plan, options, plan.mask)
+        return
+    if datasets[0].schema.dimensions == 1:
+        raise InputError(
+            "`--by` and `--values` make maps, not 1-D series. Run each series by itself.",
+            code="conflicting-options",
+        )
+    for dataset in datasets:
+        if (periods := dataset.schema.axis.periods(options)) and len(periods.all) > 1:
+            raise InputError(
+                f"Each group of a batch has one map, and `--times {options.times or 'each'}` gives "
+                f"{len(periods.all):,}. Give one time or period, or `--change`; or run each group "
+                "by itself.",
+                code="conflicting-options",
+            )
+    xy = np.unique(np.vstack([each.mapped_xy for each in datasets]), axis=0)
+    schema = _with_every_covariate(datasets)
+    with plan_map(replace(schema, plane=choose_plane(xy, schema.crs)), xy, options) as plan:
+        values = plan.grid.width * plan.grid.height * (len(plan.bands.names) + len(plan.rasters))
+        mask, legends = plan.mask, []
+        if all(
+            each.schema.group and not isinstance(each.schema.group.label, str) for each in datasets
+        ):
+            legends.append(legend_of_data(datasets, plan.bands, options.levels))
+        named = replace(options, covariates_from=())
+        sources = {pair for each in datasets for pair in each.schema.known_rasters(named).items()}
+        has_own_rasters = len(sources) > len(dict(sources))
+        needs_rasters = plan.support == "cell" and bool(plan.rasters)
+        needs_rasters |= has_own_rasters or schema.follows_time(plan.rasters)
+        if not needs_rasters and values <= MOST_AT_ONCE:
+            shared = {
+                name: own
+                for name, own in schema.kriged.items()
+                if all(each.schema.kriged[name] is own for each in datasets)
+            }
+            plan = plan.sampled(shared)
+        yield Mapper(plan, options, mask, True, has_own_rasters, legends)
+
+
+def _with_every_covariate(datasets: Sequence[Dataset]) -> Schema:
+    """The largest group's schema. Another group may use a raster that is constant in that one."""
+    schemas = [each.schema for each in sorted(datasets, key=lambda each: -len(each.rows))]
+    terms = {term.text: term for schema in schemas for term in schema.terms}
+    rasters = {name: source for schema in schemas for name, source in schema.covariates.items()}
+    return replace(schemas[0], terms=tuple(terms.values()), covariates=rasters)

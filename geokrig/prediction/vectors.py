@@ -1,0 +1,155 @@
+"""Contours and zones of a map, as tables of shapes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from rasterio.windows import Window
+
+from geokrig.arrays import Floats
+from geokrig.errors import InputError
+from geokrig.geo.contours import Tracer, lines_at, zones_between
+from geokrig.geo.crs import full_turn
+from geokrig.geo.polygons import Sheet, only_polygons
+from geokrig.plots.levels import Levels
+from geokrig.prediction.map_plan import MapPlan
+
+EXCEEDANCE_CHANCES = (0.05, 0.5, 0.95)
+
+
+@dataclass
+class Shapes(ABC):
+    """Of one map, with all its layers. Give it every tile, and then ask for its table."""
+
+    plan: MapPlan
+    outline: shapely.Geometry | None  # Of the mask, in cells.
+    levels: Levels
+
+    columns: ClassVar[list[str]]
+
+    def __post_init__(self) -> None:
+        bands, grid = self.plan.bands, self.plan.grid
+        numbers = [bands.statistics.index(name) for name in self.statistics()]
+        self._tracers = {
+            (layer, own, layer * len(bands.statistics) + number): Tracer(
+                grid, self.outline, self.trace
+            )
+            for layer in range(len(bands.layers.labels))
+            for own, number in enumerate(numbers)
+        }
+
+    def statistics(self) -> list[str]:
+        return ["mean"]
+
+    def straightened(self, values: Floats) -> Floats:
+        return self.levels.straightened(values)
+
+    @abstractmethod
+    def trace(self, generator: Any, low: float, high: float) -> dict[Any, Any]:
+        """A strip's shapes by key, given the range of its straightened values."""
+
+    @abstractmethod
+    def rows(self, tracer: Tracer, statistic: int) -> Iterator[tuple[Any, ...]]:
+        """Each has the `columns` but the area, and then its shape."""
+
+    def add(self, window: Window, bands: Floats) -> None:
+        for (_, _, band), tracer in self._tracers.items():
+            tracer.add(window, self.straightened(bands[band].astype(float)))
+
+    def table(self, unit: str | None) -> gpd.GeoDataFrame:
+        layers, parts = self.plan.bands.layers, []
+        names = [*(name for name in self.columns if name != "area"), "geometry"]
+        for (layer, statistic, _), tracer in self._tracers.items():
+            part = pd.DataFrame(self.rows(tracer, statistic), columns=names)
+            parts.append(part.astype(dict.fromkeys(names[:-1], float)))
+            if layers.intervals is not None:
+                parts[-1].insert(0, "depth", layers.labels[layer])
+        table = pd.concat(parts, ignore_index=True)
+        shapes, crs = table.pop("geometry").to_numpy(object), self.plan.grid.crs
+        if "area" in self.columns:
+            shapes = only_polygons(shapes)
+            distorts = bool(full_turn(crs)) or crs != self.plan.schema.crs
+            table["area"] = Sheet(shapes, crs, distorts).areas() if len(shapes) else np.empty(0)
+        if unit:
+            table["unit"] = unit
+        return gpd.GeoDataFrame(table, geometry=gpd.array.from_shapely(shapes), crs=self.plan.crs)
+
+    def _limits(self, low: float, high: float) -> list[float]:
+        return self.levels.between(*self.levels.bent(np.array([low, high])))
+
+
+class Contours(Shapes):
+    columns: ClassVar = ["level"]
+
+    def trace(self, generator: Any, low: float, high: float) -> dict[Any, Any]:
+        limits = self._limits(low, high)
+        straight = self.straightened(np.array(limits))
+        return dict(zip(limits, map(partial(lines_at, generator), straight), strict=True))
+
+    def rows(self, tracer: Tracer, statistic: int) -> Iterator[tuple[Any, ...]]:
+        return ((level, line) for level, lines in tracer.shapes().items() for line in lines)
+
+
+class Zones(Shapes):
+    columns: ClassVar = ["low", "high", "area"]
+
+    def trace(self, generator: Any, low: float, high: float) -> dict[Any, Any]:
+        if step := self.levels.interval:  # So that every strip gives a class the same key.
+            ends = self.levels.bent(np.array([low, high]))
+            edges = self.levels.between(ends[0] - 1.001 * step, ends[1] + 1.001 * step)
+        else:
+            edges = [-np.inf, *self.levels.limits, np.inf]
+        straight = self.straightened(np.array(edges)).clip(-1e300, 1e300)
+        return {
+            (edges[number], edges[number + 1]): zones_between(
+                generator, *straight[number : number + 2]
+            )
+            for number in range(len(edges) - 1)
+        }
+
+    def rows(self, tracer: Tracer, statistic: int) -> Iterator[tuple[Any, ...]]:
+        """The outer classes end at the map's least and greatest value."""
+        least, greatest = self.levels.bent(np.array([tracer.low, tracer.high]))
+        for (low, high), polygons in tracer.shapes().items():
+            low, high = (
+                (min(least, high) if low == -np.inf else low),
+                (max(greatest, low) if high == np.inf else high),
+            )
+            yield low, high, shapely.multipolygons(polygons)
+
+
+class ExceedZones(Shapes):
+    """Each lies inside that of the lower chance."""
+
+    columns: ClassVar = ["limit", "chance", "area"]
+
+    def statistics(self) -> list[str]:
+        return [name for name in self.plan.bands.statistics if name.startswith("p_above")]
+
+    def straightened(self, values: Floats) -> Floats:
+        from scipy.special import ndtri
+
+        return ndtri(values.clip(1e-6, 1 - 1e-6))
+
+    def trace(self, generator: Any, low: float, high: float) -> dict[Any, Any]:
+        scores = self.straightened(np.array(EXCEEDANCE_CHANCES))
+        zones = (zones_between(generator, each, 1e300) for each in scores)
+        return dict(zip(EXCEEDANCE_CHANCES, zones, strict=True))
+
+    def rows(self, tracer: Tracer, statistic: int) -> Iterator[tuple[Any, ...]]:
+        for chance, polygons in tracer.shapes().items():
+            yield self.plan.bands.thresholds[statistic], chance, shapely.multipolygons(polygons)
+
+
+def require_limits(exceed: str | None) -> None:
+    if not exceed:
+        raise InputError(
+            "`--exceed-zones` shows where a limit may be passed. Give the limit, as `--exceed 5`.",
+            code="missing-option",
+        )
