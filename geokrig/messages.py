@@ -9,7 +9,7 @@ import re
 import shlex
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -176,3 +176,12 @@ def counted(count: int, noun: str) -> str:
 def figure(number: float) -> str:
     """Four significant figures, but no exponent for a range in metres."""
     return f"{number:.0f}" if 1e3 <= abs(number) < 1e9 else f"{number:.4g}"
+
+
+def row_numbers(numbers: Iterable[int]) -> str:
+    """
+    >>> row_numbers([4]), row_numbers(range(1, 9))
+    ('row 4', 'rows 1, 2, 3, 4, 5, 6, ...')
+    """
+    texts = list(map(str, numbers))
+    return f"row{'s' * (len(texts) > 1)} {', '.join(texts[:6])}" + ", ..." * (len(texts) > 6)

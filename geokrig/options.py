@@ -131,6 +131,16 @@ class DataOptions(PlaceOptions):
     time: str | None = option(
         "Column of dates, or of numbers such as years. Makes one model of space and time.", "COLUMN"
     )
+    barriers: Any = option(
+        "Lines or polygons that values do not cross: faults, walls, islands.",
+        "FILE",
+        accepts="Polygons",
+    )
+    within: Any = option(
+        "Polygons that values do not leave, such as a lake. The map keeps to them too.",
+        "FILE",
+        accepts="Polygons",
+    )
     trend: str | None = option(
         "Terms beside the intercept: name, log(name), sqrt(name), name^2, category(name). "
         "x and y are the coordinates.",

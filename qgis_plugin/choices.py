@@ -84,7 +84,12 @@ WORDS = {
     "COMBINE": {"median": "Robustly, by the geometric median", "pooled": "With equal weights"},
     "PREDICT_FROM": {"subsets": "The subsets", "all": "All the data"},
     "ESTIMATOR": {"classical": "Classical", "robust": "Robust to outliers"},
-    "SCHEME": {"kfold": "Scattered sites", "blocks": "Whole blocks", "loo": "One site at a time"},
+    "SCHEME": {
+        "kfold": "Scattered sites",
+        "blocks": "Whole blocks",
+        "loo": "One site at a time",
+        "gaps": "Runs of each station's times",
+    },
 }
 # The model under which each of these settings has any effect.
 OWNERS = {

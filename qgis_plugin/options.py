@@ -94,6 +94,19 @@ DATA = (
     Field("TRIALS", "Field of trials", "For successes: the number tested."),
     Lines("WHERE", "Keep rows where", "One condition a line: FIELD=A|B, or !=, >, >=, < or <=."),
     choice("DATE_ORDER", "Dates such as 3/4/2024", "Needed only if no date tells.", "auto dmy mdy"),
+    Field("TIME", "Field of time", "Dates, or numbers such as years: one model serves them all."),
+    Features(
+        "BARRIERS",
+        "Barriers",
+        "Lines or polygons that values do not cross: faults, walls, islands.",
+        kind="TypeVectorAnyGeometry",
+    ),
+    Features(
+        "WITHIN",
+        "Keep within",
+        "Polygons that values do not leave: a lake.",
+        kind="TypeVectorPolygon",
+    ),
     Features("JOIN", "Sites to join", "A layer or table with a row a site.", kind="TypeVector"),
     Text("ON", "Key of the join", "Field names. Found when it is unambiguous."),
     CRS,
@@ -171,11 +184,13 @@ TARGET = choice(
     "A new measurement, the noise-free surface, or the trend alone.",
     "measurement surface trend",
 )
-BANDS = (
-    TARGET,
-    Text("QUANTILES", "Quantiles", "Add these, as in 0.05,0.95."),
-    Text("EXCEED", "Thresholds", "Add the probability of exceeding each, as in 70,85."),
+TIMES = (
+    Text("TIMES", "Times or periods", "each, month, year, whole, or a list of dates and FROM/TO."),
+    Text("CHANGE", "Change between", "Two times or periods, as in 2010,2020."),
 )
+EXCEED = Text("EXCEED", "Thresholds", "Add the probability of exceeding each, as in 70,85.")
+BANDS = (TARGET, Text("QUANTILES", "Quantiles", "Add these, as in 0.05,0.95."), EXCEED, *TIMES)
+LEVELS = Text("LEVELS", "Contour levels", "auto, a list such as 100,200,500, or every:50.", "auto")
 GRID = (
     Text("RESOLUTION", "Cell size, as in 50m or 2km", "A bare number is in metres."),
     Features("MASK", "Mask layer", "No-data outside these polygons.", kind="TypeVectorPolygon"),
@@ -206,7 +221,12 @@ VARIOGRAM = (
     Switch("CLOUD", "List every pair", "The variogram cloud, in place of bins."),
 )
 VALIDATION = (
-    choice("SCHEME", "Hold out", "Scattered sites, blocks, or one at a time.", "kfold blocks loo"),
+    choice(
+        "SCHEME",
+        "Hold out",
+        "Scattered sites, blocks, one site, or times.",
+        "kfold blocks loo gaps",
+    ),
     Number("FOLDS", "Number of folds", "Or of blocks.", 10, limits=(2, 1000)),
     Features("TEST", "Test points", "Score on these instead.", kind="TypeVector"),
     Lines("TEST_WHERE", "Keep test rows where", "One condition a line."),
@@ -215,6 +235,7 @@ SIMULATION = (
     Number("DRAWS", "Number of realisations", "Each is equally likely.", 1, limits=(1, 60_000)),
     TARGET,
     DEPTHS,
+    *TIMES,
     *COVARIATES,
     Text(
         "COVARIANCE", "Covariance", "Without a model: a covariance, or a sum of two.", "exponential"

@@ -10,7 +10,7 @@ from qgis import core
 
 from .workspace import Workspace
 
-_SHAPES = {"points": "TypeVectorPoint", "polygons": "TypeVectorPolygon"}
+_SHAPES = {"points": "TypeVectorPoint", "lines": "TypeVectorLine", "polygons": "TypeVectorPolygon"}
 
 
 @dataclass
@@ -205,7 +205,7 @@ class ModelFiles(Parameter):
 
 @dataclass(frozen=True)
 class Output(Parameter):
-    """`kind` is "raster", "points", "polygons", or the filter of a file dialog."""
+    """`kind` is "raster", "points", "lines", "polygons", or the filter of a file dialog."""
 
     kind: str = "raster"
     by_default: bool = True

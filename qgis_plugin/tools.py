@@ -46,7 +46,7 @@ _POINTS = Features("POINTS", "Points", "The measurements.", required=True)
 _ROWS = replace(_POINTS, help="Points, or a table joined to its sites.", kind="TypeVector")
 _MODEL = ModelFile("MODEL", "Fitted model", "As saved by a kriging algorithm.", required=True)
 _AT = Features("AT", "Points", "Their fields are kept.", required=True)
-_PLOT = Output("PLOT", "Picture", "A quick look.", kind=_PICTURES, by_default=False)
+_PLOT = Output("PLOT", "Picture", "Ready for a document.", kind=_PICTURES, by_default=False)
 _REPORT = Output("REPORT", "Report", "The map, the variogram and the checks.", kind="HTML (*.html)")
 PAGE = Output("PAGE", "Page of results", "For the Results Viewer.", kind="HTML (*.html)")
 MODEL_OUT = Output(
@@ -71,6 +71,16 @@ MAPPING = (
     options.SUPPORT,
     Output("OUT", "Mean", "With any quantiles and probabilities as more bands.", required=True),
     Output("SD_OUT", "SD", "The uncertainty. When skipped, it is a band beside the mean."),
+    options.LEVELS,
+    Output("CONTOURS", "Contours", "Lines of the mean.", kind="lines", by_default=False),
+    Output("ZONES", "Zones", "The polygons between the levels.", kind="polygons", by_default=False),
+    Output(
+        "EXCEED_ZONES",
+        "Exceedance zones",
+        "Where each threshold is possibly, probably or surely passed.",
+        kind="polygons",
+        by_default=False,
+    ),
     _PLOT,
     _REPORT,
 )
@@ -390,7 +400,8 @@ TOOLS = (
         "report",
         _MODEL,
         (
-            options.TARGET,
+            *options.BANDS,
+            options.LEVELS,
             options.DEPTHS,
             *options.COVARIATES,
             *options.GRID,

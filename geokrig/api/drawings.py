@@ -14,7 +14,7 @@ import pandas as pd
 from geokrig.api.sinks import FileSink, Sink, WriteTile
 from geokrig.api.transcript import audience
 from geokrig.data.periods import Period
-from geokrig.geo.contours import outline_in_cells
+from geokrig.geo.contours import outline_in_cells, walls_in_cells
 from geokrig.io.output.points import SHAPE_SUFFIXES, write_shapes
 from geokrig.io.output.staging import check_suffix, staged
 from geokrig.model.result import Fit
@@ -36,10 +36,11 @@ class ShapesInMemory(Sink):
     def open(self, mapper: Mapper, stack: ExitStack) -> None:
         super().open(mapper, stack)
         self._outline = outline_in_cells(mapper.plan.grid, mapper.mask)
+        self._walls = walls_in_cells(mapper.plan.grid, mapper.mask)
 
     @contextmanager
     def receive(self, name: str, fit: Fit) -> Iterator[WriteTile]:
-        shapes = self.kind(self.plan, self._outline, self.mapper.legend(fit)["mean"])
+        shapes = self.kind(self.plan, self._outline, self.mapper.legend(fit)["mean"], self._walls)
         yield shapes.add
         table, labels = shapes.table(fit.dataset.schema.unit), self.contents.labels
         if labels is not None:

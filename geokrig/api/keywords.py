@@ -57,6 +57,8 @@ class DataKeywords(PlaceKeywords, total=False):
     depth_unit: str | None
     profile: str | None
     time: str | None
+    barriers: Polygons | None
+    within: Polygons | None
     trend: Texts | None
     covariates: Pairs | None
     covariates_from: Paths | None

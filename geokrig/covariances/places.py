@@ -92,7 +92,7 @@ class Places:
 
     @property
     def on_plane(self) -> bool:
-        """False for a 1-D series, and for chords through the globe. Directions need a plane."""
+        """False for a 1-D series, chords through the globe, and paths round barriers."""
         return self.coordinates.shape[1] == 2
 
     @property

@@ -26,6 +26,7 @@ from geokrig.records import Record
 _REVISITED = 0.1  # The share of the values that are not their site's first.
 _A_SERIES = 8  # Times. Fewer say nothing of a second pace of change.
 _SPREAD = 1.5
+_EARTH = 6_367_000  # Its radius. Points at that distance from the origin are ends of chords.
 
 
 @dataclass(frozen=True)
@@ -128,11 +129,11 @@ def speed_for(places: Places, width: float, rows: int) -> float:
 
 
 def in_space_and_time(points: Floats, times: Floats, speed: float) -> Floats:
-    """Three coordinates for a tree. The globe is flattened, which is good enough for a search."""
-    if points.shape[1] == 3:
+    """Three coordinates for a tree. Space is flattened, which is good enough for a search."""
+    if points.shape[1] == 3 and np.allclose(np.linalg.norm(points, axis=1), _EARTH, rtol=0.002):
         x, y, z = points.T
         across = np.hypot(x, y)
         points = np.column_stack(
             [across * np.arctan2(y, x), np.hypot(across, z) * np.arctan2(z, across)]
         )
-    return np.column_stack([points, speed * times])
+    return np.column_stack([points[:, :2], speed * times])

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from geokrig.arrays import Booleans, Floats, Integers
-from geokrig.covariances.places import site_starts
+from geokrig.covariances.places import Places, places_in_hull, site_starts
 from geokrig.data.schema import Schema
 from geokrig.data.screening import listed
 from geokrig.data.trend_terms import TrendTerm
@@ -100,7 +100,32 @@ class Dataset:
     @cached_property
     def strays(self) -> Booleans:
         """Rows far from all the others. They are fitted, but set no extent."""
-        return strays(self.observations.places.coordinates)
+        return strays(self.direct_places.coordinates)
+
+    @cached_property
+    def direct_places(self) -> Places:
+        """As they would be without barriers."""
+        places, plane = self.observations.places, self.schema.plane
+        if not plane.barriers:
+            return places
+        return replace(places, coordinates=plane.direct(self.xy, self.schema.crs))
+
+    def without_barriers(self) -> "Dataset":
+        schema = replace(self.schema, plane=replace(self.schema.plane, barriers=None))
+        data = replace(self.observations, places=self.direct_places)
+        return replace(self, schema=schema, observations=data)
+
+    def map_places(self, count: int, random: np.random.Generator) -> Floats:
+        """Up to this many, spread over the region that the sites enclose."""
+        sites, barriers = (
+            self.direct_places[~self.strays].site_coordinates,
+            self.schema.plane.barriers,
+        )
+        if not barriers:
+            return places_in_hull(sites, count, random)
+        places = places_in_hull(sites, 5 * count, random)
+        places = places[barriers.hold(places)][:count]
+        return barriers.place(places if len(places) else sites)
 
     @property
     def mapped_xy(self) -> Floats:

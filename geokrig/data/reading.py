@@ -94,8 +94,8 @@ def from_rows(
     else:
         axis, places = read_depths(located, chosen.key, options, screening, messages)
 
-    schema, targets = read_trend(located, options, screening, messages, kriged, axis, places)
-    used = located.xy[screening.usable]
+    schema, targets, xy = read_trend(located, options, screening, messages, kriged, axis, places)
+    used = xy[screening.usable]
     extent = tuple(np.concatenate([used.min(axis=0), used.max(axis=0)]).tolist())
     axis = axis.shaped_by(places[screening.usable])
     messages.notes += axis.notes
@@ -112,7 +112,7 @@ def from_rows(
         source,
         readings.column,
         schema,
-        located.xy[rows],
+        xy[rows],
         screening.origins[rows],
         data[order],
         screening.dropped,

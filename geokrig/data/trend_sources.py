@@ -12,6 +12,7 @@ from pyproj import CRS
 from geokrig.arrays import Booleans, Floats
 from geokrig.covariances.places import Places
 from geokrig.data.axis import Axis
+from geokrig.data.barriers import with_barriers
 from geokrig.data.periods import Timeline
 from geokrig.data.schema import PointCovariate, Schema, at_times, class_labels, open_rasters
 from geokrig.data.screening import Screening
@@ -51,8 +52,8 @@ def read_trend(
     kriged: Mapping[str, PointCovariate],
     axis: Axis,
     places: Places,
-) -> tuple[Schema, Targets]:
-    """`kriged` has a model of each covariate that is given as points."""
+) -> tuple[Schema, Targets, Floats]:
+    """And the points, which barriers may have moved. `kriged` has the covariates from points."""
     timeline, times = axis.timeline, places.times if axis.timeline else None
     xy, crs, table = located.xy, located.crs, located.frame
     given = named_sources(options.covariates)
@@ -64,6 +65,8 @@ def read_trend(
     bulk = bulk[~strays_as_read(bulk, crs)]
     plane = choose_plane(bulk, crs)
     screening.drop({"outside the projection": ~np.isfinite(plane.project(xy, crs)[:, 0])})
+    plane, located = with_barriers(plane, located, options, screening, messages)
+    xy = located.xy
     schema = Schema(
         crs,
         plane,
@@ -113,7 +116,7 @@ def read_trend(
             coded += _codes_taken_as_numbers(term, located, rasters, screening.usable)
         messages.notes += coded[:_MOST_NOTES]
         messages.include(what_was_assumed(rasters))
-        return schema, rows
+        return schema, rows, xy
 
 
 def _codes_taken_as_numbers(

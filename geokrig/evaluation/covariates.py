@@ -1,7 +1,6 @@
 """Whether each covariate helped: held-out scores with it, and without."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from geokrig.data.trend_terms import TrendTerm
 from geokrig.fitting.pilot import pilot_fit
 from geokrig.messages import Messages
 from geokrig.model.result import Fit
+from geokrig.model.summary import Gain
 from geokrig.options import FitOptions
 from geokrig.running import progress
 from geokrig.selection.choice import ModelChoice
@@ -17,23 +17,6 @@ from geokrig.selection.holdout_times import can_hold_out, hold_out
 from geokrig.selection.scores import ProbeScores, score_probes
 
 _MOST = 12  # Covariates that are tried. Each costs a rough fit.
-_SLIGHT = 0.02
-
-
-class Gain(NamedTuple):
-    name: str
-    share: float  # By which the CRPS is smaller with it.
-    error: float  # The standard error of that.
-
-    def in_words(self) -> str:
-        if abs(self.share) < _SLIGHT:
-            return "made little difference."
-        change = f"errors are {abs(self.share):.0%} {'smaller' if self.share > 0 else 'larger'}"
-        if abs(self.share) < 2 * self.error:
-            effect = "may have helped" if self.share > 0 else "did not help"
-            return f"{effect}: {change} with it, which could be chance."
-        effect = "helped" if self.share > 0 else "made the map worse"
-        return f"{effect}: {change} with it."
 
 
 def covariate_gains(fit: Fit) -> list[Gain]:

@@ -11,6 +11,7 @@ from geokrig.data.dataset import Dataset
 from geokrig.data.suspects import tamed
 from geokrig.data.values import stated_scale
 from geokrig.errors import InputError
+from geokrig.fitting.barriers import with_barrier_gain
 from geokrig.fitting.checks import check_fit, with_causes
 from geokrig.fitting.meta import fit_meta
 from geokrig.fitting.pilot import (
@@ -25,7 +26,7 @@ from geokrig.inference.parameters.space import Settings
 from geokrig.inference.posterior.engine import infer
 from geokrig.likelihoods.scale import ValueScale
 from geokrig.likelihoods.transforms import Tabulated
-from geokrig.messages import Messages
+from geokrig.messages import Messages, row_numbers
 from geokrig.model.memory import check_fitting
 from geokrig.model.result import Fit
 from geokrig.options import FitOptions
@@ -69,7 +70,7 @@ def fit_dataset(dataset: Dataset, options: FitOptions) -> Fit:
 
     fit = (fit_meta if choice.named.meta else _fit_whole)(choice, options, messages)
     if holdout:
-        fit = with_held_out(fit, holdout, choice.roughness)
+        fit = with_barrier_gain(with_held_out(fit, holdout, choice.roughness), choice, holdout)
     return _with_wild_values(fit, dataset.measured)
 
 
@@ -115,10 +116,9 @@ def _with_wild_values(fit: Fit, measured: Floats) -> Fit:
     dataset, wild = fit.dataset, np.flatnonzero(measured != fit.dataset.measured)
     if not len(wild):
         return fit
-    numbers = np.sort(dataset.rows[wild]) + 1
-    listed = ", ".join(map(str, numbers[:6])) + ", ..." * (len(wild) > 6)
+    listed = row_numbers(np.sort(dataset.rows[wild]) + 1)
     fit.own_messages.notes.append(
-        f"No neighbour bears out {'row' if len(wild) == 1 else 'rows'} {listed}. Such a value "
+        f"No neighbour bears out {listed}. Such a value "
         "makes a bump that ends at the next site, and has no say in the model or in its verdict."
     )
     model = copy(fit.model)
@@ -150,7 +150,7 @@ def _with_floor(choice: ModelChoice, free: FreeChoices, messages: Messages) -> M
 
 def _needs_held_out_data(choice: ModelChoice, options: FitOptions, free: FreeChoices) -> bool:
     """If so, a mistake in the options is refused now, before the work of choosing."""
-    if not any(free) and options.variance != "local":
+    if not any(free) and options.variance != "local" and not choice.dataset.schema.plane.barriers:
         return False
     if not can_hold_out(choice.dataset, choice.vertical):
         if options.variance == "local":

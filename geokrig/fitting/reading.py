@@ -116,6 +116,7 @@ class _Reader:
             keywords: dict[str, Any] = {"value": column, "seed": RunOptions.sharing(options).seed}
             keywords |= {"where": where, "date_order": options.date_order}
             keywords["time"] = options.time and match_column(table, options.time)
+            keywords |= {"barriers": options.barriers, "within": options.within}
             if is_filtered:
                 keywords |= {"join": options.join, "on": options.on}
             else:

@@ -93,8 +93,8 @@ def choose_settings(choice: ModelChoice, options: FitOptions, model: LinearModel
     priors, parameters = parse_priors(options.prior), model.parameters()
     if options.anisotropy == "on" and not model.sites.on_plane:
         raise InputError(
-            "`--anisotropy on` needs points on a plane, not a 1-D series or the whole globe. "
-            "Leave it out.",
+            "`--anisotropy on` needs points on a plane, not a 1-D series, the whole globe or paths "
+            "round barriers. Leave it out.",
             code="conflicting-options",
         )
     anisotropy = choice.anisotropy if model.may_be_anisotropic else "off"

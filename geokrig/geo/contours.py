@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 import shapely
+from affine import Affine
 from rasterio.windows import Window
 
 from geokrig.arrays import Booleans, Floats
 from geokrig.geo.lattice import Grid
 from geokrig.geo.mask import Mask
-from geokrig.geo.polygons import only_polygons, projected
+from geokrig.geo.polygons import only_polygons, projected, projected_lines
 
 _STRIP = 256  # Rows. Tiles come a row of this size at a time.
 _RINGS = 3  # Of cells beyond the data that are filled, so that lines reach the mask's edge.
@@ -52,6 +53,24 @@ def outline_in_cells(grid: Grid, mask: Mask | None) -> shapely.Geometry | None:
     return (
         shape if np.mean(inside != mask.holds(grid.locate(across, down), grid.crs)) < 0.01 else None
     )
+
+
+def walls_in_cells(grid: Grid, mask: Mask | None) -> shapely.Geometry | None:
+    if not mask or not mask.walls:
+        return None
+    lines = projected_lines(shapely.get_parts(mask.walls), mask.crs if grid.crs else None, grid.crs)
+    return shapely.multilinestrings(_moved(lines, ~grid.transform)) if len(lines) else None
+
+
+def _astride(known: Booleans, walls: shapely.Geometry, top: int) -> shapely.Geometry:
+    """The squares of four centres, all with a value, that a wall passes through."""
+    from rasterio.features import rasterize
+
+    squares = known[1:, 1:] & known[:-1, 1:] & known[1:, :-1] & known[:-1, :-1]
+    if squares.any():
+        corner = Affine.translation(0.5, top + 0.5)
+        squares &= rasterize([walls], squares.shape, transform=corner, all_touched=True) > 0
+    return _moved(_cell_shapes(squares, top), Affine.translation(0.5, 0.5))
 
 
 def footprint(known: Booleans, outline: shapely.Geometry | None, top: int = 0) -> shapely.Geometry:
@@ -95,6 +114,7 @@ class Tracer:
     """Give it every tile of one band, and then ask for its shapes, in the grid's CRS.
 
     `trace` takes a contour generator and the strip's range of values, and gives shapes by key.
+    Nothing is traced between two centres that one of the `walls` parts.
     """
 
     def __init__(
@@ -102,8 +122,9 @@ class Tracer:
         grid: Grid,
         outline: shapely.Geometry | None,
         trace: Callable[[Any, float, float], dict[Any, Any]],
+        walls: shapely.Geometry | None = None,
     ) -> None:
-        self._grid, self._outline, self._trace = grid, outline, trace
+        self._grid, self._outline, self._trace, self._walls = grid, outline, trace, walls
         self._strips: dict[int, Floats] = {}
         self._pieces: dict[Any, list[Any]] = defaultdict(list)
         self._next = 0  # The first strip that is not yet traced.
@@ -151,6 +172,8 @@ class Tracer:
             x, y, values, line_type="ChunkCombinedOffset", fill_type="ChunkCombinedOffsetOffset"
         )
         inside = footprint(np.isfinite(cells[rows]), self._outline, top)
+        if self._walls:
+            inside -= _astride(np.isfinite(cells[rows]), self._walls, top)
         shapely.prepare(inside)
         low, high = float(np.nanmin(values)), float(np.nanmax(values))
         for key, shapes in self._trace(generator, low, high).items():

@@ -83,8 +83,17 @@ class Grid:
         """The same area, with at most this many cells a side."""
         step = math.ceil(max(self.width, self.height) / most)
         width, height = math.ceil(self.width / step), math.ceil(self.height / step)
-        transform = self.transform @ Affine.scale(self.width / width, self.height / height)
-        return Grid(self.crs, transform, width, height)
+        return self.rescaled(self.width / width, self.height / height, width, height)
+
+    def rescaled(
+        self, across: float, down: float, width: int, height: int, shift: float = 0
+    ) -> "Grid":
+        """With cells this many times as large, which start `shift` of these cells further in."""
+        a, b, c, d, e, f = self.transform[:6]
+        c, f = c + shift * (a + b), f + shift * (d + e)
+        return Grid(
+            self.crs, Affine(a * across, b * down, c, d * across, e * down, f), width, height
+        )
 
     def centres(self, window: Window) -> Floats:
         """The centres of a window's cells, row by row."""

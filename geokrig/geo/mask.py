@@ -1,6 +1,5 @@
 """Polygons outside which a map holds no data."""
 
-import threading
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,16 +9,17 @@ from rasterio.windows import Window
 
 from geokrig.arrays import Booleans, Floats
 from geokrig.errors import InputError
-from geokrig.geo.crs import full_turn, transform_xy, wrap_longitudes
+from geokrig.geo.barriers import Barriers
+from geokrig.geo.crs import full_turn, transform_xy, unit_size, wrap_longitudes
+from geokrig.geo.cut_lattice import PREPARED_LOCK
 from geokrig.geo.extent import extent_of
 from geokrig.geo.lattice import Bounds, Grid
 from geokrig.geo.plane import Plane
+from geokrig.geo.polygons import only_polygons, projected, projected_lines
 
 # The hull's buffer is a share of its width, between these shares of the points' long side.
 NARROW_BUFFER, HULL_BUFFERS = 0.15, (0.001, 0.04)
 PROBES_A_SIDE = 33
-# GEOS builds the index of a prepared geometry on first use, and not safely across threads.
-_PREPARED_LOCK = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Mask:
 
     geometry: shapely.Geometry
     crs: CRS | None
+    walls: shapely.Geometry | None = None  # Lines at which the map may jump.
 
     def contains(self, grid: Grid, window: Window) -> Booleans:
         """Whether the centre of each cell of the window, row by row, is in the area or on it."""
@@ -38,7 +39,7 @@ class Mask:
 
     def holds(self, xy: Floats, crs: CRS | None) -> Booleans:
         x, y = self._to_own_crs(xy, crs).T
-        with _PREPARED_LOCK:
+        with PREPARED_LOCK:
             shapely.prepare(self.geometry)
             return shapely.intersects_xy(self.geometry, x, y)
 
@@ -75,7 +76,7 @@ class Mask:
         lattice = probes.reshape(PROBES_A_SIDE, PROBES_A_SIDE, 2)
         step = max(np.abs(np.diff(lattice, axis=axis)).max() for axis in (0, 1))
         box = shapely.box(*Bounds.around(probes).padded(step))
-        with _PREPARED_LOCK:
+        with PREPARED_LOCK:
             shapely.prepare(self.geometry)
             if not self.geometry.intersects(box):
                 return False
@@ -108,3 +109,22 @@ def hull_mask(xy: Floats, crs: CRS | None, plane: Plane) -> Mask:
         west = -180 if extent.width == 360 else hull.bounds[0]
         hull = hull.intersection(shapely.box(west, -90, west + 360, 90))
     return Mask(hull, plane.crs)
+
+
+def inside_barriers(mask: Mask | None, plane: Plane, grid: Grid | None = None) -> Mask | None:
+    """What they leave of the mask; or else of the grid, or of all that they enclose."""
+    barriers = plane.barriers
+    if not barriers or (not mask and not grid and barriers.within.is_empty):
+        return mask
+    if not mask and grid and barriers.within.is_empty:
+        mask = Mask(shapely.box(*grid.bounds), grid.crs)
+    crs = mask.crs if mask else plane.crs
+    shapes = [barriers.within, barriers.blocks, barriers.walls]
+    shapes = shapely.transform(shapes, lambda xy: xy / unit_size(plane.crs))
+    within, blocks = projected(shapes[:2], plane.crs, crs)
+    walls = projected_lines(shapely.get_parts(shapes[2]), plane.crs, crs)
+    area = Barriers(within, blocks, shapes[2]).inside(mask.geometry if mask else within.envelope)
+    shores = shapely.get_rings(shapely.get_parts([within, blocks]))
+    return Mask(
+        only_polygons(np.array([area]))[0], crs, shapely.multilinestrings([*walls, *shores])
+    )

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from pyproj import CRS
 
-from geokrig.arrays import Floats
+from geokrig.arrays import Booleans, Floats
 from geokrig.errors import InputError
+from geokrig.geo.barriers import Barriers
 from geokrig.geo.crs import WGS84, crs_label, parse_crs, transform_xy, unit_size
 from geokrig.geo.projections import (
     Footprint,
@@ -30,9 +31,25 @@ class Plane:
     chord: bool
     planar: bool
     description: str
+    barriers: Barriers | None = None
 
     def project(self, xy: Floats, crs: CRS | None) -> Floats:
-        """Coordinates in metres: two columns, or three for chords. Unchanged when planar."""
+        """Coordinates in which distances are straight. Barriers may add a third, and give NaN."""
+        direct = self.direct(xy, crs)
+        return self.barriers.place(direct) if self.barriers else direct
+
+    def moved_in(self, xy: Floats, crs: CRS | None) -> tuple[Floats, Booleans]:
+        """With the points that are just outside the barriers moved in; and which those are."""
+        if not self.barriers:
+            return xy, np.zeros(len(xy), bool)
+        direct = self.direct(xy, crs)
+        moved = self.barriers.moved_in(direct)
+        rows, xy = np.abs(moved - direct).sum(axis=1) > 0, xy.copy()
+        xy[rows] = transform_xy(moved[rows] / unit_size(self.crs), self.crs, crs)
+        return xy, rows
+
+    def direct(self, xy: Floats, crs: CRS | None) -> Floats:
+        """In metres, whatever the barriers: two columns, or three for chords."""
         moved = transform_xy(xy, crs, self.crs)
         if self.chord:
             moved[np.abs(moved[:, 1]) > 90 + 1e-9] = np.nan

@@ -169,6 +169,16 @@ def _with_short_edges(shapes: Any, crs: CRS | None) -> Any:
     return shapely.segmentize(shapes, steps)
 
 
+def projected_lines(lines: Any, source: CRS | None, target: CRS | None) -> Any:
+    """Less those that leave the projection."""
+    if source is None or source == target:
+        return lines
+    moved = shapely.transform(
+        _with_short_edges(lines, source), lambda xy: transform_xy(xy, source, target)
+    )
+    return moved[np.isfinite(shapely.length(moved))]
+
+
 def projected(shapes: Any, source: CRS | None, target: CRS | None) -> Any:
     if source is None or source == target:
         return shapes

@@ -1,4 +1,4 @@
-"""Read polygons: a layer with its columns, or a mask."""
+"""Read polygons: a layer with its columns, a mask, or barriers."""
 
 import os
 from pathlib import Path
@@ -7,6 +7,7 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import shapely
+from pyproj import CRS
 
 from geokrig.errors import InputError
 from geokrig.geo.crs import parse_crs
@@ -108,3 +109,24 @@ def _union_of_polygons(geometries: Any, name: str) -> shapely.Geometry:
             code="unreadable-file",
         )
     return shapely.union_all(polygons)
+
+
+def read_barriers(source: Any, flag: str, points_crs: CRS | None) -> tuple[Any, CRS | None]:
+    """Single lines and polygons, and their CRS. A bare geometry is in that of the points."""
+    name = f"`{flag} {source}`" if isinstance(source, str | os.PathLike) else f"`{flag}`"
+    if isinstance(source, shapely.Geometry):
+        source = gpd.GeoSeries([source], crs=points_crs)
+    table = read_table(source, shape="Polygon" if flag == "--within" else "LineString")
+    shapes = np.asarray(table.geometry.array) if has_geometry(table) else np.empty(0, object)
+    shapes = shapely.force_2d(shapely.get_parts(shapely.get_parts(shapes)))
+    least = 2 if flag == "--within" else 1
+    shapes = shapes[(shapely.get_dimensions(shapes) >= least) & (shapely.length(shapes) > 0)]
+    if not len(shapes):
+        kinds = "polygons" if least == 2 else "lines or polygons"
+        raise InputError(
+            f"{name} holds no {kinds}. Give a file of {kinds}.", code="unreadable-file"
+        )
+    if points_crs is None:
+        return shapes, None
+    remedy = "Assign it one (a shapefile needs its .prj)"
+    return shapes, checked_crs(table.crs, shapely.total_bounds(shapes), name, remedy)

@@ -11,7 +11,6 @@ import numpy as np
 
 from geokrig.arrays import Floats, Integers
 from geokrig.core.tree import nearest
-from geokrig.covariances.places import places_in_hull
 from geokrig.data.dataset import Dataset
 from geokrig.errors import InputError
 from geokrig.inference.linear import LinearModel
@@ -30,7 +29,8 @@ from geokrig.solvers.spec import SolverSpec
 
 
 def named_files(options: OptionSet) -> list[Any]:
-    files = [getattr(options, name, None) for name in ("like", "mask", "join", "knots", "test")]
+    names = ("like", "mask", "join", "knots", "test", "barriers", "within")
+    files = [getattr(options, name, None) for name in names]
     rasters = map(parse_covariate, getattr(options, "covariates", ()))
     files += stack_files(getattr(options, "covariates_from", ()))
     return files + [split_source(source)[0] for _, source in rasters]
@@ -99,7 +99,7 @@ class Fit:
         if self.held_out:
             return self.held_out["distance"]
         places, random = self.dataset.observations.places, np.random.default_rng(0)
-        cells = places_in_hull(places[~self.dataset.strays].site_coordinates, 500, random)
+        cells = self.dataset.map_places(500, random)
         return float(np.median(nearest(places.site_tree, cells, 1)[1]))
 
     @property

@@ -1,6 +1,6 @@
 """A fit as tables, as words and as JSON."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -92,6 +92,7 @@ def describe(fit: Fit) -> dict[str, str]:
     if fit.options.inference == "plugin":
         method += "; predictions use its median alone"
     units = "" if schema.plane.planar else "; distances in metres"
+    units += "; paths go round barriers" * bool(schema.plane.barriers)
     flat = [term.text for term in schema.terms if not term.centres]
     trend = ["intercept", *flat, *schema.axis.trend_terms]
     if len(ranked := effect_table(fit).index):
@@ -125,6 +126,31 @@ def _reach(fit: Fit) -> dict[str, str]:
     return {"Reach": f"values are related up to about {middle} apart{doubt}"}
 
 
+class Gain(NamedTuple):
+    """What a part of the model does for held-out predictions."""
+
+    name: str
+    share: float  # By which the CRPS is smaller with it.
+    error: float  # The standard error of that.
+
+    def in_words(self, it: str = "it") -> str:
+        if abs(self.share) < 0.02:
+            return "made little difference."
+        change = f"errors are {abs(self.share):.0%} {'smaller' if self.share > 0 else 'larger'}"
+        if abs(self.share) < 2 * self.error:
+            effect = "may have helped" if self.share > 0 else "did not help"
+            return f"{effect}: {change} with {it}, which could be chance."
+        effect = "helped" if self.share > 0 else "made the map worse"
+        return f"{effect}: {change} with {it}."
+
+
+def about_barriers(held_out: dict[str, float]) -> str:
+    if "barrier_gain" not in held_out:
+        return ""
+    gain = Gain("The barriers", held_out["barrier_gain"], held_out.get("barrier_gain_sd", 0))
+    return f"{gain.name} {gain.in_words('them')}"
+
+
 def verdict(fit: Fit, held_out: dict[str, float] | None) -> str:
     """How good the map is, in a sentence."""
     if held_out is None:
@@ -135,8 +161,8 @@ def verdict(fit: Fit, held_out: dict[str, float] | None) -> str:
     scores = scores_in_words(fit.dataset.value, fit.dataset.schema.unit, held_out)
     return (
         f"{scores}, at held-out sites as far from the data "
-        f"as the map's cells (about {distance}).{_by_depth(held_out)}"
-    )
+        f"as the map's cells (about {distance}).{_by_depth(held_out)} {about_barriers(held_out)}"
+    ).strip()
 
 
 def _by_depth(held_out: dict[str, float]) -> str:

@@ -71,6 +71,7 @@ class Sheet:
     axis_labels: tuple[str, str]
     far: Booleans  # The cells that are faded.
     notes: Sequence[str] = ()
+    walls: shapely.Geometry | None = None
 
     @property
     def aspect(self) -> float:
@@ -186,6 +187,11 @@ def draw_panel(
         )
     for layer in layers:
         layer.set_clip_path(_path(panel.shape), axes.transData)
+    if sheet.walls:
+        from matplotlib.collections import LineCollection
+
+        walls = list(map(shapely.get_coordinates, shapely.get_parts(sheet.walls)))
+        axes.add_collection(LineCollection(walls, colors=style.INK, lw=1.1, label="Barrier"))
     _draw_samples(axes, sheet, panel.samples, size)
     _draw_frame(axes, sheet, size)
     if with_scale_bar:

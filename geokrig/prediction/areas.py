@@ -20,7 +20,7 @@ from geokrig.data.schema import Schema
 from geokrig.data.screening import listed
 from geokrig.errors import InputError
 from geokrig.geo.crs import transform_xy, unit_size
-from geokrig.geo.mask import hull_mask
+from geokrig.geo.mask import hull_mask, inside_barriers
 from geokrig.geo.polygons import Sheet, polygon_nodes, sheets
 from geokrig.inference.predictive.periods import Steps
 from geokrig.io.polygons import read_polygons
@@ -57,6 +57,7 @@ def predict_areas(
     planar, predictor = schema.plane.planar, fit.predictor()
     if isinstance(polygons, str) and polygons == "hull":
         hull = hull_mask(fit.dataset.mapped_xy, schema.crs, schema.plane)
+        hull = inside_barriers(hull, schema.plane) or hull
         polygons = gpd.GeoSeries([hull.geometry], crs=hull.crs)
     polygons = schema.with_crs(polygons, options.crs)
     table, shapes = read_polygons(polygons, options.layer, options.encoding, options.crs, planar)

@@ -17,7 +17,7 @@ from geokrig.errors import InputError
 from geokrig.geo.crs import parse_crs
 from geokrig.geo.grid import choose_grid
 from geokrig.geo.lattice import Grid
-from geokrig.geo.mask import Mask, hull_mask
+from geokrig.geo.mask import Mask, hull_mask, inside_barriers
 from geokrig.io.output.geotiff import TILE_SIZE
 from geokrig.io.polygons import read_mask
 from geokrig.io.rasters.sampling import Raster, read_grid, what_was_assumed
@@ -222,6 +222,7 @@ def plan_map(schema: Schema, xy: Floats, options: MapOptions) -> Iterator[MapPla
             if options.mask is None
             else read_mask(schema.with_crs(options.mask), schema.plane.planar)
         )
+    mask = inside_barriers(mask, schema.plane)
     with schema.opened(options) as rasters:
         named = [name for name in (*schema.covariates, *rasters) if name in rasters]
         like = read_grid(options.like) if options.like else None
@@ -239,7 +240,7 @@ def plan_map(schema: Schema, xy: Floats, options: MapOptions) -> Iterator[MapPla
             template=template,
             cover=mask,
         )
-        if mask:
+        if mask := mask or inside_barriers(None, schema.plane, grid):
             mask.check_overlap(grid)
         crs = grid.crs
         if not crs and (copied := like or template):  # The points are taken to be in its CRS.

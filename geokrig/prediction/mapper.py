@@ -102,7 +102,9 @@ def plan_maps(datasets: Sequence[Dataset], options: MapOptions, batch: bool) -> 
             )
     xy = np.unique(np.vstack([each.mapped_xy for each in datasets]), axis=0)
     schema = _with_every_covariate(datasets)
-    with plan_map(replace(schema, plane=choose_plane(xy, schema.crs)), xy, options) as plan:
+    if not schema.plane.barriers:
+        schema = replace(schema, plane=choose_plane(xy, schema.crs))
+    with plan_map(schema, xy, options) as plan:
         values = plan.grid.width * plan.grid.height * (len(plan.bands.names) + len(plan.rasters))
         mask, legends = plan.mask, []
         if all(

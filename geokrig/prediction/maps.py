@@ -84,7 +84,7 @@ def nodes_a_side(fit: Fit, plan: MapPlan) -> int:
     """Enough to follow the errors, which change over the spacing of the sites or the range."""
     grid = plan.grid
     middle = Window(grid.width // 2, grid.height // 2, 2, 2)
-    corners = plan.schema.plane.project(grid.centres(middle), grid.crs)
+    corners = plan.schema.plane.direct(grid.centres(middle), grid.crs)
     side = np.nan_to_num(np.linalg.norm(corners[1:3] - corners[0], axis=1).max())
     reach = min(2 * fit.model.sites.spacing, fit.posterior.medians().get("range", math.inf))
     wanted = math.ceil(max(1 + 5 * math.sqrt(side / reach), 10 * side / reach))

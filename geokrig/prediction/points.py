@@ -12,6 +12,7 @@ import shapely
 
 from geokrig.arrays import Floats, Integers
 from geokrig.core.tree import spatial_order
+from geokrig.data.barriers import OUTSIDE
 from geokrig.data.layers import Layers
 from geokrig.data.schema import Schema
 from geokrig.data.screening import Screening, listed
@@ -113,8 +114,10 @@ def _reading(
         located.notes * (len(table) > len(given))
     )  # They say how shapes were split.
     screening.drop(located.unusable)
+    screening.drop({"outside the projection": np.isnan(schema.plane.direct(xy, crs).sum(axis=1))})
+    xy, _ = schema.plane.moved_in(xy, crs)
     coordinates = schema.plane.project(xy, crs)
-    screening.drop({"outside the projection": ~np.isfinite(coordinates.sum(axis=1))})
+    screening.drop({OUTSIDE: ~np.isfinite(coordinates.sum(axis=1))})
     layers, intervals = axis.layers(options.depths), axis.own_intervals(table, options, screening)
     if intervals is None or options.times or options.change:
         bands, intervals = Bands.of(options, layers, axis.periods(options)), layers.intervals

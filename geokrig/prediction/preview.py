@@ -1,11 +1,9 @@
 """A map's cells, thinned to what a picture can show, with all else that is drawn on it."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from affine import Affine
 from pyproj import CRS
 from rasterio.windows import Window
 
@@ -13,7 +11,7 @@ from geokrig.arrays import Booleans, Floats
 from geokrig.covariances.places import site_starts
 from geokrig.data.periods import Period
 from geokrig.data.schema import Schema
-from geokrig.geo.contours import footprint, on_the_map, outline_in_cells
+from geokrig.geo.contours import extended, footprint, on_the_map, outline_in_cells, walls_in_cells
 from geokrig.geo.crs import full_turn, transform_xy
 from geokrig.geo.mask import Mask
 from geokrig.likelihoods.censored import BELOW
@@ -42,8 +40,7 @@ class Preview:
         self._first = min(step // 2, grid.width - 1, grid.height - 1)
         width, height = (math.ceil((n - self._first) / step) for n in (grid.width, grid.height))
         shift = self._first + (1 - step) / 2
-        transform = grid.transform @ Affine.translation(shift, shift) @ Affine.scale(step)
-        self._grid = replace(grid, transform=transform, width=width, height=height)
+        self._grid = grid.rescaled(step, step, width, height, shift)
         shape = len(self._labels), len(plan.bands.statistics), height, width
         self.cells = np.full(shape, np.nan, np.float32)
 
@@ -70,7 +67,8 @@ class Preview:
         if self.periods and periods and 1 < len(self.periods) < len(periods.all):
             notes.append(f"{len(self.periods)} of {len(periods.all):,} times shown")
         title, axes = ", ".join(filter(None, named)), axis_labels(dataset.schema, plan.crs)
-        return Sheet(grid, title, axes, self._far(fit), notes)
+        walls = on_the_map(walls_in_cells(grid, self._mask), grid)
+        return Sheet(grid, title, axes, self._far(fit), notes, walls)
 
     def bands(self, fit: Fit, legend: Legend, shown: list[str] | None = None) -> list[Band]:
         bands, unit, grid = self._plan.bands, fit.dataset.schema.unit, self._grid
@@ -146,8 +144,9 @@ class Preview:
     def _far(self, fit: Fit) -> Booleans:
         grid = self._grid
         xy = grid.centres(Window(0, 0, grid.width, grid.height))
-        far = are_far(fit, np.nan_to_num(fit.dataset.schema.plane.project(xy, grid.crs)))
-        return far.reshape(grid.height, grid.width)
+        places = fit.dataset.schema.plane.project(xy, grid.crs)
+        far = np.where(np.isnan(places[:, 0]), np.nan, are_far(fit, np.nan_to_num(places)))
+        return extended(far.reshape(grid.height, grid.width)) > 0.5
 
 
 def axis_labels(schema: Schema, crs: CRS | None) -> tuple[str, str]:

@@ -30,7 +30,9 @@ class Shapes(ABC):
     plan: MapPlan
     outline: shapely.Geometry | None  # Of the mask, in cells.
     levels: Levels
+    walls: shapely.Geometry | None = None  # In cells too.
 
+    end_at_walls: ClassVar[bool] = False  # Zones do not, since they must cover the map.
     columns: ClassVar[list[str]]
 
     def __post_init__(self) -> None:
@@ -38,7 +40,7 @@ class Shapes(ABC):
         numbers = [bands.statistics.index(name) for name in self.statistics()]
         self._tracers = {
             (layer, own, layer * len(bands.statistics) + number): Tracer(
-                grid, self.outline, self.trace
+                grid, self.outline, self.trace, self.walls if self.end_at_walls else None
             )
             for layer in range(len(bands.layers.labels))
             for own, number in enumerate(numbers)
@@ -86,6 +88,7 @@ class Shapes(ABC):
 
 class Contours(Shapes):
     columns: ClassVar = ["level"]
+    end_at_walls = True
 
     def trace(self, generator: Any, low: float, high: float) -> dict[Any, Any]:
         limits = self._limits(low, high)

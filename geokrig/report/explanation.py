@@ -8,7 +8,7 @@ from geokrig.data.dataset import describe_rows
 from geokrig.inference.parameters.priors import assignments, parse_priors
 from geokrig.messages import figure
 from geokrig.model.result import Fit
-from geokrig.model.summary import describe
+from geokrig.model.summary import about_barriers, describe
 
 _ALIKE = 0.02
 _META = "The data are split into subsets, each is fitted alone, and the results are combined."
@@ -36,6 +36,7 @@ def explain_accuracy(fit: Fit, held_out: dict[str, float] | None) -> list[str]:
         f"{against(held_out['idw_rmse'], 'inverse distance weighting')}, and "
         f"{against(held_out['mean_rmse'], 'the plain average of the samples')}.",
         f"The map's 95% intervals held {held_out['coverage']:.0%} of those samples.",
+        about_barriers(held_out),
     ]
 
 

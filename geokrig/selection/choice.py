@@ -107,6 +107,12 @@ class ModelChoice:
         vertical = dataset.schema.axis.vertical(
             options.vertical, named.spec_type.default_vertical, dataset.observations.places
         )
+        if dataset.schema.plane.barriers and not named.spec_type.takes_barriers:
+            raise InputError(
+                f"`--barriers` and `--within` cannot go with `--model {named.solver}`. Use exact "
+                "or nearest.",
+                code="conflicting-options",
+            )
         anisotropy = options.anisotropy
         if vertical.is_time:
             if named.meta or not named.spec_type.takes_time:

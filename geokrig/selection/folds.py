@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.core.tree import build_tree, nearest, spatial_order
-from geokrig.covariances.places import Places, places_in_hull, site_numbers, site_starts
+from geokrig.covariances.places import Places, site_numbers, site_starts
 from geokrig.covariances.time import unit_starts
 from geokrig.running.parallel import chunks
 from geokrig.selection.tuning import TUNING
@@ -101,12 +101,11 @@ class MapLikeFolds:
         return (self.near_weights + self.map_weights) / 2
 
 
-def map_like_folds(points: Floats, mapped: Floats, random: np.random.Generator) -> MapLikeFolds:
-    """`mapped` are the points that a map would cover."""
+def map_like_folds(points: Floats, map_places: Floats, random: np.random.Generator) -> MapLikeFolds:
+    """`map_places` stand for a map's cells."""
     from scipy.spatial import KDTree
 
     balls, tree, count = KDTree(points, balanced_tree=False), build_tree(points), len(points)
-    map_places = places_in_hull(mapped, TUNING.map_places, random)
     map_distances, beside_gaps = balls.query(map_places)
     holes = _holes(balls, beside_gaps, TUNING.hole_radius * map_distances)
     order = random.permutation(count)

@@ -132,7 +132,7 @@ def with_scores(fit: Fit) -> Fit:
 
 def _predict_probes(fit: Fit, holdout: HoldoutSet) -> tuple[Floats, Floats]:
     """As the fitted solver would."""
-    spec, data, folds = fit.model.spec, fit.model.data, holdout.folds
+    spec, data = fit.model.spec, fit.model.data
     if fit.subsets or not spec.adaptable:
         predictor = fit.lazy_predictor
     else:  # These models may be very large, and the posterior's centre scores as all of it does.
@@ -141,7 +141,14 @@ def _predict_probes(fit: Fit, holdout: HoldoutSet) -> tuple[Floats, Floats]:
         if spec.is_plain_kriging:
             return holdout.krige(centre)
         predictor = centre.predictor(keep_trend=True)
-    moments = []
+    return predict_folds(predictor, data, holdout)
+
+
+def predict_folds(
+    predictor: Predictor, data: Observations, holdout: HoldoutSet
+) -> tuple[Floats, Floats]:
+    """The probes' means and variances."""
+    folds, moments = holdout.folds, []
     for fold in np.unique(folds.fold_numbers):
         probes = data[holdout.rows[folds.fold_numbers == fold]]
         mixture = predict_held_out(predictor, holdout.kept_rows(fold), probes)

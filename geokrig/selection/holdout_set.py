@@ -170,9 +170,11 @@ class HoldoutSet:
 
     def __init__(self, dataset: Dataset, vertical: Vertical, seed: int) -> None:
         places = dataset.observations.places
-        mapped = places[~dataset.strays].site_coordinates
+        random = np.random.default_rng(seed)
         self.sites = sites = Sites(places, vertical, seed)
-        self._hold_out(map_like_folds(sites.points, mapped, np.random.default_rng(seed)))
+        self._hold_out(
+            map_like_folds(sites.points, dataset.map_places(TUNING.map_places, random), random)
+        )
 
     def _hold_out(self, folds: MapLikeFolds) -> None:
         sites, room = self.sites, 3 * TUNING.scattered_sites // len(folds.sites)

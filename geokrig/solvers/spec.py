@@ -67,6 +67,7 @@ class SolverSpec(ABC):
     adaptable: ClassVar[bool] = True  # Whether its scale and covariance are chosen unasked.
     cheaper_on_a_sample: ClassVar[bool] = True  # Whether to look for the mode on a sample first.
     takes_time: ClassVar[bool] = False
+    takes_barriers: ClassVar[bool] = False
     memory_remedy: ClassVar[str] = "Use `--model nearest`"
 
     @property

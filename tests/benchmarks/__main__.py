@@ -6,6 +6,7 @@ from pathlib import Path
 from tests.benchmarks import (
     accuracy,
     areas,
+    barriers,
     covariates,
     default_job,
     diagnostics,
@@ -48,6 +49,9 @@ SUITE = [
     in_time.networks,
     in_time.a_year_of_a_nation,
     in_time.daily_maps_in_time,
+    barriers.barrier_shapes,
+    barriers.aral_sea,
+    barriers.barrier_speed,
     covariates.berne,
     covariates.noise_rasters,
     covariates.edgeroi_stack,

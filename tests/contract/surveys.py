@@ -72,6 +72,13 @@ def where(crs, *box):
     return lambda survey: vars(survey).update(crs=crs, box=box)
 
 
+def wall(survey):
+    """It ends inside the square that is averaged."""
+    line = shapely.LineString([survey.xy(0.46, 0.46), survey.xy(0.46, -0.3)])
+    gpd.GeoSeries([line], crs=survey.crs).to_file("wall.gpkg")
+    survey.options["barriers"] = "wall.gpkg"
+
+
 def fitted_with(**options):
     return lambda survey: survey.options.update(options)
 
@@ -166,6 +173,7 @@ FEATURES = {
     "errors": ("errors", known_errors),
     "wild": ("wild", wild_row),
     "local": ("variance", fitted_with(variance="local")),
+    "wall": ("barriers", wall),
     "log": ("values", observed(lambda z: np.exp(z / 2), transform="log")),
     "scores": ("values", observed(lambda z: np.exp(z / 2), transform="normal-scores")),
     "limits": ("values", observed(lambda z: np.where(z < -0.5, "<4.5", (5 + z).astype(str)))),
@@ -175,6 +183,7 @@ FEATURES = {
 }
 REFUSED = [
     {"kernel", "local"},
+    *map(set, product(["wall"], ["globe", "tapered", "kernel"])),
     *map(set, product(["counts", "patchy"], ["errors", "local", "wild"])),
     *map(set, product(["day", "period", "change"], ["tapered", "kernel", "meta"])),
 ]

@@ -320,12 +320,12 @@ def test_a_log_that_inflates_the_mean_is_warned_of_and_the_default_avoids_it(cli
     "words",
     [("map", "--out", "map.tif", "--resolution", 0.05), ("fit",), ("validate", "--folds", 2)],
 )
-def test_a_run_and_its_report_open_with_the_verdict(cli, words, tmp_path):
+def test_a_run_opens_with_the_verdict_and_its_report_has_it(cli, words, tmp_path):
     survey("patchy")[:100].to_csv("points.csv", index=False)
     run = cli(*words, "points.csv", "--value", "value", "--crs", "none", "--report", "report.html")
     verdict = run.out.splitlines()[0]
     assert verdict.startswith("Predictions of value are off by")
     page = (tmp_path / "report.html").read_text()
-    assert page.index("are off by") < page.index("<img")
+    assert page.index("The error to quote") < page.index("Appendix") < page.index("are off by")
     assert "calm" in page
     assert "rough" in page

@@ -59,5 +59,5 @@ def test_a_held_value_that_the_winning_kernel_lacks_is_not_dropped_in_silence(tm
         "Held"
         not in fitted.report(tmp_path / "r.html", resolution=0.2)
         .read_text()
-        .split("<h2>Posterior")[0]
+        .split("<h3>Posterior")[0]
     )

@@ -151,6 +151,17 @@ def test_at_points(qgis, cli, model, samples, tmp_path, command):
     pd.testing.assert_frame_equal(gpd.read_file("found.shp"), gpd.read_file("expected.shp"))
 
 
+def test_barriers_and_contours(qgis, cli, zinc, tmp_path):
+    wall = gpd.GeoSeries.from_wkt(["LINESTRING (178000 331000, 180000 331000)"], crs=28992)
+    wall.to_crs(4326).to_file("wall.gpkg")
+    shapes = {"BARRIERS": tmp_path / "wall.gpkg", "CONTOURS": tmp_path / "found.gpkg"}
+    qgis.run("kriging", zinc | shapes | {"LEVELS": "300,600"})
+    flags = "--barriers=wall.gpkg", "--levels=300,600", "--contours=expected.gpkg"
+    cli("map", zinc["POINTS"], *QUICK, *flags)
+    assert_same_raster(zinc["OUT"])
+    assert gpd.read_file("found.gpkg").equals(gpd.read_file("expected.gpkg"))
+
+
 def test_averages_over_polygons(qgis, cli, model, samples, tmp_path):
     over = samples / "meuse_area.shp"
     qgis.run("predictareas", {"MODEL": model, "OVER": over, "OUT": tmp_path / "found.gpkg"})

@@ -38,6 +38,7 @@ class Averages:
     mean: Floats
     drawn: Floats  # (blocks, the average and then each share, draws)
     weights: Floats
+    shares: Sequence[Floats] = ()  # The mean of each, which needs no draws.
 
     @property
     def sd(self) -> Floats:
@@ -45,8 +46,7 @@ class Averages:
 
     def share(self, number: int) -> tuple[Floats, Floats]:
         """The mean and SD of the share of the area above that threshold, counting from 0."""
-        mean, sd = self._moments(number + 1)
-        return mean.clip(0, 1), sd
+        return self.shares[number].clip(0, 1), self._moments(number + 1)[1]
 
     def quantiles(self, levels: Sequence[float]) -> Floats:
         """(levels, blocks)"""
@@ -96,7 +96,9 @@ def average_blocks(
     pulls = shares * sds * slopes
     pulls /= np.maximum.reduceat(pulls, starts[:-1]).repeat(np.diff(starts)) + 1e-300
     nodes = Nodes(shares, means, sds, pulls + 1e-12)
-    tables = _tables(scale, thresholds, nodes, np.add.reduceat(shares * noise, starts[:-1]))
+    # A geometric mean, or the noise at a wild value would blur the whole block.
+    typical = np.exp(np.add.reduceat(shares * np.log(noise + 1e-300), starts[:-1]))
+    tables = _tables(scale, thresholds, nodes, typical)
     chosen = _draws(draws, errors.trend.shape[1] + np.diff(starts).max(), scale_sd)
     drawn = draw_averages(starts, errors, nodes, chosen, tables)
     # The mean is known exactly. Moving the draws onto it keeps all figures to one distribution.
@@ -108,7 +110,9 @@ def average_blocks(
         averages += least
     else:
         averages += (mean - averages @ chosen.weights)[:, None]
-    return Averages(mean, drawn, chosen.weights)
+    alone = scale.prediction(Mixture.single(means, sds**2 + noise, scale_sd))
+    above = [np.add.reduceat(shares * alone.above(each), starts[:-1]) for each in thresholds]
+    return Averages(mean, drawn, chosen.weights, above)
 
 
 def _tables(scale: ValueScale, thresholds: Sequence[float], nodes: Nodes, noise: Floats) -> Tables:

@@ -118,6 +118,12 @@ def _from_version_10(file: Record) -> None:
             model.record("local_variance").fields.update(speed=0.0, widest=None)
 
 
+def _from_version_11(file: Record) -> None:
+    """Version 12 adds barriers."""
+    for model in _models(file):
+        model.record("schema").fields["barriers"] = None
+
+
 def _models(file: Record) -> list[Record]:
     """The file's own, and that of each kriged covariate."""
     kriged = file.record("kriged")
@@ -135,6 +141,7 @@ _STEPS = (
     _from_version_8,
     _from_version_9,
     _from_version_10,
+    _from_version_11,
 )
 FORMAT_VERSION = len(_STEPS) + 1
 

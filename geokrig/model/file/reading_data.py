@@ -30,6 +30,7 @@ from geokrig.likelihoods.outcomes import Outcomes
 from geokrig.likelihoods.scale import ValueScale
 from geokrig.likelihoods.transforms import FITTED_TRANSFORMS, Tabulated, Transform, parse_transform
 from geokrig.messages import Message, Messages
+from geokrig.model.file.barriers import read_barriers
 from geokrig.records import DamagedFileError, Record, require
 
 
@@ -38,6 +39,9 @@ def read_stored_dataset(
 ) -> tuple[Dataset, Observations]:
     """And its observations as the engine is given them."""
     schema = replace(_schema(file.record("schema"), folder), kriged=kriged)
+    if barriers := read_barriers(file):
+        require(not schema.plane.chord and schema.dimensions == 2, "barriers on a plane")
+        schema = replace(schema, plane=replace(schema.plane, barriers=barriers))
     about = file.record("data")
     wanted = {term.variable for term in schema.terms if term.source == "points"}
     require(wanted == kriged.keys(), "a model of each covariate from points")
@@ -97,7 +101,8 @@ def _observations(file: Record, schema: Schema) -> Observations:
     triangle: Any = np.linalg.qr(design[:, flat], mode="r")
     require(rows > len(flat) and triangle.diagonal().all(), "a design of full rank")
 
-    axes = 3 if schema.plane.chord else schema.dimensions
+    barriers = schema.plane.barriers
+    axes = 3 if schema.plane.chord or (barriers and barriers.unfolding) else schema.dimensions
     places = Places(file.array("coordinates", "f", rows, axes))
     if file.record("schema").has("depth"):
         intervals = file.array("intervals", "f", rows, 1, 2)

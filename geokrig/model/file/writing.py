@@ -22,6 +22,7 @@ from geokrig.likelihoods.observations import Observations
 from geokrig.likelihoods.scale import ValueScale
 from geokrig.likelihoods.transforms import Tabulated
 from geokrig.messages import Messages
+from geokrig.model.file.barriers import barrier_arrays, barrier_fields
 from geokrig.model.file.container import write_model_file
 from geokrig.model.kriged_covariate import KrigedCovariate
 from geokrig.model.result import Fit, Subset
@@ -90,6 +91,7 @@ def _arrays(fit: Fit) -> Arrays:
         **_outcome_arrays(fit.model.data),
         **fit.model.spec.stored_arrays(),
         **_roughness(fit.variance),
+        **barrier_arrays(dataset.schema.plane.barriers),
         "subsets": _subset_labels(fit.subsets, len(data)),
         "parameter_draws": np.array(list(fit.posterior.parameters.values())),
         "coefficient_draws": fit.posterior.coefficients,
@@ -137,6 +139,7 @@ def _schema(schema: Schema, options: FitOptions, folder: Path) -> dict[str, Any]
             "planar": schema.plane.planar,
             "description": schema.plane.description,
         },
+        "barriers": barrier_fields(schema.plane.barriers),
         "x": schema.x,
         "y": schema.y,
         "west": schema.west,

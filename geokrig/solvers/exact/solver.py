@@ -114,7 +114,7 @@ class ExactSolver:
 class Exact(CovarianceSpec):
     name = "exact"
     explanation = "A Gaussian process, computed from all pairs of sites."
-    takes_time = True
+    takes_time = takes_barriers = True
 
     @classmethod
     def check_size(cls, count: int, noun: str) -> None:

@@ -29,7 +29,7 @@ class Nearest(CovarianceSpec):
     explanation = "A Gaussian process in which each site depends on its nearest neighbours."
     own_options = ("neighbours",)
     memory_remedy = "Give fewer `--neighbours`"
-    takes_time = True
+    takes_time = takes_barriers = True
 
     @classmethod
     def choose(cls, request: Request) -> Self:

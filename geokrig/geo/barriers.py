@@ -1,0 +1,111 @@
+"""What values do not cross, in the flat coordinates of a plane."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import shapely
+
+from geokrig.arrays import Booleans, Floats
+from geokrig.geo.cut_lattice import PREPARED_LOCK
+from geokrig.geo.lattice import Bounds
+from geokrig.geo.unfolding import Unfolding, unfold
+
+# In long sides of the samples' box. Barriers count if they come this near to it; paths are then
+# followed this far beyond it, or this far within a region.
+_NEAR, _AROUND, _AROUND_WITHIN = 0.04, 0.25, 2
+_JUST_OUTSIDE = 0.02  # Of the long side of the samples' box.
+
+
+@dataclass(frozen=True, eq=False)
+class Barriers:
+    """Each shape may be empty."""
+
+    within: shapely.Geometry  # Values do not leave these polygons,
+    blocks: shapely.Geometry  # nor enter these,
+    walls: shapely.Geometry  # nor cross these lines.
+    reach: float = 0.0  # A point up to this far outside is moved in.
+    unfolding: Unfolding | None = None  # None where paths are straight.
+
+    def with_reach(self, xy: Floats) -> Self:
+        """For these samples."""
+        return replace(self, reach=_JUST_OUTSIDE * Bounds.around(xy).long_side)
+
+    def unfolded(self, xy: Floats) -> Self:
+        """Around these samples, which are all inside."""
+        bounds = Bounds.around(xy)
+
+        def box(margin: float) -> shapely.Geometry:
+            return shapely.box(*bounds.padded(margin * bounds.long_side))
+
+        if self.within.is_empty and not box(_NEAR).intersects([self.blocks, self.walls]).any():
+            return self
+        region = self.inside(box(_AROUND if self.within.is_empty else _AROUND_WITHIN))
+        return replace(self, unfolding=unfold(region, self.walls)) if region.area else self
+
+    def inside(self, area: shapely.Geometry) -> shapely.Geometry:
+        """The part of it where there are values."""
+        if self.within.is_empty:
+            return area - self.blocks if self.blocks.area else area
+        return self._open if area.covers(self.within.envelope) else area & self._open
+
+    @cached_property
+    def _open(self) -> shapely.Geometry:
+        return self.within - self.blocks if self.blocks.area else self.within
+
+    def hold(self, xy: Floats) -> Booleans:
+        with PREPARED_LOCK:
+            shapely.prepare([self._open, self.blocks])
+            if self.within.is_empty:
+                return np.isfinite(xy[:, 0]) & ~shapely.contains_xy(self.blocks, xy)
+            return shapely.intersects_xy(self._open, xy)
+
+    def place(self, xy: Floats) -> Floats:
+        """The coordinates in which distances are measured, or NaN outside."""
+        held = self.hold(xy)
+        placed = np.full((len(xy), 3 if self.unfolding else 2), np.nan)
+        placed[held] = self.unfolding(xy[held]) if self.unfolding else xy[held]
+        return placed
+
+    def moved_in(self, xy: Floats) -> Floats:
+        """Points just outside go just inside. The others stay."""
+        moved, rows = xy.copy(), np.flatnonzero(~self.hold(xy) & np.isfinite(xy).all(axis=1))
+        if not len(rows) or not self.reach:
+            return moved
+        points = shapely.points(xy[rows])
+        near, edges = self._edges.query_nearest(points, self.reach, all_matches=False)
+        ways = shapely.shortest_line(points[near], self._edges.geometries[edges])
+        on_the_edge = shapely.get_coordinates(ways)[1::2]
+        # Onwards if that leads in; but at a sharp corner it may not.
+        onwards = np.arctan2(*(on_the_edge - xy[rows[near]]).T[::-1])
+        for turn in np.linspace(2 * np.pi, 0, 25):
+            step = np.column_stack([np.cos(onwards + turn), np.sin(onwards + turn)])
+            tried = on_the_edge + 1e-3 * self.reach * step
+            held = self.hold(tried)
+            moved[rows[near][held]] = tried[held]
+        return moved
+
+    @cached_property
+    def _edges(self) -> Any:
+        shape = self.blocks if self.within.is_empty else self._open
+        xy, rings = shapely.get_coordinates(
+            shapely.get_rings(shapely.get_parts(shape)), return_index=True
+        )
+        return shapely.STRtree(
+            shapely.linestrings(np.stack([xy[:-1], xy[1:]], 1)[np.diff(rings) == 0])
+        )
+
+    def share_cut_off(self, xy: Floats) -> float:
+        """Of the region, that has no connection to any of these points."""
+        if not self.unfolding:
+            return 0.0
+        lattice = self.unfolding.lattice
+        parts, counted = lattice.joined(), lattice.areas
+        if self.within.is_empty:  # The margin is no part of the map.
+            middles = self.unfolding.origin + self.unfolding.step * lattice.middles
+            counted = counted * ((middles >= xy.min(axis=0)) & (middles <= xy.max(axis=0))).all(
+                axis=1
+            )
+        lacking = ~np.isin(parts, parts[self.unfolding.pieces_at(xy)])
+        return float(counted[lacking].sum() / max(counted.sum(), 1))

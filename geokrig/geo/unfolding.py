@@ -1,0 +1,149 @@
+"""Lay a region out in three dimensions, so that straight lines are as long as paths within it.
+
+Path lengths put straight into a covariance need not give a valid one. Any covariance is valid in
+the new coordinates.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+import shapely
+
+from geokrig.arrays import Floats, Integers
+from geokrig.geo.cut_lattice import CORNERS, CutLattice
+
+_CELLS, _MOST_A_SIDE = 4000, 300  # In the region, and along its box.
+_BLOCK, _MOST_LANDMARKS = 3, 900  # A landmark stands for a block of this many cells a side.
+_DETAIL, _WALL = 0.02, 1e-4  # In cells: what is kept of a shore, and half a wall's width.
+_LINK = 3.2  # The longest straight link, in cells.
+_ZIGZAG = 1.02  # Paths along such links are up to this much longer than straight lines.
+_LEAST_DETOUR = 1.5  # In cells.
+_TIP_STRETCH, _TIP_REACH = 4, 2  # Paths count for more within a few cells of the end of a wall.
+_ITERATIONS = 60
+# Where parts with no connection go, in steps of this many times the region's size.
+_APART, _SLOTS = 3, sorted(product(range(-2, 3), repeat=2), key=lambda each: math.hypot(*each))
+
+
+@dataclass(frozen=True, eq=False)
+class Unfolding:
+    origin: Floats
+    step: float
+    lattice: CutLattice
+    corners: Floats  # (pieces, 4, 3): where those of each piece's cell go.
+
+    def pieces_at(self, xy: Floats) -> Integers:
+        within_the_box = ((xy - self.origin) / self.step).clip(
+            0, self.lattice.cells.max(0) + 0.999999
+        )
+        return self.lattice.locate(within_the_box)
+
+    def __call__(self, xy: Floats) -> Floats:
+        pieces = self.pieces_at(xy)
+        weights = self.lattice.weights((xy - self.origin) / self.step, pieces)
+        return np.einsum("pc,pcd->pd", weights, self.corners[pieces])
+
+
+@lru_cache(maxsize=2)  # The groups of a batch mostly share their region.
+def unfold(region: shapely.Geometry, walls: shapely.Geometry) -> Unfolding | None:
+    """None if all paths are as good as straight."""
+    origin, far_corner = np.reshape(region.bounds, (2, 2))
+    step = max(math.sqrt(region.area / _CELLS), (far_corner - origin).max() / _MOST_A_SIDE)
+    region, walls = shapely.transform([region, walls], lambda xy: (xy - origin) / step)
+    tips = _tips(region, walls)
+    # A wall that was drawn up to the shore must still meet it once that is simplified.
+    walls = walls.buffer(_WALL, 1) | walls.boundary.buffer(2 * _DETAIL, 2)
+    region = shapely.make_valid(region.simplify(_DETAIL)) - walls
+    lattice = CutLattice.of(region)
+    parts, landmarks = lattice.joined(), _landmarks(lattice)
+    paths = _path_lengths(lattice, region, landmarks, tips)
+    flat = np.pad(lattice.middles[landmarks], [(0, 0), (0, 1)])
+    moved, sizes = flat.copy(), np.bincount(parts, lattice.areas)
+    for part in range(len(sizes)):
+        own = np.flatnonzero(parts[landmarks] == part)
+        moved[own] = _scaled(flat[own], paths[np.ix_(own, own)])
+    if len(sizes) == 1 and (moved == flat).all():
+        return None
+    corners = lattice.smooth_through(landmarks, moved - flat)
+    corners[..., :2] += lattice.cells[:, None] + CORNERS
+    ranks = np.argsort(np.argsort(-sizes, kind="stable"))
+    slots = np.where(ranks, 1 + (ranks - 1) % (len(_SLOTS) - 1), 0)  # The largest shares with none.
+    apart = _APART * np.ptp(corners, axis=(0, 1)).max() * np.array(_SLOTS)[slots]
+    corners[..., :2] += apart[parts, None]
+    return Unfolding(origin, step, lattice, step * corners)
+
+
+def _tips(region: shapely.Geometry, walls: shapely.Geometry) -> Floats:
+    """The free ends of walls. Flow crowds round them, so values there change fastest."""
+    lines = shapely.get_parts(shapely.line_merge(walls))
+    ends = shapely.get_parts(shapely.boundary(lines[shapely.length(lines) > _BLOCK]))
+    around = shapely.buffer(ends, 0.5)
+    walls_there = np.bincount(
+        shapely.STRtree(lines).query(around, "intersects")[0], minlength=len(ends)
+    )
+    shapely.prepare(region)
+    return shapely.get_coordinates(ends[(walls_there == 1) & shapely.covers(region, around)])
+
+
+def _landmarks(lattice: CutLattice) -> Integers:
+    """A piece near the middle of each connected part of each block, so that no arm is left out."""
+    parts, size = lattice.joined(), _BLOCK
+    while (blocks := lattice.joined(size)).max() - parts.max() > _MOST_LANDMARKS:
+        size += 1
+    sums = [np.bincount(blocks, lattice.areas * each) for each in lattice.middles.T]
+    middles = np.transpose(sums / np.bincount(blocks, lattice.areas))
+    order = np.argsort(
+        np.linalg.norm(lattice.middles - middles[blocks], axis=1).round(6), kind="stable"
+    )
+    return order[np.unique(blocks[order], return_index=True)[1]]
+
+
+def _path_lengths(
+    lattice: CutLattice, region: shapely.Geometry, landmarks: Integers, tips: Floats
+) -> Floats:
+    """Along links between pieces that touch, or that are near and in sight of each other."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import dijkstra
+    from scipy.spatial import KDTree
+
+    middles = lattice.middles
+    near = KDTree(middles).query_pairs(_LINK, output_type="ndarray")
+    shapely.prepare(region)
+    by_an_edge = ~shapely.covers(region, shapely.box(*(middles - _LINK).T, *(middles + _LINK).T))
+    in_sight = ~by_an_edge[near].all(axis=1)
+    in_sight[~in_sight] = shapely.covers(region, shapely.linestrings(middles[near[~in_sight]]))
+    pairs = np.vstack([near[in_sight], np.hstack(lattice.touching).T]) @ [len(middles), 1]
+    first, second = np.divmod(np.unique(pairs), len(middles))
+    lengths = np.linalg.norm(middles[first] - middles[second], axis=1)
+    if len(tips):
+        to_a_tip = KDTree(tips).query((middles[first] + middles[second]) / 2)[0]
+        lengths *= 1 + _TIP_STRETCH * np.exp(-to_a_tip / _TIP_REACH)
+    links = sparse.csr_matrix((lengths, (first, second)), (len(middles),) * 2)
+    return dijkstra(links + links.T, indices=landmarks)[:, landmarks] / _ZIGZAG
+
+
+def _scaled(flat: Floats, paths: Floats) -> Floats:
+    """Points whose distances are near the paths' lengths, and that lie as near `flat` as can be."""
+    from scipy.linalg import eigh, orthogonal_procrustes
+    from scipy.spatial.distance import cdist
+
+    straight, count = cdist(flat, flat), len(flat)
+    paths = np.maximum(paths, straight)
+    if count < 4 or (paths - straight).max() < _LEAST_DETOUR:
+        return flat
+    # Classical scaling gives a start.
+    squares = paths**2 - (paths**2).mean(axis=0)
+    values, vectors = eigh(
+        (squares.mean(axis=1, keepdims=True) - squares) / 2, subset_by_index=[count - 3, count - 1]
+    )
+    points = vectors * np.sqrt(values.clip(0))
+    # SMACOF then lowers the sum of ((distance - path) / path)^2, since short paths matter most.
+    weights = 1 / (paths**2 + _BLOCK**2)
+    inverse = np.linalg.inv(np.diag(weights.sum(axis=1)) - weights + 1 / count)
+    for _ in range(_ITERATIONS):
+        pulls = weights * paths / np.maximum(cdist(points, points), 1e-9)
+        points = inverse @ (pulls.sum(axis=1, keepdims=True) * points - pulls @ points)
+    centre = flat.mean(axis=0)
+    return points @ orthogonal_procrustes(points, flat - centre)[0] + centre

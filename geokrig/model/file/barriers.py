@@ -1,0 +1,81 @@
+"""Barriers in a model file: their shapes, and where each piece of the region is laid out."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely import GeometryType
+
+from geokrig.geo.barriers import Barriers
+from geokrig.geo.cut_lattice import CutLattice
+from geokrig.geo.unfolding import Unfolding
+from geokrig.records import Arrays, Record, require
+
+_SHAPES = ("within", "blocks", "walls")
+_MOST_A_SIDE = 10_000  # Cells.
+
+
+def barrier_fields(barriers: Barriers | None) -> dict[str, Any] | None:
+    if not barriers:
+        return None
+    own = barriers.unfolding
+    lattice = own and {"origin": own.origin.tolist(), "step": own.step}
+    shapes = [name for name in _SHAPES if getattr(barriers, name)]
+    return {"shapes": shapes, "reach": barriers.reach, "lattice": lattice}
+
+
+def barrier_arrays(barriers: Barriers | None) -> Arrays:
+    if not barriers:
+        return {}
+    shapes, arrays = {name: shapely.get_parts(getattr(barriers, name)) for name in _SHAPES}, {}
+    if barriers.unfolding:
+        shapes["pieces"] = barriers.unfolding.lattice.pieces
+        arrays["piece_corners"] = barriers.unfolding.corners
+    for name, parts in shapes.items():
+        if shapely.length(parts).any():
+            _, arrays[name], offsets = shapely.to_ragged_array(parts)
+            arrays |= {
+                f"{name}_offsets_{n}": each.astype(np.int64) for n, each in enumerate(offsets)
+            }
+    return arrays
+
+
+def read_barriers(file: Record) -> Barriers | None:
+    if not file.record("schema").has("barriers"):
+        return None
+    record, unfolding = file.record("schema").record("barriers"), None
+    within, blocks, walls = (
+        [*_parts(file, name)] if name in record.texts("shapes") else [] for name in _SHAPES
+    )
+    if record.has("lattice"):
+        about, lattice = record.record("lattice"), CutLattice(_parts(file, "pieces"))
+        origin, step = np.array(about.numbers("origin")), about.number("step")
+        require(len(origin) == 2 and step > 0, "a lattice")
+        in_order = (np.diff(lattice.cells @ [_MOST_A_SIDE, 1]) >= 0).all()
+        require(
+            in_order and 0 <= lattice.cells.min() <= lattice.cells.max() < _MOST_A_SIDE,
+            "pieces in order",
+        )
+        unfolding = Unfolding(
+            origin, step, lattice, file.array("piece_corners", "f", len(lattice), 4, 3)
+        )
+    areas = shapely.MultiPolygon(within), shapely.MultiPolygon(blocks)
+    require(shapely.is_valid(areas).all() and record.number("reach") >= 0, "valid barriers")
+    return Barriers(*areas, shapely.MultiLineString(walls), record.number("reach"), unfolding)
+
+
+def _parts(file: Record, name: str) -> Any:
+    """Offsets give the first point of each line or ring, and the first ring of each polygon."""
+    xy, are_lines = file.array(name, "f", None, 2), name == "walls"
+    offsets, count = [], len(xy)
+    for number, least in enumerate([2] if are_lines else [4, 1]):
+        starts = file.array(f"{name}_offsets_{number}", "i", None)
+        require(
+            starts[0] == 0 and starts[-1] == count and np.diff(starts).min() >= least, "offsets"
+        )
+        offsets.append(starts)
+        count = len(starts) - 1
+    require(are_lines or (xy[offsets[0][:-1]] == xy[offsets[0][1:] - 1]).all(), "closed rings")
+    return shapely.from_ragged_array(
+        GeometryType.LINESTRING if are_lines else GeometryType.POLYGON, xy, offsets
+    )

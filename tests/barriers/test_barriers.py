@@ -1,0 +1,214 @@
+"""Barriers, against paths whose lengths are known and surfaces that are known."""
+
+from itertools import product
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from scipy.spatial.distance import cdist
+
+import geokrig
+from geokrig.geo.barriers import Barriers
+from tests.barriers.regions import REGIONS, Region
+
+NONE, NO_LINES = shapely.MultiPolygon(), shapely.MultiLineString()
+QUICK = {"crs": "none", "inference": "plugin", "transform": "none", "variance": "constant"}
+LAKE, FAULT = REGIONS["lake"], REGIONS["fault"]
+
+
+def laid_out(within, walls=NO_LINES):
+    return Barriers(within, NONE, walls).unfolded(np.reshape(within.bounds, (2, 2))).place
+
+
+def rmse(found):
+    return np.sqrt(np.mean((found["mean"] - found["truth"]) ** 2))
+
+
+@pytest.fixture(scope="module")
+def faulted():
+    return geokrig.fit(FAULT.survey(0), "value", **FAULT.options, **QUICK)
+
+
+def test_distances_are_those_round_the_end_of_a_spit():
+    tip = np.array([[0.5, 0.3]])
+    place = laid_out(shapely.box(0, 0, 1, 1) - shapely.box(0.4995, 0.3, 0.5005, 1))
+    west = np.random.default_rng(0).uniform((0, 0.4), (0.499, 1), (60, 2))
+    east = [1, 0] + [-1, 1] * west
+    across = cdist(place(west), place(east)) / (cdist(west, tip) + cdist(tip, east))
+    assert np.quantile(across, [0.05, 0.95]) == pytest.approx([1, 1], abs=0.2)
+    apart = np.triu_indices(60, 1)
+    beside = cdist(place(west), place(west))[apart] / cdist(west, west)[apart]
+    assert np.quantile(beside, [0.05, 0.95]) == pytest.approx([1, 1], abs=0.2)
+
+
+def test_the_layout_has_no_seam_or_kink_but_at_the_wall():
+    place = laid_out(FAULT.water, FAULT.walls)
+    x = np.linspace(0, 1, 2001)
+    for y, walls in ((0.12, 0), (0.777, 1)):
+        steps = np.linalg.norm(np.diff(place(np.c_[x, y + 0 * x]), axis=0), axis=1) * 2000
+        assert np.sum(steps > 1.5) == walls
+        assert np.abs(np.diff(steps[steps < 1.5])).max() < 0.06
+
+
+@pytest.mark.parametrize(("width", "is_joined"), [(1e-5, True), (0, False)])
+def test_a_channel_of_any_width_joins_two_lakes(width, is_joined):
+    channel = shapely.box(0.4, 0.5, 0.6, 0.5 + width)
+    lakes = [shapely.box(0, 0, 0.45, 1), shapely.box(0.55, 0, 1, 1), *[channel] * is_joined]
+    place = laid_out(shapely.union_all(lakes))
+    distance = np.linalg.norm(np.subtract(*place(np.array([[0.4, 0.5], [0.6, 0.5]]))))
+    assert distance == pytest.approx(0.2, abs=0.06) if is_joined else distance > 2
+
+
+def test_a_dam_drawn_up_to_a_curved_shore_parts_the_lake():
+    shore = shapely.Point(0, 0).buffer(1, 2000)
+    place = laid_out(shore, shapely.LineString(np.array(shore.exterior.coords)[[1503, 6411]]))
+    assert np.linalg.norm(np.subtract(*place(np.array([[0, 0.0], [0.7, 0]])))) > 4
+
+
+@pytest.mark.slow
+@pytest.mark.warns("poor-coverage", "suspect-rows", "rough-posterior", "beyond-the-data")
+@pytest.mark.parametrize("name", REGIONS)
+def test_barriers_halve_the_error(name):
+    region, parts = REGIONS[name], []
+    for options, seed in product((region.options, {}), range(6)):
+        fitted = geokrig.fit(region.survey(seed), "value", crs="none", **options)
+        parts.append(fitted.predict(region.survey(99, 1500), quantiles=[0.025, 0.975]))
+    found = pd.concat(parts[:6], ignore_index=True)
+    assert rmse(found) < rmse(pd.concat(parts[6:])) / 2
+    inside = found["value"].between(found["q0.025"], found["q0.975"])
+    if name not in ("three_faults", "steep_shore"):  # See docs/methods/performance.md.
+        assert 0.9 <= inside.mean() <= 0.99
+        assert 0.9 <= inside[region.beside_a_barrier(found)].mean() <= 0.99
+
+
+def test_the_verdict_says_that_a_real_fault_helps(faulted):
+    assert "The barriers helped: errors are" in faulted.verdict
+    assert faulted.held_out["barrier_gain"] > 0.5
+
+
+def test_the_verdict_owns_up_to_a_wall_that_is_not_there():
+    smooth = Region(FAULT.water, lambda x, y: 9 + np.sin(5 * x) + np.cos(4 * y + 3 * x))
+    fitted = geokrig.fit(smooth.survey(0), "value", **FAULT.options, **QUICK)
+    assert fitted.held_out["barrier_gain"] < 0.02
+    assert "barriers helped" not in fitted.verdict
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"within": shapely.box(-0.1, -0.1, 1.2, 1.1)},
+        {"barriers": shapely.LineString([(1.2, -1), (1.2, 2)])},
+        {"barriers": shapely.Point(0.5, 0.5).buffer(0.003)},
+    ],
+)
+def test_a_barrier_that_separates_nothing_changes_nothing(options):
+    region = Region(FAULT.water, lambda x, y: 9 + np.sin(7 * x) + y)
+    survey, targets = region.survey(0), region.points(200, 9)
+    plain, found = (
+        geokrig.fit(survey, "value", **QUICK, **o).predict(targets) for o in ({}, options)
+    )
+    assert ((found["mean"] - plain["mean"]).abs() / plain["sd"]).max() < 0.1
+
+
+@pytest.mark.warns("suspect-rows")
+@pytest.mark.parametrize("model", ["exact", "nearest"])
+def test_a_large_map_takes_no_shortcut_across_a_wall(model):
+    options = QUICK | {"model": model, "variance": "local", "inference": "bayes"}
+    fitted = geokrig.fit(FAULT.survey(0, 300), "value", **FAULT.options, **options)
+    cells = fitted.to_xarray(bounds=(0, 0, 1, 1), resolution=0.004).to_dataframe().reset_index()
+    cells = cells[FAULT.beside_a_barrier(cells)]
+    points = fitted.predict(cells[["x", "y"]])
+    assert ((cells["mean"] - points["mean"]).abs() / points["sd"]).max() < 0.25
+    np.testing.assert_allclose(cells["sd"], points["sd"], rtol=0.1)
+
+
+def test_contours_end_at_a_wall_and_zones_still_cover_the_map(faulted):
+    grid = {"bounds": (0, 0, 1, 1), "resolution": 0.005, "levels": "every:0.5"}
+    lines = faulted.contours(**grid)
+    assert not lines.intersects(FAULT.walls).any()
+    assert (lines.distance(FAULT.walls) < 0.01).sum() > 4
+    assert faulted.zones(**grid)["area"].sum() == pytest.approx(1)
+
+
+def test_a_map_may_reach_beyond_the_region_that_was_laid_out(faulted):
+    found = faulted.predict(pd.DataFrame({"x": [-0.6, 1.6], "y": [0.5, 1.4]}))
+    assert (found["sd"] > 3 * faulted.predict(FAULT.survey(0))["sd"].max()).all()
+
+
+@pytest.mark.warns("outside-barriers", "rows-not-predicted")
+def test_samples_on_land_are_moved_in_or_named(cli):
+    table, origin = LAKE.survey(0), np.array([5e5, 5e6])
+    table.loc[[3, 7], ["x", "y"]] = [[0.475, 0.6], [1.2, 0.5]]
+    table.loc[3, "value"] = LAKE.truth(0.47, 0.6)
+    table[["x", "y"]] = origin + 1000 * table[["x", "y"]]
+    table.to_csv("a.csv", index=False)
+    water = gpd.GeoSeries([shapely.transform(LAKE.water, lambda xy: origin + 1000 * xy)], crs=32632)
+    water.segmentize(20).to_crs(4326).to_file("shore.geojson")
+    words = "fit a.csv --value value --crs 32632 --within shore.geojson --out a.gkm --json"
+    found = cli(*words.split()).json
+    assert found["rows_dropped"] == {"outside the barriers": 1}
+    assert "Moved in, from just outside the barriers: 1 row." in found["notes"]
+    assert "row 8." in found["warnings"][0]
+
+    gpd.GeoSeries(crs=4326).to_file("shore.geojson")  # The model holds its own copy.
+    fitted = geokrig.load("a.gkm")
+    with pytest.warns(geokrig.GeokrigWarning, match="outside the barriers"):
+        means = fitted.predict(table)["mean"]
+    assert list(means.index[means.isna()]) == [7]
+    assert means[3] == pytest.approx(table["value"][3], abs=0.5)
+    assert int(fitted.to_xarray(resolution=10)["mean"].count()) == 10_000 - 6 * 85
+    assert fitted.zones(to_crs=4326)["area"].sum() == pytest.approx(water.area[0], rel=2e-3)
+
+
+@pytest.mark.warns("suspect-rows", "poor-coverage")
+def test_a_part_with_no_sample_gets_a_wide_sd():
+    land = shapely.box(0.47, -1, 0.53, 2) | shapely.box(0.5, 0.48, 2, 0.52)
+    table = Region(FAULT.water - land, lambda x, y: 5 + 3 * (x > 0.5) + np.sin(4 * y)).survey(
+        0, 150
+    )
+    empty = (table["x"] > 0.5) & (table["y"] > 0.5)
+    fitted = geokrig.fit(table[~empty], "value", barriers=land, **QUICK)
+    sds = fitted.predict(table)["sd"]
+    assert sds[empty].min() > 5 * sds[~empty].max()
+    assert any("has no connection to any sample" in note for note in fitted.notes)
+    cells = fitted.to_xarray(bounds=(0, 0, 1, 1), resolution=0.01)["mean"]
+    assert int(cells.count()) == 10_000 - 600 - 4 * 47
+
+
+@pytest.mark.slow
+def test_a_real_shore_with_hundreds_of_islands():
+    angles = np.linspace(0, 2 * np.pi, 100_000, endpoint=False)
+    radii = (
+        0.6 + 0.05 * np.sin(7 * angles) + 0.002 * np.sin(300 * angles) + 2e-5 * np.sin(9e3 * angles)
+    )
+    shore = shapely.Polygon(0.5 + radii[:, None] * np.c_[np.cos(angles), np.sin(angles)])
+    centres = shapely.points(np.random.default_rng(0).random((300, 2)))
+    region = LAKE._replace(water=shore - shapely.box(0.47, 0.15, 0.53, 2))
+    islands = gpd.GeoSeries(shapely.buffer(centres, 0.008))
+    region = region._replace(water=region.water - islands.union_all())
+    survey, targets = region.survey(0, 150), region.points(500, 9)
+    ours = geokrig.fit(survey, "value", within=region.water, barriers=islands, **QUICK)
+    assert (
+        rmse(ours.predict(targets))
+        < rmse(geokrig.fit(survey, "value", **QUICK).predict(targets)) / 2
+    )
+
+
+@pytest.mark.parametrize(
+    ("words", "hint"),
+    [
+        ("--within wall.gpkg", "holds no polygons"),
+        ("--barriers lake.gpkg", "Water goes in --within"),
+        ("--within lake.gpkg --model kernel", "Use exact or nearest"),
+        ("--within lake.gpkg --anisotropy on", "round barriers"),
+        ("--within lake.gpkg --contours lake.gpkg --overwrite", "input"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:'crs' was not provided")
+def test_mistakes_get_one_message(refused, words, hint):
+    LAKE.survey(0).to_csv("a.csv")
+    gpd.GeoSeries([FAULT.walls]).to_file("wall.gpkg")
+    gpd.GeoSeries([LAKE.water.buffer(0.025 * ("Water" in hint))]).to_file("lake.gpkg")
+    assert hint in refused(*f"map a.csv --value value --crs none --out a.tif {words}".split())
