@@ -406,6 +406,21 @@ class SimulationOptions(RunOptions, GridOptions, TargetOptions, PlaceOptions):
 
 
 @dataclass(frozen=True)
+class DesignOptions(RunOptions, TargetOptions, PlaceOptions):
+    """Sampling design"""
+
+    mask: Any = option(
+        "The region that matters. By default the survey's outline.", "FILE|hull", accepts="Polygons"
+    )
+    candidates: Any = option(
+        "Choose new sites among these points, and keep their columns.", "FILE", accepts="Points"
+    )
+    exceed: str | None = option(
+        "Aim at settling where these limits are passed.", "VALUES", accepts="Numbers"
+    )
+
+
+@dataclass(frozen=True)
 class FieldOptions(OptionSet):
     """Without a model"""
 

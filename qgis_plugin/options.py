@@ -231,6 +231,18 @@ VALIDATION = (
     Features("TEST", "Test points", "Score on these instead.", kind="TypeVector"),
     Lines("TEST_WHERE", "Keep test rows where", "One condition a line."),
 )
+DESIGN = (
+    Number("ADD", "Number of new sites", "They are chosen together.", limits=(1, 5000)),
+    Number("DROP", "Or the number of sites to spare", "Of the existing ones.", limits=(1, 5000)),
+    Features("MASK", "Region", "By default the survey's outline.", kind="TypeVectorPolygon"),
+    Features("CANDIDATES", "Candidates", "Choose among these points, and keep their fields."),
+    Text("EXCEED", "Thresholds", "Aim at settling where these are passed."),
+    TARGET,
+    DEPTHS,
+    *TIMES,
+    *COVARIATES,
+    CRS,
+)
 SIMULATION = (
     Number("DRAWS", "Number of realisations", "Each is equally likely.", 1, limits=(1, 60_000)),
     TARGET,

@@ -304,6 +304,23 @@ TOOLS = (
         page="guides/areas",
     ),
     Tool(
+        "suggest",
+        "Suggest where to sample",
+        "Fitted models",
+        "Chooses new sites that together lower the map's uncertainty most, or the existing sites "
+        "that could best be spared. The field sd_after says what each buys or costs.",
+        "suggest",
+        _MODEL,
+        (
+            *options.DESIGN,
+            *options.RUNNING,
+            Output("OUT", "Sites", "With rank and sd_after.", required=True, kind="points"),
+            _PLOT,
+        ),
+        "ADD DROP MASK CANDIDATES",
+        page="guides/sampling",
+    ),
+    Tool(
         "simulateraster",
         "Simulate rasters",
         "Fitted models",

@@ -32,10 +32,10 @@ def run_variogram(
     overwrite: bool,
     inputs: list[Any],
 ) -> pd.DataFrame:
-    plots = _checked_plots(plot, overwrite, inputs)
+    plots = checked_plots(plot, overwrite, inputs)
     with running(settings):
         found = compute_variogram(read(), settings, fit)
-    _save_plots(found.figure, plots, overwrite)
+    save_plots(found.figure, plots, overwrite)
     audience().hear(found.messages)
     return found.table
 
@@ -50,7 +50,7 @@ def run_validation(
     overwrite: bool,
     inputs: list[Any],
 ) -> Validation:
-    plots = _checked_plots(plot, overwrite, inputs)
+    plots = checked_plots(plot, overwrite, inputs)
     if report:
         check_report(report, overwrite, inputs)
     with running(settings), together():
@@ -59,12 +59,12 @@ def run_validation(
             audience().fitted(whole)
         audience().hear(messages)
         title = f"{whole.dataset.label}, {found.method}"
-        _save_plots(lambda: draw_validation(found.residuals, title), plots, overwrite)
+        save_plots(lambda: draw_validation(found.residuals, title), plots, overwrite)
         report_and_record(whole, report, overwrite, found)
     return found
 
 
-def _checked_plots(plot: Plots, overwrite: bool, inputs: list[Any]) -> list[FilePath]:
+def checked_plots(plot: Plots, overwrite: bool, inputs: list[Any]) -> list[FilePath]:
     if not plot:
         return []
     paths = [plot] if isinstance(plot, str | os.PathLike) else list(plot)
@@ -74,7 +74,7 @@ def _checked_plots(plot: Plots, overwrite: bool, inputs: list[Any]) -> list[File
     return paths
 
 
-def _save_plots(draw: Callable[[], Any], paths: list[FilePath], overwrite: bool) -> None:
+def save_plots(draw: Callable[[], Any], paths: list[FilePath], overwrite: bool) -> None:
     with together():
         for path in paths:
             with staged(path, overwrite) as draft:

@@ -8,9 +8,11 @@ import pandas as pd
 from pyproj import CRS
 
 from geokrig.api.checks import Plots, run_validation, run_variogram
+from geokrig.api.designs import run_design
 from geokrig.api.documentation import with_options
 from geokrig.api.keywords import (
     AreaKeywords,
+    DesignKeywords,
     DrawingKeywords,
     MapKeywords,
     PointKeywords,
@@ -45,6 +47,7 @@ from geokrig.model.summary import (
 from geokrig.option_sets import flag_of
 from geokrig.options import (
     AreaOptions,
+    DesignOptions,
     DrawingOptions,
     ExtraFileOptions,
     MapOptions,
@@ -55,6 +58,7 @@ from geokrig.options import (
     VariogramOptions,
 )
 from geokrig.plots.style import check_figure_output
+from geokrig.prediction import design
 from geokrig.prediction.areas import predict_areas
 from geokrig.prediction.mapper import plan_maps
 from geokrig.prediction.points import predict_points
@@ -521,6 +525,77 @@ class FittedModel:
         inputs = [fit.path, *fit.inputs, *named_files(settings)]
         return run_validation(
             lambda: as_read(fit), fit.options, settings, fit, plot, report, overwrite, inputs
+        )
+
+    @with_options
+    def suggest(
+        self,
+        n: int,
+        *,
+        plot: FilePath | None = None,
+        overwrite: bool = False,
+        **options: Unpack[DesignKeywords],
+    ) -> gpd.GeoDataFrame:
+        """Choose new sites that together lower the uncertainty over the region most.
+
+        Parameters
+        ----------
+        n : int
+            How many.
+        plot : path, optional
+            A picture of the sites, and of the SD after each: .png, .svg or .pdf.
+        overwrite : bool, default False
+            Replace that file if it exists.
+        **options
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            Best first, with `rank`, the prediction, and `sd_after`: the region's typical SD once
+            that site and the earlier ones are sampled.
+
+        Examples
+        --------
+        >>> fitted = geokrig.fit("sample_data/meuse.gpkg", "zinc", transform="log")
+        >>> fitted.suggest(3).columns.tolist()
+        ['geometry', 'mean', 'sd', 'rank', 'sd_after']
+        """
+        return run_design(design.suggest, self._fit, n, DesignOptions.of(options), plot, overwrite)
+
+    @with_options
+    def redundant(
+        self,
+        n: int,
+        *,
+        plot: FilePath | None = None,
+        overwrite: bool = False,
+        **options: Unpack[DesignKeywords],
+    ) -> gpd.GeoDataFrame:
+        """Find the existing sites whose loss would cost least.
+
+        Parameters
+        ----------
+        n : int
+            How many.
+        plot : path, optional
+            A picture of the sites, and of the SD after each: .png, .svg or .pdf.
+        overwrite : bool, default False
+            Replace that file if it exists.
+        **options
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            The first to spare first, with its `row` in the input, `rank` and `sd_after`.
+
+        Examples
+        --------
+        >>> fitted = geokrig.fit("sample_data/meuse.gpkg", "zinc", transform="log")
+        >>> fitted.redundant(5)["sd_after"].is_monotonic_increasing
+        True
+        """
+        return run_design(
+            design.redundant, self._fit, n, DesignOptions.of(options), plot, overwrite
         )
 
     @with_options

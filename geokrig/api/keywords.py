@@ -207,6 +207,14 @@ class SimulationKeywords(RunKeywords, GridKeywords, TargetKeywords, PlaceKeyword
     draws: int | None
 
 
+class DesignKeywords(RunKeywords, TargetKeywords, PlaceKeywords, total=False):
+    """Sampling design"""
+
+    mask: Polygons | None
+    candidates: Points | None
+    exceed: Numbers | None
+
+
 class FieldKeywords(TypedDict, total=False):
     """Without a model"""
 

@@ -12,7 +12,7 @@ from contextlib import suppress
 
 import click
 
-from geokrig.cli import checking, mapping
+from geokrig.cli import checking, design, mapping
 from geokrig.errors import GeokrigError, InputError
 from geokrig.io.output.staging import discard_drafts
 from geokrig.messages import Spelling, as_flag, as_label, spell, spelled
@@ -32,7 +32,7 @@ def geokrig() -> None:
     """
 
 
-for command in (*mapping.COMMANDS, *checking.COMMANDS):
+for command in (*mapping.COMMANDS, *checking.COMMANDS, design.suggest_command):
     geokrig.add_command(command)
 
 

@@ -29,7 +29,7 @@ from geokrig.solvers.spec import SolverSpec
 
 
 def named_files(options: OptionSet) -> list[Any]:
-    names = ("like", "mask", "join", "knots", "test", "barriers", "within")
+    names = ("like", "mask", "join", "knots", "test", "barriers", "within", "candidates")
     files = [getattr(options, name, None) for name in names]
     rasters = map(parse_covariate, getattr(options, "covariates", ()))
     files += stack_files(getattr(options, "covariates_from", ()))

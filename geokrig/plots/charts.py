@@ -200,3 +200,21 @@ def draw_validation(residuals: pd.DataFrame, title: str) -> Any:
     for axes in (scatter, calibration):
         soften_frame(axes)
     return figure
+
+
+def draw_design(
+    on_the_map: Any, curve: Any, xy: Floats, sds: list[float], title: str, unit: str
+) -> None:
+    """Numbered sites, and the region's typical SD before any and after each."""
+    disc = {"boxstyle": "circle,pad=0.15", "facecolor": INK, "edgecolor": "white"}
+    for rank, place in enumerate(xy, 1):
+        on_the_map.annotate(
+            rank, place, color="white", size=7, ha="center", va="center", bbox=disc, zorder=7
+        )
+    curve.plot(sds, "o-", color=INK, markersize=3, linewidth=1)
+    curve.locator_params("x", integer=True)
+    curve.set_box_aspect(0.8)
+    label_axes(
+        curve, title=title, x="Number of sites", y=f"The region's typical SD, {unit}".strip(", ")
+    )
+    soften_frame(curve)

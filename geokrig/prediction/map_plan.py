@@ -213,16 +213,7 @@ def plan_map(schema: Schema, xy: Floats, options: MapOptions) -> Iterator[MapPla
             "use predict with `--over`.",
             code="conflicting-options",
         )
-    mask: Mask | None
-    if isinstance(options.mask, str) and options.mask == "hull":
-        mask = hull_mask(xy, schema.crs, schema.plane)
-    else:
-        mask = (
-            None
-            if options.mask is None
-            else read_mask(schema.with_crs(options.mask), schema.plane.planar)
-        )
-    mask = inside_barriers(mask, schema.plane)
+    mask = choose_mask(schema, xy, options.mask)
     with schema.opened(options) as rasters:
         named = [name for name in (*schema.covariates, *rasters) if name in rasters]
         like = read_grid(options.like) if options.like else None
@@ -246,3 +237,10 @@ def plan_map(schema: Schema, xy: Floats, options: MapOptions) -> Iterator[MapPla
         if not crs and (copied := like or template):  # The points are taken to be in its CRS.
             crs = copied.crs
         yield MapPlan(schema, grid, mask, rasters, bands, crs, options.support)
+
+
+def choose_mask(schema: Schema, xy: Floats, given: Any) -> Mask | None:
+    if isinstance(given, str) and given == "hull":
+        return inside_barriers(hull_mask(xy, schema.crs, schema.plane), schema.plane)
+    mask = None if given is None else read_mask(schema.with_crs(given), schema.plane.planar)
+    return inside_barriers(mask, schema.plane)

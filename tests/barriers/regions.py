@@ -32,7 +32,7 @@ class Region(NamedTuple):
 
     def beside_a_barrier(self, table):
         edge = self.walls or self.water.boundary & self.water.convex_hull.buffer(-0.02)
-        return shapely.dwithin(edge, shapely.points(table[["x", "y"]]), 0.03)
+        return shapely.dwithin(edge, shapely.points(table[["x", "y"]].to_numpy()), 0.03)
 
 
 def horseshoe():

@@ -76,6 +76,8 @@ def test_every_answer_agrees(features, cli):
             check_over_a_limit(survey, fitted, nodes, surfaces, layer, features)
     if not fitted._fit.dataset.schema.scale.is_curved:
         check_covariance(survey, fitted, nodes, layers)
+    if len(features) < 2 or features in QUICK:
+        check_design(fitted, nodes, asked)
     if len(layers) > 1:
         check_layers(fitted, nodes, at_nodes)
 
@@ -199,6 +201,17 @@ def check_covariance(survey, fitted, nodes, layers):
         own = matrix[number :: len(layers), number :: len(layers)]
         np.testing.assert_allclose(np.sqrt(own.diagonal()), points[f"sd{layer}"], rtol=tolerance)
         assert np.sqrt(shares @ own @ shares) == pytest.approx(polygon[f"sd{layer}"], rel=0.15)
+
+
+def check_design(fitted, nodes, asked):
+    """Sites come with their own predictions, and each lowers the SD."""
+    sites = fitted.suggest(3, candidates=nodes.assign(number=range(len(nodes))), **asked)
+    expected = fitted.predict(nodes, **asked).iloc[sites["number"]].filter(regex="^(mean|sd)")
+    np.testing.assert_allclose(sites[expected.columns], expected, rtol=1e-6)
+    assert (np.diff([sites.attrs["sd_before"], *sites["sd_after"], 0]) < 0).all()
+    if not fitted._fit.subsets:
+        spare = fitted.redundant(3, **asked)
+        assert (np.diff([spare.attrs["sd_before"], *spare["sd_after"]]) > 0).all()
 
 
 def check_layers(fitted, nodes, thin):

@@ -162,6 +162,12 @@ def test_barriers_and_contours(qgis, cli, zinc, tmp_path):
     assert gpd.read_file("found.gpkg").equals(gpd.read_file("expected.gpkg"))
 
 
+def test_suggested_sites(qgis, cli, model, tmp_path):
+    qgis.run("suggest", {"MODEL": model, "ADD": 4, "OUT": tmp_path / "found.gpkg"})
+    cli("suggest", model, "--add=4", "--out=expected.gpkg")
+    assert gpd.read_file("found.gpkg").equals(gpd.read_file("expected.gpkg"))
+
+
 def test_averages_over_polygons(qgis, cli, model, samples, tmp_path):
     over = samples / "meuse_area.shp"
     qgis.run("predictareas", {"MODEL": model, "OVER": over, "OUT": tmp_path / "found.gpkg"})

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.slow
 # QGIS has its own ways of doing these.
 UNNEEDED = {"--layer", "--encoding", "--overwrite", "--json", "--progress", "--resume"}
 # Points come as layers with geometry, except where a table may be joined.
-TABLES_ONLY = {"predict": {"--x", "--y"}, "simulate": {"--x", "--y"}}
+TABLES_ONLY = {name: {"--x", "--y"} for name in ("predict", "simulate", "suggest")}
 SECOND_SPELLINGS = {
     "MODEL_OUT",
     "MASK_HULL",
@@ -41,7 +41,7 @@ def flags_of(*commands):
 def test_the_public_ids(algorithms):
     ids = """setup kriging taperedkriging kernelkriging metakriging soilprofiles predictraster
     predictpoints simulateraster simulatepoints variogram validate compare report
-    manymaps predictareas areakriging countkriging stackkriging cokriging"""
+    manymaps predictareas areakriging countkriging stackkriging cokriging suggest"""
     assert set(algorithms) == set(ids.split())
 
 

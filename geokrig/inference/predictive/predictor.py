@@ -1,7 +1,7 @@
 """The predictive distribution: a mixture over the components of the posterior."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
@@ -205,6 +205,13 @@ class Predictor:
             if self._error_sums is None:
                 self._error_sums = ErrorSums(self.factorised()._central(0))
         return self._error_sums
+
+    def at_the_centre(self, choose_rows: Callable[[Places], Booleans]) -> "Predictor":
+        """Stationary, at the posterior's centre, and from some of the rows: a quick covariance."""
+        model, central = self.sub_models[0].model, self.factorised()._central(0)
+        kept = choose_rows(model.data.places)
+        own = SubModel(model if kept.all() else model.subset(kept), [central.component])
+        return Predictor([own], covariates=self.covariates)
 
     def _central(self, number: int) -> Central:
         with self._lock:

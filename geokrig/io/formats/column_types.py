@@ -56,7 +56,7 @@ def _same_numbers(cells: pa.Array) -> list[str]:
     if 2 * len(probe.unique()) > len(probe):
         return []
     distinct = cells.unique()
-    padded = distinct.filter(notation.matches(distinct, r"[.,]\d*[1-9]0+$"))
+    padded = distinct.filter(pa.array(notation.matches(distinct, r"[.,]\d*[1-9]0+$")))
     twins = pc.is_in(pc.utf8_rtrim(padded, "0"), distinct)
     return [
         form for text in padded.filter(twins)[:1].to_pylist() for form in (text.rstrip("0"), text)

@@ -7,6 +7,7 @@ from itertools import count
 from os import PathLike
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 import geopandas as gpd
 import numpy as np
@@ -59,7 +60,7 @@ def write_points(frame: pd.DataFrame, path: str | PathLike[str], overwrite: bool
             _WRITERS[suffix](frame, draft)
         except (DataSourceError, DataLayerError) as error:
             raise write_failure(target, "GDAL could not complete the file") from error
-    if suffix in (".csv", ".parquet"):
+    if suffix in (".csv", ".parquet", ".gpx"):
         return Messages()
     names = [str(name) for name in frame.columns if name != frame.active_geometry_name]
     fields = _field_names(names, _SHAPEFILE_NAME_BYTES if suffix == ".shp" else None)
@@ -83,6 +84,33 @@ def write_shapes(frame: gpd.GeoDataFrame, path: str | PathLike[str], overwrite: 
     if frame.empty:
         messages.notes.append(f"{Path(path).name} is empty: no part of the map reaches its levels.")
     return messages
+
+
+def _write_gpx(frame: gpd.GeoDataFrame, path: Path) -> None:
+    """Waypoints are named by their rank or row, and hold the other columns as text."""
+    if frame.crs is None or frame.crs.is_engineering or (frame.geom_type != "Point").any():
+        raise InputError(
+            f"{path.name} takes only points with a CRS, one in each row. Write a .gpkg or a .csv.",
+            code="bad-output",
+        )
+    table = pd.DataFrame(frame).drop(columns=frame.active_geometry_name)
+    names = table["rank"] if "rank" in table else range(1, len(table) + 1)
+    texts = [
+        "; ".join(
+            f"{name}: {cell:.6g}" if isinstance(cell, float) else f"{name}: {cell}"
+            for name, cell in row.items()
+        )
+        for row in table.to_dict("records")
+    ]
+    # Older versions of pyogrio and GDAL put these in the wrong fields.
+    root = Element(
+        "gpx", version="1.1", creator="geokrig", xmlns="http://www.topografix.com/GPX/1/1"
+    )
+    for point, name, text in zip(frame.geometry.to_crs(4326), names, texts, strict=True):
+        waypoint = SubElement(root, "wpt", lat=f"{point.y:.8f}", lon=f"{point.x:.8f}")
+        SubElement(waypoint, "name").text = str(name)
+        SubElement(waypoint, "desc").text = re.sub(r"[\x00-\x1f]", " ", text)
+    ElementTree(root).write(path, "utf-8", xml_declaration=True)
 
 
 def _write_dxf(frame: gpd.GeoDataFrame, path: Path) -> None:
@@ -265,4 +293,5 @@ _WRITERS: dict[str, Callable[[pd.DataFrame, Path], None]] = {
     ".shp": _write_shapefile,
     ".geojson": _write_geojson,
     ".parquet": _write_parquet,
+    ".gpx": _write_gpx,
 }

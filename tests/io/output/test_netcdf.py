@@ -39,6 +39,8 @@ def test_xarray_and_gdal_find_the_cells_and_their_labels(kind, tmp_path):
     for file in (tmp_path / "plain").iterdir():
         file.rename(tmp_path / file.name.replace(path.stem, "a"))
     found = xarray.load_dataset(tmp_path / "a.nc")
+    if "time" in found.coords and found["time"].dtype.kind == "M":  # Read in ns, whatever it was.
+        found["time"] = found["time"].astype(expected["time"].dtype)
     for name in expected:
         xarray.testing.assert_equal(found[name], expected[name].drop_vars("spatial_ref"))
     with rasterio.open(f'NETCDF:"{tmp_path / "a.nc"}":mean') as raster:
