@@ -17,6 +17,7 @@ from geokrig.model.result import Fit, named_files
 from geokrig.options import DesignOptions, MapOptions
 from geokrig.plots import style
 from geokrig.plots.charts import draw_design
+from geokrig.prediction.design import one_period, suggest
 from geokrig.running.executor import running
 
 Choose = Callable[[Fit, int, DesignOptions], tuple[gpd.GeoDataFrame, float, Messages]]
@@ -39,7 +40,7 @@ def run_design(
     with running(options):
         sites, now, messages = choose(fit, int(count), options)
     after, unit = sites["sd_after"].iloc[-1], f" {fit.dataset.schema.unit or ''}".rstrip()
-    verb = "Adding" if choose.__name__ == "suggest" else "Dropping"
+    verb = "Adding" if choose is suggest else "Dropping"
     messages.notes.append(
         f"{verb} {counted(len(sites), 'site')} takes the region's typical SD from {figure(now)} to "
         f"{figure(after)}{unit}."
@@ -58,9 +59,8 @@ def _figure(fit: Fit, sites: gpd.GeoDataFrame, verb: str, options: DesignOptions
         MapOptions.sharing(options),
         mask="hull" if is_open else options.mask,
         to_crs=crs_text(plane.crs) if plane.crs else None,
+        times=one_period(fit, options),
     )
-    if (periods := fit.dataset.schema.axis.periods(mapping)) and len(periods.all) > 1:
-        mapping = replace(mapping, times="whole")
     with recording():  # The map's notes are beside the point.
         plot_band(fit, "sd", on_the_map, mapping)
     xy = transform_xy(sites.get_coordinates().to_numpy(), sites.crs, plane.crs)

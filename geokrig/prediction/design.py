@@ -131,6 +131,17 @@ def _read(fit: Fit, points: Any, options: DesignOptions) -> TargetRows:
     return read
 
 
+def one_period(fit: Fit, options: DesignOptions) -> str | None:
+    """The times for which sites are shown: the whole record, unless one period is asked for."""
+    periods = fit.dataset.schema.axis.periods(options)
+    return "whole" if periods and len(periods.all) > 1 else options.times
+
+
+def _time_gaps(data: Places, targets: Places) -> Floats:
+    """From each row to the nearest of the targets' times."""
+    return np.abs(data.times[:, None] - np.unique(targets.times)).min(axis=1)
+
+
 def _by_site(parts: list[Targets]) -> Targets:
     return Targets.joined(parts)[
         np.arange(len(parts) * len(parts[0])).reshape(len(parts), -1).T.ravel()
@@ -169,8 +180,7 @@ def suggest(
     if candidates is nodes:
         asked = replace(asked, crs=None, x=None, y=None)
         table = table.to_crs(fit.dataset.schema.crs) if table.crs else table
-    if (periods := fit.dataset.schema.axis.periods(asked)) and len(periods.all) > 1:
-        asked = replace(asked, times="whole")
+    asked = replace(asked, times=one_period(fit, options))
     sites = predict_points(fit, table, asked)[0].iloc[rows[chosen.astype(int)]]
     return _ranked(sites, whole.variance - gains.cumsum(), messages), whole.variance**0.5, messages
 
@@ -211,10 +221,10 @@ def redundant(
     dataset, whole = fit.dataset, Region.of(fit, options)
     region = whole.thinned()
     nodes, places = _by_site(region.parts), fit.model.data.places
-    kept = np.ones(len(places), bool)
+    kept, starts = np.ones(len(places), bool), site_starts(places.coordinates)
     if dataset.schema.axis.timeline and len(places) > MAX_ROWS:
-        gaps = np.abs(places.times[:, None] - np.unique(nodes.places.times)).min(axis=1)
-        gaps[site_starts(places.coordinates)] = -1  # Every station is ranked.
+        gaps = _time_gaps(places, nodes.places)
+        gaps[starts] = -1  # Every station is ranked.
         kept[np.argsort(gaps, kind="stable")[MAX_ROWS:]] = False
     most = dataset.site_count - len(dataset.ols.flat) - 1
     if fit.subsets or kept.sum() > MAX_ROWS or dataset.site_count > MAX_ROWS or count > most:
@@ -227,8 +237,8 @@ def redundant(
     kriging = fit.predictor().at_the_centre(lambda _: kept)
     picks = greedy_removals(kriging, nodes, region.weights(kriging, options.target))
     chosen, losses = np.transpose([next(picks) for _ in range(count)])
-    rows, messages = site_starts(places.coordinates)[chosen.astype(int)], Messages()
-    numbers = np.minimum.reduceat(dataset.rows, site_starts(places.coordinates))[chosen.astype(int)]
+    rows, messages = starts[chosen.astype(int)], Messages()
+    numbers = np.minimum.reduceat(dataset.rows, starts)[chosen.astype(int)]
     sites = gpd.GeoDataFrame(
         {"row": numbers + 1}, geometry=shapely.points(dataset.xy[rows]), crs=dataset.schema.crs
     )
@@ -289,8 +299,7 @@ def _rows_near(data: Places, targets: Places) -> Booleans:
         ranks[near[:, rank]] = rank
     order = ranks[site_numbers(data.coordinates)].astype(float)
     if data.intervals is not None and data.profiles is None:
-        gaps = np.abs(data.times[:, None] - np.unique(targets.times)).min(axis=1)
-        order += _AROUND * np.unique(gaps, return_inverse=True)[1]
+        order += _AROUND * np.unique(_time_gaps(data, targets), return_inverse=True)[1]
     return np.isin(np.arange(len(data)), np.argsort(order, kind="stable")[:MAX_ROWS])
 
 
