@@ -32,8 +32,10 @@ print(json.dumps(results))
 
 
 def under_limit(limit, commands):
-    # An address-space cap counts what each BLAS thread and malloc arena merely reserves.
+    # An address-space cap counts what each BLAS thread and malloc arena merely reserves, and
+    # Arrow's own allocator reserves a whole gigabyte.
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "1"}
+    environment["ARROW_DEFAULT_MEMORY_POOL"] = "system"
     child = [sys.executable, "-c", UNDER_A_LIMIT, limit]
     printed = subprocess.check_output(child, input=json.dumps(commands).encode(), env=environment)
     return json.loads(printed)
