@@ -4,7 +4,9 @@ A message's *template* refers to an option by its flag in backticks, with or wit
 "Give `--fix range=300`, or leave out `--prior`". Each front end spells that its own way.
 """
 
+import json
 import logging
+import os
 import re
 import shlex
 import sys
@@ -13,6 +15,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from typing import Any
 
 Spelling = Callable[[str, str | None], str]  # From a flag and its value, if it has one.
 
@@ -65,6 +68,31 @@ def as_label(labels: Mapping[str, str]) -> Spelling:
         return f'{label} = "{choice}"' if choice else f"{label} = {value}"
 
     return spelling
+
+
+def caller_labels() -> dict[str, str]:
+    """A program that runs geokrig for its user can label each flag and each file, in JSON."""
+    with suppress(ValueError, AttributeError):
+        labels = json.loads(os.environ.get("GEOKRIG_LABELS", ""))
+        return {name: str(label) for name, label in labels.items()}
+    return {}
+
+
+def with_users_files(record: Any) -> Any:
+    """Text, or a list or dict of it, in which the caller's scratch files have their labels."""
+    files = {path: label for path, label in caller_labels().items() if not path.startswith("--")}
+
+    def renamed(part: Any) -> Any:
+        if isinstance(part, dict):
+            return {key: renamed(each) for key, each in part.items()}
+        if isinstance(part, list | tuple):
+            return [renamed(each) for each in part]
+        for path, label in files.items():
+            if isinstance(part, str) and path in part:
+                return part.replace(path, label)
+        return part
+
+    return renamed(record) if files else record
 
 
 _spelling: ContextVar[Spelling] = ContextVar("spelling", default=as_keyword)

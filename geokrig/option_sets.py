@@ -10,6 +10,7 @@ from dataclasses import Field, dataclass, field, fields
 from typing import Any, NamedTuple, Self
 
 from geokrig.errors import InputError
+from geokrig.messages import with_users_files
 
 
 class Option(NamedTuple):
@@ -255,4 +256,4 @@ def command_line(words: Iterable[str]) -> str:
         is_plain = not re.search(r'["$`]|!(?!=)|\\(?![\w .])', word)
         return f'"{word}"' if is_plain else shlex.quote(word)
 
-    return " ".join(map(as_typed, words))
+    return " ".join(map(as_typed, with_users_files(list(words))))

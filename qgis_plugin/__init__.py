@@ -9,6 +9,6 @@ from typing import Any
 
 def classFactory(iface: Any) -> Any:
     """QGIS's entry point."""
-    from .provider import Plugin
+    from .plugin import Plugin
 
-    return Plugin()
+    return Plugin(iface)

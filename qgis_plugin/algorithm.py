@@ -1,4 +1,4 @@
-"""One Processing algorithm for any tool: build the commands, run them, and load what they wrote."""
+"""One Processing algorithm for any tool: run its commands, and load what they wrote."""
 
 from __future__ import annotations
 
@@ -12,16 +12,16 @@ from typing import Any, Callable
 
 from qgis import core
 
-from . import environment, layers, options
+from . import environment, layers, outputs
 from .child import Finished, run_python
-from .labels import labels_for, reworded
+from .commands import Tool, commands
+from .labels import labels_for, reworded, with_hints
 from .log import Log
 from .main_thread import MainThread
 from .open_files import layers_of, released
 from .page import as_page
-from .parameters import Call, Output, Parameter
-from .spatial import SecondVariable
-from .tools import JSON, MODEL_OUT, PAGE, PREDICTING, Tool
+from .parameters import Call, Output
+from .results import Answer, Results, gather
 from .workspace import Workspace
 
 _SCORES = ("mae", "rmse", "crps", "interval_score", "coverage")
@@ -31,7 +31,8 @@ class Algorithm(core.QgsProcessingAlgorithm):
     def __init__(self, tool: Tool) -> None:
         super().__init__()
         self.tool = tool
-        self._results = layers.Results()
+        self._results = Results()
+        self._scores = _SCORES if tool.steps[0].command == "validate" else ()
 
     def createInstance(self) -> Algorithm:
         return Algorithm(self.tool)
@@ -46,10 +47,16 @@ class Algorithm(core.QgsProcessingAlgorithm):
         return self.tool.group
 
     def groupId(self) -> str:
-        return self.tool.group.lower().replace(" ", "")
+        return re.sub(r"\W", "", self.tool.group.lower())
 
     def tags(self) -> list[str]:
-        return ["kriging", "interpolation", "geostatistics", "bayesian", "uncertainty"]
+        return ["kriging", "interpolation", "geostatistics", *self.tool.tags.split(", ")]
+
+    def flags(self) -> Any:
+        if self.tool.listed:
+            return super().flags()
+        kinds = core.QgsProcessingAlgorithm.Flag
+        return super().flags() | kinds.FlagHideFromToolbox | kinds.FlagHideFromModeler
 
     def shortHelpString(self) -> str:
         return "".join(f"<p>{escape(part)}</p>" for part in self.tool.help.split("\n\n"))
@@ -58,17 +65,17 @@ class Algorithm(core.QgsProcessingAlgorithm):
         return environment.manual_url(self.tool.page)
 
     def initAlgorithm(self, configuration: Any = None) -> None:
-        tool, flags = self.tool, core.QgsProcessingParameterDefinition.Flag
-        first, shown = [tool.subject.name, *tool.first_screen.split()], tool.shown
-        for each in dict.fromkeys([*shown, *tool.options, JSON]):
+        flags = core.QgsProcessingParameterDefinition.Flag
+        first, shown = self.tool.first_screen.split(), self.tool.shown
+        for each in self.tool.parameters:
             widget = each.widget()
             widget.setHelp(each.help)
-            if each.name in tool.hidden.split():
+            if each not in shown:
                 widget.setFlags(widget.flags() | flags.FlagHidden)
             elif each.name not in first and not isinstance(each, Output):
                 widget.setFlags(widget.flags() | flags.FlagAdvanced)
             self.addParameter(widget)
-        for score in _SCORES if tool.command == "validate" else ():
+        for score in self._scores:
             self.addOutput(core.QgsProcessingOutputNumber(score.upper(), score.replace("_", " ")))
 
     def createCustomParametersWidget(self, parent: Any = None) -> Any:
@@ -82,6 +89,11 @@ class Algorithm(core.QgsProcessingAlgorithm):
 
     def preprocessParameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
         """Only dialogs call this. With a cell size, the map is in the first covariate's CRS."""
+        typed = [each for each in self.tool.parameters if each.name in parameters]
+        parameters = {
+            **parameters,
+            **{each.name: each.from_a_dialog(parameters[each.name]) for each in typed},
+        }
         context = core.QgsProcessingContext()
         context.setProject(core.QgsProject.instance())
         if not parameters.get("RESOLUTION") or parameters.get("BOUNDS") or parameters.get("LIKE"):
@@ -99,42 +111,56 @@ class Algorithm(core.QgsProcessingAlgorithm):
         return parameters
 
     def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, Any]:
-        python, labels = environment.find_python(feedback), labels_for(self.tool)
+        python = environment.find_python(feedback)
         with closing(Workspace()) as workspace:
-            reword = partial(reworded, labels=labels, layer_names=workspace.layer_names)
-            call, log = Call(self, parameters, context, feedback, workspace), Log(feedback, reword)
-            commands, documents = _commands(self.tool, call), JSON.read(call)
-            pages = PAGE.read(call) if PAGE in self.tool.options else []
-            picture = _picture(call, commands[0]) if pages else None
+            call = Call(self, parameters, context, feedback, workspace)
+            planned, documents = commands(self.tool, call), outputs.JSON.read(call)
+            pages = outputs.PAGE.read(call) if outputs.PAGE in self.tool.extras else []
+            picture = _picture(call, planned[-1]) if pages else None
+            labels = labels_for(self.tool, call)
+            reword = partial(reworded, labels=labels, call=call)
+            log = Log(feedback, reword, partial(with_hints, call=call))
             workspace.check()
             _with_files_released(workspace.check_unlocked, call)
-            for command in commands:
-                log.record(command)
-                words = ["-m", "geokrig", *command, "--json", "--progress=json"]
-                variables = {"GEOKRIG_LABELS": json.dumps(labels)}
-                folder = workspace.working_folder
-                finished = run_python(python, words, feedback, log.hear, folder, False, variables)
-                if finished.status:
-                    raise _failure(finished, python, reword)
-                result = json.loads(finished.out)
-            result["outputs"] = list(call.outputs.values())
+            answers = [_run(python, command, call, labels, log) for command in planned]
+            # A step repeats all that the fit before it said.
+            answers = answers[1:] if planned[0][0] == "fit" else answers
+            summary = {**answers[0].document, "outputs": list(call.outputs.values())}
             for draft in documents:
-                (folder / draft).write_text(json.dumps(result), encoding="utf-8")
+                Path(draft).write_text(json.dumps(summary), encoding="utf-8")
             for draft in pages:
-                (folder / draft).write_text(as_page(self.tool.title, result, picture), "utf-8")
+                Path(draft).write_text(as_page(self.tool.title, summary, picture), "utf-8")
             _with_files_released(workspace.publish, call)
-        log.summarise(result)
-        self._results = _results(call, result)
-        scores = _SCORES if self.tool.command == "validate" else ()
-        return {**call.outputs, **{score.upper(): result["scores"][score] for score in scores}}
+        self._results = gather(call, answers, log.summarise([each.document for each in answers]))
+        scores = {score.upper(): summary["scores"][score] for score in self._scores}
+        return {**call.outputs, **scores}
 
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
         try:
-            if context.layersToLoadOnCompletion():  # A step of a model may be on another thread.
-                MainThread().call(partial(layers.load, self._results, context))
+            if context.layersToLoadOnCompletion() or layers_of(
+                context.project(), self._results.paths
+            ):
+                # A step of a model may be on another thread.
+                MainThread().call(partial(layers.load, self._results, context, feedback))
         except Exception as error:  # QGIS then loads the files as it would any others.
             feedback.pushWarning(f"The results are complete, but could not be styled: {error}")
         return {}
+
+
+def _run(python: Path, command: list[str], call: Call, labels: dict[str, str], log: Log) -> Answer:
+    log.record(command, call.workspace.labels)
+    words = ["-m", "geokrig", *command, "--json", "--progress=json"]
+    variables = {"GEOKRIG_LABELS": json.dumps({**labels, **call.workspace.labels})}
+    folder = call.workspace.working_folder
+    finished = run_python(python, words, call.feedback, log.hear, folder, False, variables)
+    if finished.status:
+        raise _failure(finished, python, log)
+    document = json.loads(finished.out)
+    written = [call.workspace.labels.get(path) for path in document["outputs"]]
+    files = {
+        name: path for name, path in call.outputs.items() if str(Path(path).absolute()) in written
+    }
+    return Answer(command[0], document, files)
 
 
 def _with_files_released(work: Callable[[], None], call: Call) -> None:
@@ -156,76 +182,15 @@ def _picture(call: Call, command: list[str]) -> Path | None:
         return None
     if not any(word.startswith("--plot=") for word in command):
         command.append(f"--plot={call.workspace.scratch / 'plot.png'}")
-    plot = next(word for word in command if word.startswith("--plot="))
-    return call.workspace.working_folder / plot.partition("=")[2]
+    return Path(next(word for word in command if word.startswith("--plot=")).partition("=")[2])
 
 
-def _commands(tool: Tool, call: Call) -> list[list[str]]:
-    """One command; or, where the model is wanted or polygons are, `fit` and then `predict`."""
-    subject = [str(each) for each in tool.subject.read(call)]
-    fixed = [f"--model={tool.model}"] if tool.model else []
-    passed = (each for each in tool.options if each is not PAGE)
-    given = {each: words for each in passed if (words := each.arguments(call))}
-    _refuse_rivals([e for e in given if e is not MODEL_OUT and not isinstance(e, SecondVariable)])
-    if options.GROUPS[0] in tool.options and given.keys().isdisjoint(options.GROUPS):
-        raise core.QgsProcessingException(
-            'Choose "{}", or else "{}".'.format(*(each.label for each in options.GROUPS))
-        )
-    if tool.command != "map" or not {"MODEL_OUT", "DRAWS_OUT", "OVER"} & {e.name for e in given}:
-        return [[tool.command, *subject, *fixed, *_joined(given)]]
-    saving = given.setdefault(MODEL_OUT, [f"--out={call.workspace.scratch / 'model.gkm'}"])
-    model = call.workspace.working_folder / saving[0].partition("=")[2]
-    fitting = {each: words for each, words in given.items() if each not in PREDICTING}
-    shared = options.RUNNING
-    mapping = {each: words for each, words in given.items() if each in PREDICTING or each in shared}
-    return [
-        ["fit", *subject, *fixed, *_joined(fitting)],
-        ["predict", str(model), *_joined(mapping)],
-    ]
-
-
-def _joined(given: dict[Any, list[str]]) -> list[str]:
-    return [word for words in given.values() for word in words]
-
-
-def _refuse_rivals(given: list[Parameter]) -> None:
-    """Two parameters may spell one option, such as a mask layer and the hull."""
-    seen: dict[str, Parameter] = {}
-    for parameter in given:
-        if (rival := seen.setdefault(parameter.flag, parameter)) is not parameter:
-            raise core.QgsProcessingException(
-                f'Give "{rival.label}" or "{parameter.label}", not both.'
-            )
-
-
-def _failure(finished: Finished, python: Path, reword: Callable[[str], str]) -> Exception:
+def _failure(finished: Finished, python: Path, log: Log) -> Exception:
     if found := re.search(r"^Error: (.*)", finished.err, re.MULTILINE | re.DOTALL):
-        return core.QgsProcessingException(reword(found[1]))
+        return core.QgsProcessingException(log.complaint(found[1]))
     if re.search(r"^(ImportError|ModuleNotFoundError)", finished.err, re.MULTILINE):
         return environment.broken(python)
     return core.QgsProcessingException(
         f"geokrig stopped with status {finished.status}, perhaps for lack of memory. "
         "Anything that it printed is in the log."
     )
-
-
-def _results(call: Call, result: dict[str, Any]) -> layers.Results:
-    tool, outputs, bands = call.algorithm.tool, call.outputs, result.get("bands", [])
-    found = layers.Results(
-        subject=result.get("value") or call.text("VALUE"),
-        suspects=result.get("suspects", []) if tool.subject.name == "POINTS" else [],
-        points_crs=result.get("points_crs") or "",
-        one_scale="groups" not in result or bool(call.text("BY")),
-    )
-    if tool.subject.name == "POINTS" and (points := call.read("VectorLayer", "POINTS")):
-        found.points = points.id()
-    if tool.command == "simulate":
-        bands = bands[:1]  # There may be thousands.
-    if bands:
-        spreads = [band for band in bands if band.split("_")[0] == "sd" and "SD_OUT" in outputs]
-        found.rasters[outputs["OUT"]] = [band for band in bands if band not in spreads]
-        if spreads:
-            found.rasters[outputs["SD_OUT"]] = spreads
-    elif tool.command not in ("variogram", "report"):
-        found.vector = outputs.get("OUT", "")
-    return found

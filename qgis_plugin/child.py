@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import queue
 import signal
-import subprocess
+import subprocess  # nosec B404
 import sys
 import threading
 from contextlib import suppress
@@ -74,7 +74,8 @@ def _start(
         for name, value in os.environ.items()
         if name not in _DROPPED and not name.startswith(_DROPPED_PREFIXES)
     }
-    return subprocess.Popen(
+    # No shell: the program is a Python, and the user's text goes to it as arguments.
+    return subprocess.Popen(  # nosec B603
         list(map(str, command)),
         cwd=folder,
         env={**environment, **variables},
@@ -110,7 +111,7 @@ def _kill_tree(process: subprocess.Popen[str]) -> None:
     """Windows ends only the process named, and even an environment's Python is a launcher."""
     system = Path(os.environ.get("SYSTEMROOT", "C:/Windows"), "System32")
     with suppress(OSError):
-        subprocess.run(
+        subprocess.run(  # nosec B603
             [str(system / "taskkill.exe"), "/T", "/F", "/PID", str(process.pid)],
             capture_output=True,
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),

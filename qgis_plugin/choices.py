@@ -1,5 +1,6 @@
 """How a dialog words each choice. Scripts and saved models use the values, which never change."""
 
+CHOOSE = "choose"  # "auto" is the default, which is never sent.
 _MODELS = {
     "auto": "Choose for me",
     "exact": "Exact, for up to a few thousand points",
@@ -9,7 +10,8 @@ _MODELS = {
 }
 WORDS = {
     "TRANSFORM": {
-        "auto": "Choose for me",
+        "auto": "As usual for this model",
+        CHOOSE: "Choose for me",
         "none": "None",
         "safe-log": "Logarithm, within the data's range",
         "normal-scores": "Normal scores",
@@ -31,7 +33,8 @@ WORDS = {
     "MODEL": {**_MODELS, "meta": "Meta-kriging of subsets"},
     "SUBSET_MODEL": _MODELS,
     "VARIANCE": {
-        "auto": "Choose for me",
+        "auto": "As usual for this model",
+        CHOOSE: "Choose for me",
         "constant": "Alike everywhere",
         "local": "Larger where the data are rough",
     },
@@ -53,6 +56,14 @@ WORDS = {
         "measurement": "A new measurement",
         "surface": "The surface, without noise",
         "trend": "The trend alone",
+    },
+    "TIMES": {
+        "": "Each time that has data",
+        "day": "Daily averages",
+        "month": "Monthly averages",
+        "quarter": "Quarterly averages",
+        "year": "Yearly averages",
+        "whole": "The average of the whole record",
     },
     "SUPPORT": {"point": "The value at its centre", "cell": "Its average"},
     "DEPTH_UNIT": {
@@ -91,6 +102,7 @@ WORDS = {
         "gaps": "Runs of each station's times",
     },
 }
+OPEN_LISTS = ("TIMES", "TRANSFORM", "COVARIANCE")  # Other values may be typed.
 # The model under which each of these settings has any effect.
 OWNERS = {
     "NEIGHBOURS": "nearest",

@@ -5,12 +5,17 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from processing.gui.AlgorithmDialog import AlgorithmDialog
 from qgis import core, gui
 from qgis.PyQt import sip
 from qgis.PyQt.QtWidgets import QComboBox
 
-from .choices import OWNERS, WORDS
+from .choices import OPEN_LISTS, OWNERS, WORDS
+from .layers import is_a_result
+
+try:
+    from processing.gui.algorithm_widget import AlgorithmWidget as PlainDialog  # From QGIS 4.2.
+except ImportError:
+    from processing.gui.AlgorithmDialog import AlgorithmDialog as PlainDialog
 
 _NOT_A_VALUE = (
     r"(?i)(|.*[_ ])(f?id|objectid|code|station|site|well|profile|year|x|y|z|lon\w*|lat\w*|"
@@ -22,22 +27,23 @@ _DEPTH_NAMES = {
 }
 
 
-class Dialog(AlgorithmDialog):
+class Dialog(PlainDialog):
     def __init__(self, algorithm: Any, parent: Any) -> None:
         super().__init__(algorithm, parent=parent)
         self._context = core.QgsProcessingContext()
         self._context.setProject(core.QgsProject.instance())
         self._wrappers = self.mainWidget().wrappers
-        self._has_models = algorithm.tool.subject.name != "MODEL" and "MODEL" in self._wrappers
+        saved = {algorithm.tool.saved.name} if algorithm.tool.saved else set()
         self.boxes: dict[str, Any] = {}
-        for name in WORDS.keys() & self._wrappers.keys() - {algorithm.tool.subject.name}:
+        for name in WORDS.keys() & self._wrappers.keys() - saved:
             self._in_plain_words(name)
-        if self._has_models:
+        if "MODEL" in self.boxes and "SUBSET_MODEL" in self.boxes:
             for name in ("MODEL", "SUBSET_MODEL"):
                 self._wrappers[name].widgetValueHasChanged.connect(self._show_own_settings)
             self._show_own_settings()
         if "POINTS" in self._wrappers:
             self._wrappers["POINTS"].widgetValueHasChanged.connect(self._preselect)
+            self._prefer_points()
             self._preselect()
 
     def _in_plain_words(self, name: str) -> None:
@@ -45,20 +51,24 @@ class Dialog(AlgorithmDialog):
         wrapper, box = self._wrappers[name], QComboBox()
         for value, words in WORDS[name].items():
             box.addItem(words, value)
+        box.setEditable(name in OPEN_LISTS)
         widget = wrapper.wrappedWidget()
         box.setToolTip(widget.toolTip())
         widget.parentWidget().layout().replaceWidget(widget, box)
         widget.hide()
 
+        def chosen() -> str:
+            values = {words: value for value, words in WORDS[name].items()}
+            return values.get(box.currentText(), box.currentText())
+
         def follow(*_: Any) -> None:
             value = wrapper.parameterValue() or ""
-            if box.findData(value) < 0:  # As typed in an earlier run.
-                box.addItem(value, value)
-            box.setCurrentIndex(box.findData(value))
+            if value != chosen():
+                box.setCurrentText(WORDS[name].get(value, value))
 
         follow()
         wrapper.widgetValueHasChanged.connect(follow)
-        box.activated.connect(lambda _: wrapper.setParameterValue(box.currentData(), self._context))
+        box.currentTextChanged.connect(lambda _: wrapper.setParameterValue(chosen(), self._context))
         self.boxes[name] = box
 
     def _show_own_settings(self, *_: Any) -> None:
@@ -74,8 +84,20 @@ class Dialog(AlgorithmDialog):
                     wrapper.parameterDefinition().defaultValue(), self._context
                 )
 
+    def _prefer_points(self) -> None:
+        """The list also has tables and polygons, on which QGIS may start."""
+        wrapper, project = self._wrappers["POINTS"], core.QgsProject.instance()
+        shown = [node.layer() for node in project.layerTreeRoot().findLayers()]
+        for layer in [project.mapLayer(str(wrapper.parameterValue())), *shown]:
+            if not isinstance(layer, core.QgsVectorLayer) or is_a_result(layer):
+                continue
+            is_table = not layer.isSpatial() and layer.id() == wrapper.parameterValue()
+            if is_table or layer.geometryType() == core.QgsWkbTypes.GeometryType.PointGeometry:
+                wrapper.setParameterValue(layer.id(), self._context)
+                return
+
     def _preselect(self, *_: Any) -> None:
-        """QGIS would take the first field, which is usually an id."""
+        """A field, if only one is plausible."""
         for name in {"VALUE", *_DEPTH_NAMES} & self._wrappers.keys():
             widget = self._wrappers[name].wrappedWidget()
             if not widget.inherits("QgsFieldComboBox"):  # Other versions may differ.

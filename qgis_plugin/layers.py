@@ -1,157 +1,251 @@
-"""Load a run's results as one group of named, styled layers, beside the points."""
+"""Put a run's layers into the project as one group, or refresh those of an earlier run.
+
+What the user has changed is theirs. So each layer remembers the name and the colours that it was
+given, and a rerun replaces only those that are still the same.
+"""
 
 from __future__ import annotations
 
-import re
-from dataclasses import dataclass, field
+import hashlib
 from pathlib import Path
 from typing import Any
 
-from qgis import core
+from qgis import core, utils
 
-from .open_files import layers_of
-from .styles import style_band, style_features, style_suspects
+from . import animation
+from .environment import plugin_version
+from .open_files import layers_of, released
+from .results import Layer, Results
 
-_BAND = re.compile(
-    r"(mean|sd|q[^_]+|p_above_[^_]+|sim_\d+)(?:_([\d.-]+)(c?m)(?=_|$))?_?(.*)", re.DOTALL
-)
-_OURS = "geokrig/group"
-_MOST_LAYERS = 120  # From one file. Each costs QGIS an open file, and a line of the legend.
-
-
-@dataclass
-class Results:
-    subject: str = ""  # What was mapped.
-    rasters: dict[str, list[str]] = field(default_factory=dict)  # Each path's bands.
-    vector: str = ""
-    suspects: list[dict[str, Any]] = field(default_factory=list)
-    points_crs: str = ""
-    points: str = ""  # The id of their layer, if it is in the project.
-    one_scale: bool = True  # Whether all the groups are of one quantity.
+_GROUP, _FOLDER = "geokrig/group", "geokrig/folder"
+_KEY, _NAME, _STYLE = "geokrig/key", "geokrig/name", "geokrig/style"
 
 
-def load(results: Results, context: Any) -> None:
+def is_a_result(layer: Any) -> bool:
+    return bool(layer.customProperty(_KEY))
+
+
+def load(results: Results, context: Any, feedback: Any) -> None:
     """Replace QGIS's plan to load the files, if it has one, only once every layer is ready."""
     planned = context.layersToLoadOnCompletion()
-    paths = [path for path in [*results.rasters, results.vector] if path in planned]
-    if not paths:
+    asked = [path for path in results.paths if path in planned]
+    project = (asked and planned[asked[0]].project) or context.project()
+    earlier = layers_of(project, results.paths)
+    if not asked and not earlier:
         return
-    project = planned[paths[0]].project or context.project()
-    by_file = [
-        _bands(path, results) if path in results.rasters else [_features(path, results.subject)]
-        for path in paths
-    ]
-    for path, layers in zip(paths, by_file):  # A file that is opened again takes this style.
-        layers[0].saveNamedStyle(str(Path(path).with_suffix(".qml")))
-    suspects = [_suspects(results)] if results.suspects else []
+    # A model has its own names for its outputs.
+    names = {path: planned[path].name for path in asked}
+    names = {path: name for path, name in names.items() if name not in ("", results.labels[path])}
+    fresh = {each.key: _made(each, results, names) for each in results.layers}
+    for path in results.paths:  # A file that is opened again takes this style.
+        first = next(each for each in results.layers if each.path == path)
+        if first.provider == "gdal" or not first.subset:
+            fresh[first.key].saveNamedStyle(str(Path(path).with_suffix(".qml")))
 
-    _remove(project, layers_of(project, paths))
-    root = project.layerTreeRoot()
-    anchor = root.findLayer(results.points) if results.points else None
-    parent = anchor.parent() if anchor else root
-    place = parent.children().index(anchor) if anchor else 0
-    if not _is_points(by_file[0][0]):  # It would hide the input.
-        place = place + 1 if anchor else _below_the_points(root)
-    group = parent.insertGroup(place, f"{results.subject} (geokrig)".strip())
-    group.setCustomProperty(_OURS, True)
-    for number, layer in enumerate([*suspects, *(each for own in by_file for each in own)]):
-        project.addMapLayer(layer, False)
-        node, shown = group.addLayer(layer), number <= len(suspects)
-        node.setItemVisibilityChecked(shown)
-        node.setExpanded(shown)
-    for expanded in (False, True):  # The panel shut the group while it was empty, and did not say.
-        group.setExpanded(expanded)
-    context.setLayersToLoadOnCompletion({k: v for k, v in planned.items() if k not in paths})
-
-
-def _is_points(layer: Any) -> bool:
-    points = core.QgsWkbTypes.GeometryType.PointGeometry
-    return isinstance(layer, core.QgsVectorLayer) and layer.geometryType() == points
-
-
-def _below_the_points(root: Any) -> int:
-    for place, node in enumerate(root.children()):
-        if not (core.QgsLayerTree.isLayer(node) and _is_points(node.layer())):
-            return place
-    return len(root.children())
-
-
-def _remove(project: Any, layers: list[Any]) -> None:
-    """With the groups that held them, and those groups' suspect rows."""
-    nodes = [project.layerTreeRoot().findLayer(layer.id()) for layer in layers]
-    groups = {node.parent() for node in nodes if node and node.parent().customProperty(_OURS)}
-    project.removeMapLayers([layer.id() for layer in layers])
-    for group in groups:
-        if all(node.layer() and node.layer().customProperty(_OURS) for node in group.findLayers()):
-            project.removeMapLayers(group.findLayerIds())
-            group.parent().removeChildNode(group)
-
-
-def _bands(path: str, results: Results) -> list[Any]:
-    parts = [_parts(band) for band in results.rasters[path][:_MOST_LAYERS]]
-    layers = [core.QgsRasterLayer(path, _name(results.subject, *each), "gdal") for each in parts]
-    # One range serves a mean and its quantiles, at all depths and dates.
-    scales = [
-        (_scale(statistic), "" if results.one_scale else group) for statistic, _, group in parts
-    ]
-    wanted = core.QgsRasterBandStats.Stats.Min | core.QgsRasterBandStats.Stats.Max
-    extremes: dict[tuple[str, str], list[float]] = {}
-    for number, scale in enumerate(scales, 1):
-        found = layers[0].dataProvider().bandStatistics(number, wanted)
-        ends = [0.0, 1.0] if scale[0] == "p" else [found.minimumValue, found.maximumValue]
-        extremes.setdefault(scale, []).extend(ends if ends[0] <= ends[1] else [])
-    for number, (layer, scale) in enumerate(zip(layers, scales), 1):
-        ends = extremes[scale] or [0.0]
-        style_band(layer, number, scale[0], min(ends), max(ends))
-    return layers
-
-
-def _parts(band: str) -> tuple[str, str, str]:
-    """Its statistic, its depth and its group."""
-    found = _BAND.fullmatch(band)
-    assert found
-    return found[1], f"{found[2]} {found[3]}" if found[2] else "", found[4]
-
-
-def _scale(statistic: str) -> str:
-    return "sd" if statistic == "sd" else "p" if statistic.startswith("p_") else "value"
-
-
-def _name(subject: str, statistic: str, depth: str, group: str) -> str:
-    """As in "ph SD 0-5 cm"."""
-    words = statistic.replace("p_above", "probability above").replace("_", " ")
-    words = re.sub(r"^q", "quantile ", re.sub(r"^sd", "SD", words))
-    return " ".join(filter(None, [subject, words, depth, group]))
-
-
-def _features(path: str, subject: str) -> Any:
-    layer = core.QgsVectorLayer(path, subject, "ogr")
-    names = layer.fields().names()
-    shown = "residual" if "residual" in names and "pit" in names else None
-    shown = shown or next((n for n in reversed(names) if n in ("mean", "sim_1")), None)
-    shown = shown or next((name for name in names if name.startswith(("mean_", "sim_1_"))), "")
-    layer.setName(f"{subject} {shown.replace('_', ' ')}")
-    if shown and layer.isSpatial():
-        style_features(layer, shown)
-    return layer
-
-
-def _suspects(results: Results) -> Any:
-    fields = {"row": "integer", "doubt": "string", "value": "double", "neighbours": "double"}
-    address = "Point?" + "&".join(f"field={name}:{kind}" for name, kind in fields.items())
-    options = core.QgsVectorLayer.LayerOptions()
-    options.skipCrsValidation = True
-    layer = core.QgsVectorLayer(address, f"{results.subject} suspect rows", "memory", options)
-    layer.setCrs(core.QgsCoordinateReferenceSystem(results.points_crs))
-    layer.setCustomProperty(_OURS, True)
-    layer.setCustomProperty("skipMemoryLayersCheck", 1)
-    for row in results.suspects:
-        feature = core.QgsFeature(layer.fields())
-        feature.setAttributes([row[name] for name in fields])
-        feature.setGeometry(
-            core.QgsGeometry.fromPointXY(core.QgsPointXY(row["x"], row.get("y", 0)))
+    group = _group_of(project, earlier)
+    if group:
+        ours = [node.layer() for node in group.findLayers() if node.layer()]
+        earlier = list(
+            {each.id(): each for each in [*earlier, *filter(is_a_result, ours)]}.values()
         )
-        layer.dataProvider().addFeature(feature)
-    layer.updateExtents()
-    style_suspects(layer)
+    title, above = f"{next(iter(names.values()), results.subject)} (geokrig)".strip(), None
+    for each in results.layers:
+        same = [layer for layer in earlier if _shows(layer, each)]
+        for layer in same:
+            _refresh(layer, each, fresh[each.key].name(), results)
+            earlier.remove(layer)
+        if not same and (each.path in asked or (asked and each.provider == "virtual")):
+            group = group or _new_group(project, results, title)
+            same = [project.addMapLayer(fresh[each.key], False)]
+            _place(same[0], each, group, above, is_dated=bool(results.spans))
+        above = project.layerTreeRoot().findLayer(same[0].id()) if same else above
+    project.removeMapLayers([layer.id() for layer in earlier if is_a_result(layer)])
+    if group:
+        _tidy(group, title)
+    context.setLayersToLoadOnCompletion({k: v for k, v in planned.items() if k not in asked})
+    _warn_of_temporary_files(results, asked, feedback)
+    if results.spans and asked:
+        animation.ready_the_controller(results.spans)
+
+
+def _made(wanted: Layer, results: Results, names: dict[str, str]) -> Any:
+    name = wanted.name
+    if wanted.path in names:
+        first = next(each for each in results.layers if each.path == wanted.path)
+        own = wanted.name.replace(results.subject, "", 1).strip()
+        name = (
+            names[wanted.path]
+            if wanted is first and not wanted.folder
+            else f"{names[wanted.path]}: {own}"
+        )
+    if wanted.provider == "gdal":
+        layer = core.QgsRasterLayer(wanted.source, name, "gdal")
+    else:
+        options = core.QgsVectorLayer.LayerOptions(False)  # Not with the style of an earlier run.
+        options.skipCrsValidation = True
+        layer = core.QgsVectorLayer(wanted.source, name, wanted.provider, options)
+    _restyle(layer, wanted)
+    layer.setCustomProperty(_NAME, name)
+    _describe(layer, wanted, results)
     return layer
+
+
+def _shows(layer: Any, wanted: Layer) -> bool:
+    """A layer that the user added by hand is known by its file and its band."""
+    if is_a_result(layer):
+        return bool(layer.customProperty(_KEY) == wanted.key)
+    if wanted.provider == "virtual" or layer not in layers_of(layer.project(), [wanted.path]):
+        return False
+    if wanted.provider == "gdal":
+        return bool(layer.renderer() and layer.renderer().usesBands() == [wanted.band])
+    return bool(layer.subsetString() == wanted.subset)
+
+
+def _refresh(layer: Any, wanted: Layer, name: str, results: Results) -> None:
+    is_restyled = layer.customProperty(_STYLE) != _fingerprint(layer)
+    if layer.source() != wanted.source:  # As for a temporary file.
+        with released([layer], wanted.source):
+            pass
+    if not is_restyled:
+        _restyle(layer, wanted)
+    elif wanted.band:
+        _show_band(layer.renderer(), wanted.band)
+    if layer.name() == layer.customProperty(_NAME):
+        layer.setName(name)
+    layer.setCustomProperty(_NAME, name)
+    _describe(layer, wanted, results)
+    layer.triggerRepaint()
+    if utils.iface:
+        utils.iface.layerTreeView().refreshLayerSymbology(layer.id())
+
+
+def _show_band(renderer: Any, band: int) -> None:
+    """Its place in the file moves when quantiles are added. Renderers differ in the call."""
+    for name in ("setInputBand", "setBand", "setGrayBand"):
+        if hasattr(renderer, name):
+            getattr(renderer, name)(band)
+            return
+
+
+def _restyle(layer: Any, wanted: Layer) -> None:
+    if layer.isSpatial():
+        wanted.style(layer)
+    layer.setCustomProperty(_STYLE, _fingerprint(layer))
+
+
+def _fingerprint(layer: Any) -> str:
+    """Of its classes and their symbols. It is the same after the project is opened again."""
+    renderer = layer.renderer()
+    if renderer is None:
+        return ""
+    parts = [renderer.type()]
+    if isinstance(layer, core.QgsRasterLayer):
+        parts += [f"{label} {colour.rgba()}" for label, colour in renderer.legendSymbologyItems()]
+        if renderer.type() == "singlebandpseudocolor" and renderer.shader():
+            ramp = renderer.shader().rasterShaderFunction()
+            parts += [ramp.colorRampTypeAsQString()]
+            parts += [f"{each.value:.8g}" for each in ramp.colorRampItemList()]
+    else:
+        for item in renderer.legendSymbolItems():
+            strokes = item.symbol().symbolLayers() if item.symbol() else []
+            parts += [item.label(), *(_looks(each) for each in strokes)]
+    return hashlib.sha256("\n".join(parts).encode()).hexdigest()
+
+
+def _looks(stroke: Any) -> str:
+    shape = ("name", "size", "style", "line_style", "line_width", "outline_style", "outline_width")
+    settings = [stroke.properties().get(name) for name in shape]
+    return f"{stroke.layerType()} {stroke.color().rgba()} {stroke.strokeColor().rgba()} {settings}"
+
+
+def _describe(layer: Any, wanted: Layer, results: Results) -> None:
+    metadata = layer.metadata()
+    metadata.setTitle(wanted.name)
+    metadata.setAbstract("\n".join(results.summary))
+    metadata.setHistory([f"Made by geokrig {plugin_version()}", *results.settings])
+    layer.setMetadata(metadata)
+    layer.setCustomProperty(_KEY, wanted.key)
+    if wanted.date:
+        wanted.date(layer)
+    elif layer.customProperty("geokrig/dated"):
+        layer.temporalProperties().setIsActive(False)
+    layer.setCustomProperty("geokrig/dated", "yes" if wanted.date else "")
+
+
+def _group_of(project: Any, layers: list[Any]) -> Any:
+    for layer in layers:
+        node = project.layerTreeRoot().findLayer(layer.id())
+        while node is not None:
+            if node.customProperty(_GROUP):
+                return node
+            node = node.parent()
+    return None
+
+
+def _new_group(project: Any, results: Results, title: str) -> Any:
+    """Above any polygons and rasters, which would hide it, and under the samples."""
+    root = project.layerTreeRoot()
+    points = root.findLayer(results.points) if results.points else None
+    parent = points.parent() if points else root
+    nodes = parent.children()
+    place = next((n for n, node in enumerate(nodes) if not _is_thin(node)), len(nodes))
+    if points and _is_thin(points) and nodes.index(points) > place:
+        parent.insertChildNode(place, points.clone())
+        parent.removeChildNode(points)
+        place += 1
+    group = parent.insertGroup(place, title)
+    group.setCustomProperty(_GROUP, title)
+    return group
+
+
+def _is_thin(node: Any) -> bool:
+    """Points and lines hide nothing."""
+    layer = node.layer() if core.QgsLayerTree.isLayer(node) else None
+    polygons = core.QgsWkbTypes.GeometryType.PolygonGeometry
+    return isinstance(layer, core.QgsVectorLayer) and layer.geometryType() != polygons
+
+
+def _place(layer: Any, wanted: Layer, group: Any, above: Any, is_dated: bool) -> None:
+    """Under the node `above`, if that is in the same folder."""
+    parent, folders = group, [each for each in group.children() if each.customProperty(_FOLDER)]
+    if wanted.folder:
+        parent = next((f for f in folders if f.customProperty(_FOLDER) == wanted.folder), None)
+    if parent is None:  # Only the first of them is open, as it would hide the others.
+        parent = group.addGroup(wanted.folder)
+        parent.setCustomProperty(_FOLDER, wanted.folder)
+        parent.setItemVisibilityChecked(not folders)
+    node = core.QgsLayerTreeLayer(layer)
+    if wanted.caption:  # In place of "Band 1: mean (Gray)".
+        core.QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, 0, wanted.caption)
+    node.setItemVisibilityChecked(wanted.shown)
+    siblings = parent.children()
+    parent.insertChildNode(siblings.index(above) + 1 if above in siblings else 0, node)
+    _expand(node, wanted.shown and not (is_dated and wanted.folder and siblings))
+    if wanted.folder:
+        _expand(parent, parent.itemVisibilityChecked())
+
+
+def _expand(node: Any, is_open: bool) -> None:
+    for state in (not is_open, is_open):  # The panel shuts an empty group, and does not say.
+        node.setExpanded(bool(state))
+
+
+def _tidy(group: Any, title: str) -> None:
+    for folder in group.children():
+        if folder.customProperty(_FOLDER) and not folder.children():
+            group.removeChildNode(folder)
+    if group.name() == group.customProperty(_GROUP):
+        group.setName(title)
+    group.setCustomProperty(_GROUP, title)
+    _expand(group, True)
+
+
+def _warn_of_temporary_files(results: Results, loaded: list[str], feedback: Any) -> None:
+    """Only where others are kept, so that the project is evidently meant to last."""
+    folder = Path(core.QgsProcessingUtils.tempFolder())
+    passing = [f'"{results.labels[path]}"' for path in loaded if folder in Path(path).parents]
+    if 0 < len(passing) < len(loaded):
+        feedback.pushInfo(
+            f"These outputs last only until QGIS closes: {', '.join(passing)}. To keep them with "
+            "the project, name a file for each."
+        )

@@ -16,16 +16,23 @@ _FITTED, _ENDED = 35.0, 95.0
 
 
 class Log:
-    def __init__(self, feedback: Any, reword: Callable[[str], str]) -> None:
-        self._feedback, self._reword = feedback, reword
+    def __init__(
+        self, feedback: Any, reword: Callable[[str], str], with_hints: Callable[[str], str]
+    ) -> None:
+        self._feedback, self._reword, self._with_hints = feedback, reword, with_hints
         self._stage = ""
         self._titles: set[str] = set()
         self._start = self._percent = 0.0
-        self._warnings: set[str] = set()  # `predict` repeats those of `fit`.
+        self._warnings: list[str] = []  # `predict` repeats those of `fit`.
         self._failed = False
 
-    def record(self, command: list[str]) -> None:
+    def complaint(self, text: str) -> str:
+        return self._with_hints(self._reword(text))
+
+    def record(self, command: list[str], files: dict[str, str]) -> None:
         """Out of the user's way, in the Log Messages panel."""
+        for scratch, label in files.items():
+            command = [word.replace(scratch, label) for word in command]
         text = shlex.join(["geokrig", *command])
         QgsMessageLog.logMessage(text, "geokrig", Qgis.MessageLevel.Info, False)
 
@@ -37,17 +44,24 @@ class Log:
         if line.startswith('{"stage"'):
             self._show_progress(**json.loads(line))
         elif line.startswith("Warning: "):
-            self._warnings.add(line)
-            self._feedback.pushWarning(self._reword(line))
+            self._warnings.append(line)
+            self._feedback.pushWarning(self.complaint(line))
         else:
             self._feedback.pushConsoleInfo(line)
 
-    def summarise(self, result: dict[str, Any]) -> None:
-        lines, described = [result["verdict"]], result["description"]
-        lines += [f"{topic}: {described[topic]}" for topic in _TOPICS if topic in described]
-        for line in filter(None, [*lines, *(f"Note: {note}" for note in result["notes"])]):
-            self._feedback.pushInfo(self._reword(line))
+    def summarise(self, documents: list[dict[str, Any]]) -> list[str]:
+        """Returns the lines, with the warnings."""
+        lines = []
+        for each in documents:
+            described = each["description"]
+            lines += [each["verdict"], *each["findings"]]
+            lines += [f"{topic}: {described[topic]}" for topic in _TOPICS if topic in described]
+        lines += [f"Note: {note}" for each in documents for note in each["notes"]]
+        lines = [self._reword(line) for line in dict.fromkeys(lines) if line]
+        for line in lines:
+            self._feedback.pushInfo(line)
         self._feedback.setProgress(100)
+        return lines + [self.complaint(line) for line in self._warnings]
 
     def _show_progress(self, stage: str, done: int, total: int) -> None:
         """The bar never goes back. A stage of the fit takes a third of what is left for those."""

@@ -13,6 +13,7 @@ SOURCE = Path(__file__).resolve().parent
 ROOT = SOURCE.parent
 # QGIS imports the folder under this name, so it must not be the library's.
 PACKAGE = "geokrig_qgis"
+PUBLISHERS_FIELDS = ("email", "tracker", "repository", "homepage")
 
 
 def make_zip(folder: Path, **publisher: str | None) -> Path:
@@ -28,6 +29,9 @@ def make_zip(folder: Path, **publisher: str | None) -> Path:
         wheel = Path(next(iter(builder.build(directory=scratch, versions=["standard"]))))
         for path in [*modules, SOURCE / "icon.svg", ROOT / "LICENSE", wheel]:
             archive.write(path, f"{PACKAGE}/{path.name}")
+        for path in sorted((ROOT / "sample_data").glob("[!._]*")):
+            if path.suffix != ".py":
+                archive.write(path, f"{PACKAGE}/sample_data/{path.name}")
         archive.writestr(f"{PACKAGE}/metadata.txt", metadata)
         manual = Path(scratch, "manual")
         _build_manual(manual, Path(scratch, "doctrees"))
@@ -44,6 +48,9 @@ def _build_manual(folder: Path, cache: Path) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=ROOT / "dist")
-    for field in ("email", "tracker", "repository", "homepage"):
+    for field in PUBLISHERS_FIELDS:
         parser.add_argument(f"--{field}", help="for the plugin repository")
-    print(make_zip(**vars(parser.parse_args())))
+    arguments = vars(parser.parse_args())
+    print(make_zip(**arguments))
+    if lacking := [f"--{field}" for field in PUBLISHERS_FIELDS if not arguments[field]]:
+        print(f"For the plugin repository, also give {', '.join(lacking)}.", file=sys.stderr)

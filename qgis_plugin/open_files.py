@@ -20,13 +20,13 @@ def layers_of(project: Any, paths: Iterable[Path | str]) -> list[Any]:
 
 
 @contextmanager
-def released(layers: list[Any]) -> Iterator[None]:
+def released(layers: list[Any], new_source: str = "") -> Iterator[None]:
     """Within this they hold no file. Afterwards each reads it anew, with the style that it had."""
     kept = []
     for layer in layers:
         style = core.QgsMapLayerStyle()
         style.readFromLayer(layer)
-        kept.append((layer, layer.source(), layer.providerType(), style))
+        kept.append((layer, new_source or layer.source(), layer.providerType(), style))
         _point_at(layer, "", layer.providerType())
     try:
         yield

@@ -1,6 +1,19 @@
 """The command line's options as parameters, in its groups. A test holds the two together."""
 
-from .parameters import DepthField, Field, Fields, Lines, Number, SecondField, Switch, Text, choice
+from dataclasses import replace
+
+from .parameters import (
+    DepthField,
+    Field,
+    Fields,
+    Lines,
+    Number,
+    Numbers,
+    SecondField,
+    Switch,
+    Text,
+    choice,
+)
 from .spatial import (
     Covariates,
     Extent,
@@ -29,7 +42,8 @@ COVARIATES = (COVARIATE, COVARIATES_FROM, RASTER_CRS)
 CRS = Text(
     "CRS",
     "CRS of the points",
-    "Overrides the layer's, as in EPSG:4326. Type none for plain planar numbers.",
+    "For a table without geometry, as in EPSG:4326. It overrides a layer's own. "
+    " Type none for plain planar numbers.",
 )
 COVARIANCE = Text(
     "COVARIANCE",
@@ -41,7 +55,7 @@ VARIANCE = choice(
     "VARIANCE",
     "Uncertainty",
     "Whether the SD follows how rough the data are nearby, or only where they are.",
-    "auto constant local",
+    "auto choose constant local",
 )
 FIX = Text("FIX", "Parameters to fix", "As in range=300,partial_sill=0.6,nugget=0.05.")
 
@@ -65,13 +79,12 @@ DATA = (
     Text(
         "TRANSFORM",
         "Transform",
-        "The scale on which values are fitted; outputs are always on their own. Left on auto, "
-        "slopes keep the value's unit. In a script: auto, none, safe-log, normal-scores, "
-        "log, sqrt or logit:LOW,HIGH.",
+        "The scale on which values are fitted; outputs are always on their own. auto chooses one, "
+        "except with fixed parameters or the tapered, kernel or meta model. choose always does.",
         "auto",
     ),
     Number("SCALE", "Multiply the value by", "As from ppm to ppb.", 1.0, whole=False),
-    Text("UNIT", "Unit", "As in mg/kg. By default it comes from a field of units."),
+    Text("UNIT", "Unit, as in mg/kg", "For the legend. By default it comes from a field of units."),
     choice("NO_DATA", "No-data codes", "Numbers that stand for a missing value.", "auto none"),
     Field("ERROR", "Field of measurement SD", "Each row's known SD, added to the nugget."),
     choice(
@@ -86,25 +99,29 @@ DATA = (
     Number("FLOOR", "Floor", "The least value, if many equal it: 0 for rain.", whole=False),
     choice(
         "LIKELIHOOD",
-        "Kind of value",
+        "Kind of value (poisson: counts; binomial: positives or presence)",
         "Counts are mapped as a rate, and positives or presence as a proportion.",
         "normal poisson binomial",
     ),
     Field("EXPOSURE", "Field of exposure", "For counts: each one's area, time or effort."),
     Field("TRIALS", "Field of trials", "For successes: the number tested."),
-    Lines("WHERE", "Keep rows where", "One condition a line: FIELD=A|B, or !=, >, >=, < or <=."),
+    Lines(
+        "WHERE",
+        "Keep rows where, as in analyte=Arsenic",
+        "One condition a line: FIELD=A|B, or !=, >, >=, < or <=. It is not a QGIS expression.",
+    ),
     choice("DATE_ORDER", "Dates such as 3/4/2024", "Needed only if no date tells.", "auto dmy mdy"),
     Field("TIME", "Field of time", "Dates, or numbers such as years: one model serves them all."),
     Features(
         "BARRIERS",
-        "Barriers",
+        "Barriers (faults, walls or islands)",
         "Lines or polygons that values do not cross: faults, walls, islands.",
         kind="TypeVectorAnyGeometry",
     ),
     Features(
         "WITHIN",
-        "Keep within",
-        "Polygons that values do not leave: a lake.",
+        "Keep within (a lake or an estuary)",
+        "Polygons that values do not leave. They are also the mask.",
         kind="TypeVectorPolygon",
     ),
     Features("JOIN", "Sites to join", "A layer or table with a row a site.", kind="TypeVector"),
@@ -129,8 +146,8 @@ VERTICAL = choice(
 )
 DEPTHS = Text(
     "DEPTHS",
-    "Depth layers in cm",
-    "As in 0-30,30-100, 0-50m or 0-5ft. By default they suit the data.",
+    "Depth layers, as in 0-30,30-100",
+    "In cm, or as in 0-50m or 0-5ft. By default they suit the data.",
 )
 
 MODEL = choice(
@@ -144,7 +161,10 @@ INFERENCE = (
     FIX,
     Lines("PRIOR", "Priors", "One a line, as in nugget=invgamma(2,1)."),
     choice(
-        "INFERENCE", "Doubt in the parameters", "It matters most with few points.", "bayes plugin"
+        "INFERENCE",
+        "Doubt in the parameters (bayes: in the SD; plugin: left out)",
+        "It matters most with few points.",
+        "bayes plugin",
     ),
 )
 SHAPE = (
@@ -162,11 +182,21 @@ KERNEL = (
     ),
     Text("KNOTS", "Knot spacing, as in 2km", "Of the kernels' lattice. Chosen when left empty."),
     Features("KNOTS_LAYER", "Knots", "Points in place of a lattice.", option="--knots"),
-    choice("WEIGHTS", "Kernel weights", "Independent, or tied to their neighbours.", "iid gmrf"),
+    choice(
+        "WEIGHTS",
+        "Kernel weights (iid: independent; gmrf: tied to their neighbours)",
+        "Tied weights give a smoother surface.",
+        "iid gmrf",
+    ),
 )
 META = (
     Number("SUBSETS", "Number of subsets", "Chosen when left unset.", limits=(1, 1000)),
-    choice("PARTITION", "Partition", "How to split the points.", "random kmeans blocks"),
+    choice(
+        "PARTITION",
+        "Partition (kmeans: by region; blocks: some of every region in each)",
+        "How to split the points.",
+        "random kmeans blocks",
+    ),
     choice("COMBINE", "Combination", "The geometric median, or equal weights.", "median pooled"),
     choice("SUBSET_MODEL", "Subset model", "Fitted to each.", "auto exact nearest tapered kernel"),
     choice(
@@ -186,11 +216,17 @@ TARGET = choice(
 )
 TIMES = (
     Text("TIMES", "Times or periods", "each, month, year, whole, or a list of dates and FROM/TO."),
-    Text("CHANGE", "Change between", "Two times or periods, as in 2010,2020."),
+    Text("CHANGE", "Change between two times, as in 2010,2020", "In place of a map of each."),
 )
-EXCEED = Text("EXCEED", "Thresholds", "Add the probability of exceeding each, as in 70,85.")
-BANDS = (TARGET, Text("QUANTILES", "Quantiles", "Add these, as in 0.05,0.95."), EXCEED, *TIMES)
-LEVELS = Text("LEVELS", "Contour levels", "auto, a list such as 100,200,500, or every:50.", "auto")
+EXCEED = Numbers(
+    "EXCEED",
+    "Limits, as in 5 or 70; 85",
+    "Thresholds. Each gets a class break, the chance of passing it, an outline and its hectares.",
+)
+BANDS = (TARGET, Numbers("QUANTILES", "Quantiles", "Add these, as in 0.05; 0.95."), EXCEED, *TIMES)
+LEVELS = Numbers(
+    "LEVELS", "Class and contour levels", "auto, a list such as 100; 200; 500, or every:50.", "auto"
+)
 GRID = (
     Text("RESOLUTION", "Cell size, as in 50m or 2km", "A bare number is in metres."),
     Features("MASK", "Mask layer", "No-data outside these polygons.", kind="TypeVectorPolygon"),
@@ -223,7 +259,7 @@ VARIOGRAM = (
 VALIDATION = (
     choice(
         "SCHEME",
-        "Hold out",
+        "Hold out (kfold: scattered sites; loo: one site at a time)",
         "Scattered sites, blocks, one site, or times.",
         "kfold blocks loo gaps",
     ),
@@ -236,7 +272,7 @@ DESIGN = (
     Number("DROP", "Or the number of sites to spare", "Of the existing ones.", limits=(1, 5000)),
     Features("MASK", "Region", "By default the survey's outline.", kind="TypeVectorPolygon"),
     Features("CANDIDATES", "Candidates", "Choose among these points, and keep their fields."),
-    Text("EXCEED", "Thresholds", "Aim at settling where these are passed."),
+    replace(EXCEED, help="Aim at settling where these are passed."),
     TARGET,
     DEPTHS,
     *TIMES,
@@ -256,3 +292,8 @@ SIMULATION = (
     Number("MEAN", "Mean", "Of a field simulated without a model.", 0.0, whole=False),
     CRS,
 )
+AT = Features("AT", "Points", "Their fields are kept.", required=True)
+OVER = Features(
+    "OVER", "Polygons", "Their fields are kept.", required=True, kind="TypeVectorPolygon"
+)
+CURVE = Switch("CURVE", "Fit a curve", "With its nugget, sill and range.", ticked=True)

@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Iterable
 
 from qgis import core
+from qgis.PyQt.QtCore import QLocale
 
+from .choices import CHOOSE, WORDS
 from .workspace import Workspace
 
-_SHAPES = {"points": "TypeVectorPoint", "lines": "TypeVectorLine", "polygons": "TypeVectorPolygon"}
+_SHAPES = {
+    "points": "TypeVectorPoint",
+    "lines": "TypeVectorLine",
+    "polygons": "TypeVectorPolygon",
+}
 
 
 @dataclass
@@ -23,10 +30,22 @@ class Call:
     feedback: Any
     workspace: Workspace
     outputs: dict[str, str] = field(default_factory=dict)
+    feature_ids: list[int] = field(default_factory=list)  # Of the points, row by row.
+    bands: list[str] = field(default_factory=list)  # The names of the covariate rasters in use.
+
+    def has(self, name: str) -> bool:
+        return bool(self.values.get(name))
 
     def read(self, kind: str, name: str, *more: Any) -> Any:
         """`read("String", name)` is QGIS's `parameterAsString`."""
         return getattr(self.algorithm, f"parameterAs{kind}")(self.values, name, self.context, *more)
+
+    def layer(self, name: str) -> Any:
+        """Also where only its selected features are used, for which QGIS gives none."""
+        value = self.values.get(name)
+        if isinstance(value, core.QgsProcessingFeatureSourceDefinition):
+            return self.algorithm.parameterAsVectorLayer({name: value.source}, name, self.context)
+        return self.read("VectorLayer", name)
 
     def text(self, name: str) -> str:
         """Empty when the value is unset, or the algorithm has no such parameter."""
@@ -57,7 +76,13 @@ class Parameter:
     def arguments(self, call: Call) -> list[str]:
         """Defaults are left to geokrig."""
         given = [value for value in self.read(call) if value not in ("", self.default)]
+        if given == [CHOOSE] and CHOOSE in WORDS.get(self.name, ()):
+            given = ["auto"]  # Spelled out, it also holds where nothing is chosen unasked.
         return [f"{self.flag}={value}" for value in given]
+
+    def from_a_dialog(self, value: Any) -> Any:
+        """What a script would give for it."""
+        return value
 
     def _optional(self) -> bool:
         return not self.required and self.default is None
@@ -65,12 +90,44 @@ class Parameter:
 
 class Text(Parameter):
     def widget(self) -> Any:
-        return core.QgsProcessingParameterString(
+        widget = core.QgsProcessingParameterString(
             self.name, self.label, self.default, optional=self._optional()
         )
+        if self.name in WORDS:  # QGIS's own dialog then offers them in a list.
+            widget.setMetadata(
+                {"widget_wrapper": {"value_hints": [*filter(None, WORDS[self.name])]}}
+            )
+        return widget
 
     def read(self, call: Call) -> list[Any]:
         return [call.text(self.name).strip()]
+
+
+class Numbers(Text):
+    """A list. With semicolons between its numbers, a comma is a decimal mark."""
+
+    _ONE_OR_TWO = re.compile(r"(every:)?(-?\d+),(\d+)")
+
+    def from_a_dialog(self, value: Any) -> Any:
+        """Scripts have always meant two numbers by 0,8. A person at a dialog means one."""
+        found = self._ONE_OR_TWO.fullmatch(value.strip()) if isinstance(value, str) else None
+        if not found:
+            return value
+        is_no_list = found[1] or int(found[2]) == 0 or int(found[2]) >= int(found[3])
+        if is_no_list or found[3].startswith("0") or QLocale().decimalPoint() == ",":
+            return found[0].replace(",", ".")
+        return value
+
+    def read(self, call: Call) -> list[Any]:
+        (text,) = super().read(call)
+        if ";" in text:
+            return [text.strip("; ").replace(",", ".").replace(";", ",")]
+        if (found := self._ONE_OR_TWO.fullmatch(text)) and not found[1]:
+            call.feedback.pushWarning(
+                f'"{self.label}" = {text} is read as two numbers, {found[2]} and {found[3]}. For '
+                f"one, write {found[2]}.{found[3]}; or write {found[2]}; {found[3]} to confirm two."
+            )
+        return [text]
 
 
 class Lines(Parameter):
@@ -127,9 +184,14 @@ class Number(Parameter):
         return [call.read("Int" if self.whole else "Double", self.name)]
 
 
+@dataclass(frozen=True)
 class Switch(Parameter):
+    ticked: bool = False  # In a dialog. A script that leaves it out has it off.
+
     def widget(self) -> Any:
-        return core.QgsProcessingParameterBoolean(self.name, self.label, False)
+        widget = core.QgsProcessingParameterBoolean(self.name, self.label, False)
+        widget.setGuiDefaultValueOverride(self.ticked)
+        return widget
 
     def arguments(self, call: Call) -> list[str]:
         return [self.flag] if call.read("Boolean", self.name) else []
@@ -139,9 +201,11 @@ class Field(Parameter):
     """Of any type, since geokrig reads numbers that are stored as text."""
 
     def widget(self) -> Any:
-        return core.QgsProcessingParameterField(
+        widget = core.QgsProcessingParameterField(
             self.name, self.label, parentLayerParameterName="POINTS", optional=not self.required
         )
+        widget.setGuiDefaultValueOverride("")  # QGIS would take the first field, usually an id.
+        return widget
 
     def read(self, call: Call) -> list[Any]:
         return [call.text(self.name)]
@@ -209,6 +273,7 @@ class Output(Parameter):
 
     kind: str = "raster"
     by_default: bool = True
+    needs: str = ""  # The parameter without which it is skipped.
 
     def widget(self) -> Any:
         settings = {"optional": not self.required, "createByDefault": self.by_default}
@@ -228,7 +293,7 @@ class Output(Parameter):
         if isinstance(value, core.QgsProcessingOutputLayerDefinition):
             # As from an empty cell in batch mode. Reading it would ask QGIS to load "".
             value = value.sink.valueAsString(call.context.expressionContext())[0]
-        if not value:
+        if not value or (self.needs and not call.has(self.needs)):
             return []
         is_layer = self.kind in ("raster", *_SHAPES)
         path = call.read("OutputLayer" if is_layer else "FileOutput", self.name)

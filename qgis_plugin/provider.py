@@ -1,11 +1,11 @@
-"""The provider, its one setting, and the plugin that registers it."""
+"""The Processing provider, and its one setting."""
 
 from __future__ import annotations
 
 from typing import Any
 
 from processing.core.ProcessingConfig import ProcessingConfig, Setting
-from qgis.core import QgsApplication, QgsProcessingProvider
+from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from .algorithm import Algorithm
@@ -56,20 +56,3 @@ class Provider(QgsProcessingProvider):
 
     def supportsNonFileBasedOutput(self) -> bool:
         return False
-
-
-class Plugin:
-    provider: Provider | None = None
-
-    def initProcessing(self) -> None:
-        if self.provider is None:
-            self.provider = Provider()
-            QgsApplication.processingRegistry().addProvider(self.provider)
-
-    def initGui(self) -> None:
-        self.initProcessing()
-
-    def unload(self) -> None:
-        if self.provider is not None:
-            QgsApplication.processingRegistry().removeProvider(self.provider)
-            self.provider = None

@@ -5,25 +5,29 @@ from __future__ import annotations
 import shutil
 from pathlib import Path
 from typing import Any, Sequence
+from urllib.parse import quote
 
 from processing.core.ProcessingConfig import ProcessingConfig
 from qgis.core import (
+    QgsNetworkAccessManager,
     QgsProcessingAlgorithm,
     QgsProcessingException,
     QgsProcessingOutputFile,
     QgsProcessingParameterFile,
 )
+from qgis.PyQt.QtNetwork import QNetworkProxy
 
 from . import environment
 from .child import run_python
+from .main_thread import MainThread
 
 _HELP = """Run this once, and again after upgrading the plugin.
 
 It makes a private Python environment in your QGIS profile, installs the copy of geokrig that \
-came with the plugin, and downloads the libraries that it needs. That takes a few minutes and \
-about 1 GB of disk. QGIS's own Python is not changed."""
+came with the plugin, downloads the libraries that it needs, and compiles it. That takes a few \
+minutes and about 1 GB of disk. QGIS's own Python is not changed."""
 _IS_RECENT = "import sys; sys.exit(sys.version_info < (3, 11))"
-_IMPORT_LIBRARIES = "import geokrig, rasterio, pyogrio; geokrig.fit"
+_COMPILE = "from geokrig.api.warm_up import warm_up; warm_up()"
 
 
 class SetUp(QgsProcessingAlgorithm):
@@ -111,10 +115,27 @@ def _install(base: Path, wheel: Path, feedback: Any) -> None:
     _step("Making the environment", 5, base, making, feedback, "Choose another Python.")
     installer, pip = _find_pip(base, python, feedback)
     installing = [*pip, "install", "--no-input", "--only-binary=:all:", "--no-compile", wheel]
-    remedy = "Check the network connection, any proxy, and the free disk space."
+    remedy = (
+        "Check the network connection, the proxy under Settings > Options > Network, and the free "
+        "disk space."
+    )
     _step("Installing geokrig and its libraries", 15, installer, installing, feedback, remedy)
-    checking = ["-c", _IMPORT_LIBRARIES]
-    _step("Checking the libraries", 85, python, checking, feedback, "Choose another Python.")
+    compiling = ["-c", _COMPILE]
+    _step("Compiling for this computer", 70, python, compiling, feedback, "Choose another Python.")
+
+
+def _proxy_variables() -> dict[str, str]:
+    """QGIS's own proxy, for pip. A system's proxy it finds by itself."""
+    proxy = MainThread().call(
+        lambda: QNetworkProxy(QgsNetworkAccessManager.instance().fallbackProxy())
+    )
+    kinds = QNetworkProxy.ProxyType
+    if proxy.type() not in (kinds.HttpProxy, kinds.HttpCachingProxy) or not proxy.hostName():
+        return {}
+    login = f"{quote(proxy.user(), '')}:{quote(proxy.password(), '')}@" if proxy.user() else ""
+    address = f"http://{login}{proxy.hostName()}:{proxy.port()}"
+    # Not as an argument, which other users of the computer could read.
+    return dict.fromkeys(("http_proxy", "https_proxy"), address)
 
 
 def _find_pip(base: Path, python: Path, feedback: Any) -> tuple[Path, list[str]]:
@@ -141,7 +162,8 @@ def _step(
 ) -> None:
     feedback.setProgressText(title)
     feedback.setProgress(percent)
-    finished = run_python(python, words, feedback, feedback.pushConsoleInfo, merge_output=True)
+    hear, variables = feedback.pushConsoleInfo, _proxy_variables()
+    finished = run_python(python, words, feedback, hear, merge_output=True, variables=variables)
     if finished.status:
         reason = finished.err.strip().rpartition("\n")[2].rstrip(".")
         raise QgsProcessingException(f"{title} failed: {reason}. {remedy}")

@@ -31,7 +31,7 @@ class Features(Parameter):
     def read(self, call: Call) -> list[Any]:
         source = call.read("Source", self.name)
         if source is None:
-            if call.values.get(self.name):
+            if call.has(self.name):
                 raise core.QgsProcessingException(f'"{self.label}" cannot be opened as a layer.')
             return []
         has_places = source.wkbType() != core.QgsWkbTypes.Type.NoGeometry
@@ -40,12 +40,34 @@ class Features(Parameter):
                 f"The layer {source.sourceName()} has no CRS. Set one in its properties or, for "
                 'plain numbers, type none under "CRS of the points".'
             )
-        if layer := call.read("VectorLayer", self.name):
+        if layer := call.layer(self.name):
             call.workspace.protect(layer.source().partition("|")[0])
         copy = call.workspace.scratch / f"{self.name.lower()}.gpkg"
-        _write_features(source, copy, call)
+        ids = _write_features(source, copy, call)
+        if self.name == "POINTS":
+            call.feature_ids = ids
         call.workspace.layer_names[str(copy)] = source.sourceName()
+        call.workspace.labels[str(copy)] = _origin(source, layer, len(ids))
         return [copy]
+
+
+def _origin(source: Any, layer: Any, count: int) -> str:
+    """The layer's file, if geokrig would read the same from it. Or else what it is, in words."""
+    registry = core.QgsProviderRegistry.instance()
+    path = registry.decodeUri(layer.providerType(), layer.source()).get("path") if layer else None
+    if not path or not Path(path).is_file():
+        return f"<the layer {source.sourceName()}>"
+    path, provider = str(Path(path).absolute()), layer.dataProvider()
+    if layer.subsetString() or count != layer.featureCount():
+        return f"<{count:,} features of {path}>"
+    is_as_saved = (
+        layer.providerType() == "ogr"
+        and len(registry.providerMetadata("ogr").querySublayers(path)) == 1
+        and not layer.isModified()
+        and layer.crs() == provider.crs()
+        and layer.fields().names() == provider.fields().names()
+    )
+    return path if is_as_saved else f"<the layer {source.sourceName()}, from {path}>"
 
 
 class SecondVariable(Features):
@@ -60,7 +82,8 @@ class SecondVariable(Features):
         return [f"{field.replace('=', '_')}={copy}:{field}" for copy in copies]
 
 
-def _write_features(source: Any, path: Path, call: Call) -> None:
+def _write_features(source: Any, path: Path, call: Call) -> list[int]:
+    """Returns their ids."""
     options = core.QgsVectorFileWriter.SaveVectorOptions()
     options.driverName, options.fileEncoding = "GPKG", "UTF-8"
     # The usual names, fid and geom, may be taken by fields.
@@ -70,10 +93,10 @@ def _write_features(source: Any, path: Path, call: Call) -> None:
         str(path), *shape, call.context.transformContext(), options
     )
     unchecked = core.QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-    count = 0
+    ids = []
     try:
         for feature in source.getFeatures(core.QgsFeatureRequest(), unchecked):
-            count += 1
+            ids.append(feature.id())
             check_cancelled(call.feedback)
             if writer.hasError() or not writer.addFeature(feature):
                 raise core.QgsProcessingException(
@@ -81,11 +104,12 @@ def _write_features(source: Any, path: Path, call: Call) -> None:
                 )
     finally:
         del writer  # The only way to close the file.
-    if not count:
+    if not ids:
         raise core.QgsProcessingException(
             f"No features could be read from the layer {source.sourceName()}. Check its selection "
             "and filter, or load it again."
         )
+    return ids
 
 
 class Hull(Switch):
@@ -113,12 +137,24 @@ class Covariates(Parameter):
         sources: dict[str, str] = {}
         for layer in call.read("LayerList", self.name):
             path = _raster_file(layer, call)
-            for name, band in _named_bands(layer, _names_wanted(call)).items():
+            bands = _named_bands(layer, _names_wanted(call))
+            _warn_of_unused_bands(layer, bands, call)
+            for name, band in bands.items():
                 name = name.replace("=", "_")
                 while name in sources:  # The outputs of other algorithms often share a name.
                     name += "_"
                 sources[name] = f"{path}:{band}"
+        call.bands = list(sources)
         return [f"{name}={source}" for name, source in sources.items()]
+
+
+def _warn_of_unused_bands(layer: Any, used: dict[str, int], call: Call) -> None:
+    unused = [name for name, band in _named_bands(layer, "").items() if band not in used.values()]
+    if unused and call.text("TREND"):
+        call.feedback.pushWarning(
+            f'Of the raster {layer.name()}, only the bands that "Trend terms" names are used. To '
+            f"use {', '.join(unused)} as well, add them there."
+        )
 
 
 class Stack(Covariates):
@@ -143,7 +179,8 @@ class RasterCrs(Text):
 
 def _names_wanted(call: Call) -> str:
     """The text of the trend, or the variables of a saved model."""
-    path = call.read("File", "MODEL") if call.algorithm.tool.subject.name == "MODEL" else ""
+    saved = call.algorithm.tool.saved
+    path = call.read("File", saved.name) if saved else ""
     try:
         with zipfile.ZipFile(path) as archive:
             terms = json.loads(archive.read("model.json"))["schema"]["terms"]
@@ -212,7 +249,7 @@ class Extent(Parameter):
         return core.QgsProcessingParameterExtent(self.name, self.label, optional=True)
 
     def read(self, call: Call) -> list[Any]:
-        if not call.values.get(self.name):
+        if not call.has(self.name):
             return []
         box = call.read("Extent", self.name, _output_crs(call))
         return [f"{box.xMinimum()},{box.yMinimum()},{box.xMaximum()},{box.yMaximum()}"]
@@ -235,6 +272,6 @@ def _crs_text(crs: Any) -> str:
 def _output_crs(call: Call) -> Any:
     """The chosen one; else the extent's, since geokrig takes bounds in the map's CRS."""
     chosen = call.read("Crs", "TO_CRS")
-    if chosen.isValid() or not call.values.get("BOUNDS") or call.text("CRS").lower() == "none":
+    if chosen.isValid() or not call.has("BOUNDS") or call.text("CRS").lower() == "none":
         return chosen
     return call.read("ExtentCrs", "BOUNDS")

@@ -1,61 +1,161 @@
-"""Colours for rasters, polygons, residuals and suspect rows."""
+"""Classes, colours and labels, fit for a print layout as they are."""
 
 from __future__ import annotations
 
-from typing import Any
+import math
+from bisect import bisect_left
+from typing import Any, NamedTuple, Sequence
 
 from qgis import core
 from qgis.PyQt.QtGui import QColor
 
-from .page import figure
+_RAMPS = {
+    "value": "#440154 #472d7b #3b528b #2c728e #21918c #28ae80 #5ec962 #addc30 #fde725",
+    "change": "#2166ac #92c5de #f7f7f7 #f4a582 #b2182b",
+    "spread": "#fff0e1 #fdd0a2 #fd8d3c #d94801 #7f2704",
+    "chance": "#f7f6fa #dadaeb #9e9ac8 #6a51a3 #3f007d",
+    "count": "#ffeee6 #fcbba1 #fb6a4a #cb181d #67000d",
+}
+_INK, _LIMIT = "#222222", "#e31a1c"
 
-_VIRIDIS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
-_ORANGES = ("#fff5eb", "#fdd0a2", "#fd8d3c", "#d94801", "#7f2704")
-_PURPLES = ("#fcfbfd", "#dadaeb", "#9e9ac8", "#6a51a3", "#3f007d")
-_BLUE_TO_RED = ("#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b")
+
+class Classes(NamedTuple):
+    limits: Sequence[float]
+    ramp: str = "value"
+    unit: str = ""
+
+    def each(self) -> list[tuple[float, float, Any, str]]:
+        """Its lower and upper edge, its colour and its label."""
+        edges = [-math.inf, *self.limits, math.inf]
+        return list(zip(edges, edges[1:], self._colours(), self._labels()))
+
+    def _labels(self) -> list[str]:
+        factor, unit = (100, "%") if self.ramp == "chance" else (1, f" {self.unit}".rstrip())
+        texts = [number(factor * each) for each in self.limits]
+        if not texts:
+            return ["All"]
+        between = [f"{low} to {high}{unit}" for low, high in zip(texts, texts[1:])]
+        return [f"Up to {texts[0]}{unit}", *between, f"Over {texts[-1]}{unit}"]
+
+    def _colours(self) -> list[Any]:
+        count = len(self.limits) + 1
+        shares = [place / max(count - 1, 1) for place in range(count)]
+        if self.ramp == "change":  # Blue below 0, and red above.
+            zero = bisect_left(self.limits, 0) + (0.5 if 0 in self.limits else 0)
+            widest = max(zero, count - 1 - zero, 1)
+            shares = [0.5 + (place - zero) / widest / 2 for place in range(count)]
+        first, *middle, last = map(QColor, _RAMPS[self.ramp].split())
+        stops = [
+            core.QgsGradientStop(place / (len(middle) + 1), colour)
+            for place, colour in enumerate(middle, 1)
+        ]
+        return list(map(core.QgsGradientColorRamp(first, last, False, stops).color, shares))
 
 
-def style_band(layer: Any, band: int, scale: str, low: float, high: float) -> None:
-    names = {"sd": _ORANGES, "p": _PURPLES}.get(scale, _VIRIDIS)
-    first, *middle, last = map(QColor, names)
-    stops = [
-        core.QgsGradientStop(index / (len(names) - 1), colour)
-        for index, colour in enumerate(middle, 1)
-    ]
-    renderer = core.QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band)
-    renderer.setClassificationMin(low)
-    renderer.setClassificationMax(high)
-    renderer.createShader(core.QgsGradientColorRamp(first, last, False, stops))
-    legend = core.QgsColorRampLegendNodeSettings()
-    figures = core.QgsBasicNumericFormat()
-    figures.setRoundingType(core.QgsBasicNumericFormat.RoundingType.SignificantFigures)
-    figures.setNumberDecimalPlaces(4)
-    legend.setNumericFormat(figures)
-    renderer.shader().rasterShaderFunction().setLegendSettings(legend)
+def number(value: float) -> str:
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 and value % 1 == 0 else f"{value:.10g}"
+
+
+def style_band(layer: Any, band: int, classes: Classes) -> None:
+    ramp = core.QgsColorRampShader()
+    ramp.setColorRampType(core.QgsColorRampShader.Type.Discrete)
+    ramp.setColorRampItemList(
+        [ramp.ColorRampItem(high, colour, label) for _, high, colour, label in classes.each()]
+    )
+    shader = core.QgsRasterShader()
+    shader.setRasterShaderFunction(ramp)
+    renderer = core.QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band, shader)
+    if classes.limits:  # Where the Symbology tab starts from.
+        renderer.setClassificationMin(classes.limits[0])
+        renderer.setClassificationMax(classes.limits[-1])
+    renderer.setOpacity(layer.renderer().opacity() if layer.renderer() else 1)
     layer.setRenderer(renderer)
 
 
-def style_features(layer: Any, field: str) -> None:
-    """In five classes of equal size. Those of residuals are even about 0."""
-    values = sorted(each[field] for each in layer.getFeatures() if isinstance(each[field], float))
-    if not values:
-        return
-    edges, colours = [values[(len(values) - 1) * fifth // 5] for fifth in range(6)], _VIRIDIS
-    if field == "residual":
-        sizes = sorted(map(abs, values))
-        upper = [sizes[(len(sizes) - 1) * fifth // 5] for fifth in (1, 3, 5)]
-        edges, colours = [-each for each in upper[::-1]] + upper, _BLUE_TO_RED
-    classes: list[Any] = []
-    for low, high, colour in zip(edges, edges[1:], colours):
+def style_features(layer: Any, expression: str, classes: Classes) -> None:
+    ranges = []
+    for low, high, colour, label in classes.each():
         symbol = core.QgsSymbol.defaultSymbol(layer.geometryType())
-        symbol.setColor(QColor(colour))
-        if low < high or not classes:
-            classes.append(
-                core.QgsRendererRange(low, high, symbol, f"{figure(low)} to {figure(high)}")
-            )
-    layer.setRenderer(core.QgsGraduatedSymbolRenderer(field, classes))
+        symbol.setColor(colour)
+        ranges.append(core.QgsRendererRange(max(low, -1e300), min(high, 1e300), symbol, label))
+    layer.setRenderer(core.QgsGraduatedSymbolRenderer(expression, ranges))
+
+
+def style_residuals(layer: Any, unit: str) -> None:
+    """In five classes that are even about 0, and about as full."""
+    values = (each["residual"] for each in layer.getFeatures())
+    sizes = sorted(abs(each) for each in values if isinstance(each, float)) or [0.0]
+    upper = {float(f"{sizes[(len(sizes) - 1) * fifth // 5]:.1g}") for fifth in (1, 3)}
+    limits = sorted({sign * each for each in upper for sign in (-1, 1)})
+    style_features(layer, "residual", Classes(limits, "change", unit))
+
+
+def style_contours(layer: Any) -> None:
+    line = core.QgsLineSymbol.createSimple({"color": "34,34,34,170", "width": "0.15"})
+    layer.setRenderer(core.QgsSingleSymbolRenderer(line))
+    labels = _labels("level", 7)
+    labels.placement = core.QgsPalLayerSettings.Placement.Line
+    labels.repeatDistance = 90
+    labels.lineSettings().setPlacementFlags(_on_the_line())
+    labels.thinningSettings().setMinimumFeatureSize(14)  # In mm. A label would hide a small ring.
+    _label(layer, labels)
+
+
+def _on_the_line() -> Any:
+    if flags := getattr(core.Qgis, "LabelLinePlacementFlag", None):  # From QGIS 3.32.
+        return flags.OnLine
+    return core.QgsLabeling.LinePlacementFlag.OnLine
+
+
+def style_outline(layer: Any) -> None:
+    root = core.QgsRuleBasedRenderer.Rule(None)
+    for chance, label, width, dashes in (
+        (0.5, "More likely than not", "0.7", "solid"),
+        (0.05, "Possibly (5% chance)", "0.35", "dash"),
+    ):
+        symbol = core.QgsFillSymbol.createSimple(
+            {
+                "style": "no",
+                "outline_color": _LIMIT,
+                "outline_width": width,
+                "outline_style": dashes,
+            }
+        )
+        root.appendChild(core.QgsRuleBasedRenderer.Rule(symbol, 0, 0, f"chance = {chance}", label))
+    layer.setRenderer(core.QgsRuleBasedRenderer(root))
+
+
+def style_sites(layer: Any) -> None:
+    marker = {"name": "diamond", "size": "3.4", "color": _LIMIT, "outline_color": "white"}
+    layer.setRenderer(core.QgsSingleSymbolRenderer(core.QgsMarkerSymbol.createSimple(marker)))
+    labels = _labels("rank", 9)
+    labels.dist = 1.2
+    _label(layer, labels)
 
 
 def style_suspects(layer: Any) -> None:
-    ring = {"name": "circle", "size": "6", "color": "0,0,0,0", "outline_color": "#e31a1c"}
-    layer.renderer().setSymbol(core.QgsMarkerSymbol.createSimple({**ring, "outline_width": "0.7"}))
+    ring = {"name": "circle", "size": "6", "color": "0,0,0,0", "outline_color": _LIMIT}
+    symbol = core.QgsMarkerSymbol.createSimple({**ring, "outline_width": "0.7"})
+    layer.setRenderer(core.QgsSingleSymbolRenderer(symbol))
+
+
+def _labels(field: str, size: float) -> Any:
+    halo, text, labels = (
+        core.QgsTextBufferSettings(),
+        core.QgsTextFormat(),
+        core.QgsPalLayerSettings(),
+    )
+    halo.setEnabled(True)
+    halo.setSize(0.6)
+    text.setSize(size)
+    text.setColor(QColor(_INK))
+    text.setBuffer(halo)
+    labels.fieldName = field
+    labels.setFormat(text)
+    return labels
+
+
+def _label(layer: Any, labels: Any) -> None:
+    if not layer.labeling():  # Any that it has may be the user's.
+        layer.setLabeling(core.QgsVectorLayerSimpleLabeling(labels))
+        layer.setLabelsEnabled(True)

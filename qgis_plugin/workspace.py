@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import secrets
 import shutil
 import tempfile
@@ -21,6 +22,7 @@ class Workspace:
     def __init__(self) -> None:
         self.scratch = Path(tempfile.mkdtemp(prefix="geokrig-"))
         self.layer_names: dict[str, str] = {}  # By the path of each layer's copy.
+        self.labels: dict[str, str] = {}  # What outputs should record for each scratch file.
         self._inputs: list[Path] = []
         self._outputs: list[Path] = []
         self._draft_folders: dict[Path, Path] = {}
@@ -32,13 +34,13 @@ class Workspace:
     def protect(self, source: str) -> str:
         """Note an input, which no output may replace, and give its whole path."""
         path = Path(source)
-        if not path.exists():
+        if not os.path.exists(source):  # noqa: PTH110 (a layer's address may be too long for Path)
             return source
         self._inputs.append(path)
         return str(path.absolute())
 
     def draft(self, output: Path) -> str:
-        """Where geokrig should write. Relative where possible, as maps record their command."""
+        """Where geokrig should write."""
         if output in self._outputs:
             raise QgsProcessingException(f"Two outputs are both {output}. Give each its own file.")
         self._outputs.append(output)
@@ -49,8 +51,9 @@ class Workspace:
             except OSError as error:
                 raise _unwritable(output, error) from error
             self._draft_folders[output.parent] = made
-        folder = self._draft_folders[output.parent]
-        return f"./{output.name}" if folder == self.working_folder else str(folder / output.name)
+        draft = str(self._draft_folders[output.parent] / output.name)
+        self.labels[draft] = str(output)
+        return draft
 
     @property
     def replaced(self) -> list[Path]:

@@ -14,6 +14,7 @@ from geokrig.data.dataset import Dataset
 from geokrig.evaluation.validation import Validation, validate_dataset
 from geokrig.evaluation.variogram import compute_variogram
 from geokrig.io.output.staging import check_output, staged, together
+from geokrig.messages import Messages
 from geokrig.model.result import Fit
 from geokrig.options import FitOptions, ValidationOptions, VariogramOptions
 from geokrig.plots.charts import draw_validation
@@ -37,6 +38,8 @@ def run_variogram(
         found = compute_variogram(read(), settings, fit)
     save_plots(found.figure, plots, overwrite)
     audience().hear(found.messages)
+    if found.shape:
+        audience().hear(Messages([f"{found.shape}: the model's medians."]))
     return found.table
 
 

@@ -13,6 +13,7 @@ from geokrig.api.transcript import audience
 from geokrig.api.types import FilePath, Points
 from geokrig.arrays import Floats
 from geokrig.data.dataset import Dataset
+from geokrig.data.periods import Periods
 from geokrig.errors import InputError
 from geokrig.evaluation.validation import Validation
 from geokrig.fitting.pipeline import fit_dataset
@@ -97,6 +98,10 @@ def write_files(
     plan, levels = mapper.plan, [LevelsMet()] * audience().wants_levels
     said = deliver(mapper, maps, [*files.sinks, *levels], batch=files.request.grouping is not None)
     audience().mapped(plan.output_grid, files.band_names(plan))
+    if files.request.grouping and files.contents.labels is not None:
+        audience().dated(Periods.of_groups(files.contents.labels))
+    else:
+        audience().dated(plan.bands.periods)
     for each in levels:
         audience().classed(each.by_map())
     audience().wrote(*files.paths(said))
@@ -143,8 +148,9 @@ def write_realisations(
     check_suffix("`--out`", path, "a GeoTIFF", ".tif", ".tiff")
     check_output(path, overwrite, [*inputs, *named_files(mapping)])
     with running(options), plan_map(source.schema, xy, mapping) as plan:
-        bands, messages = simulate_map(source, plan, path, options, overwrite)
+        bands, first, messages = simulate_map(source, plan, path, options, overwrite)
     audience().mapped(plan.output_grid, bands)
+    audience().class_values(first)
     audience().hear(messages)
     audience().wrote(path)
 

@@ -12,6 +12,7 @@ from geokrig.geo.crs import crs_text, full_turn, unit_size
 from geokrig.geo.grid import choose_grid
 from geokrig.io.rasters.series import covariates_for_group
 from geokrig.io.rasters.sources import parse_covariate
+from geokrig.messages import with_users_files
 from geokrig.model.result import Fit
 from geokrig.option_sets import command_line
 from geokrig.options import FitOptions, GroupOptions, MapOptions
@@ -47,7 +48,7 @@ class MapRequest:
         return {
             "GEOKRIG_VERSION": __version__,
             "GEOKRIG_TARGET": self.mapping.target,
-            "GEOKRIG_OPTIONS": json.dumps(given),
+            "GEOKRIG_OPTIONS": json.dumps(with_users_files(given)),
             "GEOKRIG_COMMAND": command_line(
                 ["geokrig", "map", self.source or "POINTS", *words, "--out", self.path]
             ),

@@ -14,8 +14,10 @@ from typing import Any
 import pandas as pd
 
 from geokrig.api.types import FilePath
+from geokrig.arrays import Floats
 from geokrig.data.dataset import Dataset, describe_rows
 from geokrig.data.doubts import doubtful_rows
+from geokrig.data.periods import Periods
 from geokrig.evaluation.validation import Validation
 from geokrig.geo.crs import crs_text
 from geokrig.geo.lattice import Grid
@@ -23,6 +25,7 @@ from geokrig.messages import Messages
 from geokrig.model import summary
 from geokrig.model.result import Fit
 from geokrig.model.summary import effect_table, subset_table
+from geokrig.plots.levels import Levels
 from geokrig.prediction.limits import limit_sentences, limit_table
 
 _LISTED_GROUPS = 31
@@ -50,6 +53,10 @@ class Audience:
     def mapped(self, grid: Grid, bands: Sequence[str]) -> None: ...
 
     def classed(self, levels: dict[str, dict[str, list[float]]]) -> None: ...
+
+    def class_values(self, values: Floats, limits: Sequence[float] = ()) -> None: ...
+
+    def dated(self, periods: Periods | None) -> None: ...
 
     def measure(self, fit: Fit, averages: Callable[[], pd.DataFrame]) -> None: ...
 
@@ -142,6 +149,14 @@ class Transcript(Audience):
         self.document["levels"] = first["mean"] if shared else None
         self.document["band_levels"] = first if shared else None
         self.document["group_levels"] = None if shared else levels
+
+    def class_values(self, values: Floats, limits: Sequence[float] = ()) -> None:
+        """Levels for what is not a map of the mean: points, polygons or a realisation."""
+        if self.wants_levels:
+            self.document["levels"] = list(Levels.suiting(values, included=limits).limits)
+
+    def dated(self, periods: Periods | None) -> None:
+        self.document["spans"] = periods.spans() if periods else {}
 
     def measure(self, fit: Fit, averages: Callable[[], pd.DataFrame]) -> None:
         """What is over each limit, from the averages over one polygon."""

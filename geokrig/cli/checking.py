@@ -9,6 +9,7 @@ import geokrig
 from geokrig import options
 from geokrig.cli import flags
 from geokrig.errors import InputError
+from geokrig.option_sets import flag_of
 
 if TYPE_CHECKING:
     from geokrig.api.transcript import Transcript
@@ -86,7 +87,7 @@ def validate_command(
     overwrite: bool,
     **keywords: Any,
 ) -> None:
-    """Score a model by cross-validation, or on a test file.
+    """Score a model by cross-validation, or on a test file. POINTS may be a saved model.
 
     \b
     Examples:
@@ -102,11 +103,25 @@ def validate_command(
     check_outputs([out], overwrite, options.FitValidationOptions.among(keywords), points)
     transcript.wrote(out)
     with together():
-        own = options.FitValidationOptions.pick(keywords)
-        found = geokrig.validate(points, plot=plot, report=report, overwrite=overwrite, **own)
+        subject, own = _points_or_model(points, keywords)
+        found = geokrig.validate(subject, plot=plot, report=report, overwrite=overwrite, **own)
         if out:
             transcript.hear(write_points(found.residuals, out, overwrite))
     transcript.validated(found)
+
+
+def _points_or_model(path: str, keywords: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """With the options that it takes."""
+    if not path.lower().endswith(".gkm"):
+        return path, options.FitValidationOptions.pick(keywords)
+    own = options.ValidationOptions.pick(keywords)
+    if unused := [name for name in options.FitOptions.among(keywords).changed() if name not in own]:
+        raise InputError(
+            f"The model {path} has its own data and options, so `{flag_of(unused[0])}` cannot go "
+            "with it. Leave that out, or validate the points.",
+            code="conflicting-options",
+        )
+    return geokrig.load(path), own
 
 
 @flags.command("compare", options.RunOptions)

@@ -2,20 +2,18 @@
 
 import atexit
 import gc
-import json
 import os
 import signal
 import sys
 import threading
 from collections.abc import Sequence
-from contextlib import suppress
 
 import click
 
 from geokrig.cli import checking, design, mapping
 from geokrig.errors import GeokrigError, InputError
 from geokrig.io.output.staging import discard_drafts
-from geokrig.messages import Spelling, as_flag, as_label, spell, spelled
+from geokrig.messages import as_label, caller_labels, spell, spelled
 from geokrig.version import __version__
 
 _GRACE_SECONDS = 1.5
@@ -47,16 +45,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         for stream in (sys.stdout, sys.stderr):  # A column's name may be beyond the terminal.
             if reconfigure := getattr(stream, "reconfigure", None):
                 reconfigure(errors="backslashreplace")
-    with spelled(_spelling()):
+    with spelled(as_label(caller_labels())):
         return _run(arguments)
-
-
-def _spelling() -> Spelling:
-    """A program that runs geokrig for its user can give each flag a label, as a JSON object."""
-    with suppress(ValueError, AttributeError):
-        labels = json.loads(os.environ.get("GEOKRIG_LABELS", ""))
-        return as_label({flag: str(label) for flag, label in labels.items()})
-    return as_flag
 
 
 def _run(arguments: Sequence[str] | None) -> int:

@@ -143,6 +143,7 @@ def predict_command(
     """
     from geokrig.api.run import check_outputs, map_or_series
     from geokrig.io.output.points import check_point_output, write_points
+    from geokrig.prediction.statistics import parse_limits
 
     if over:
         _check_polygons_alone(at, keywords)
@@ -160,6 +161,11 @@ def predict_command(
         predictions = fitted.predict(given, **options.PointOptions.pick(keywords))
     transcript.hear(write_points(predictions, out, overwrite))
     transcript.wrote(out)
+    means = predictions.filter(regex="^mean($|_[0-9])").select_dtypes("number").to_numpy(float)
+    transcript.class_values(means.ravel(), parse_limits(keywords["exceed"]))
+    if "time" in predictions:
+        asked = options.TargetOptions.among(keywords)
+        transcript.dated(fitted._fit.dataset.schema.axis.periods(asked))
     count = int(predictions.iloc[:, -1].notna().sum())
     if over and len(predictions) == 1:
         transcript.measure(fitted._fit, lambda: predictions)
@@ -234,6 +240,7 @@ def simulate_command(
         else:
             drawn = geokrig.simulate(at, **options.UnconditionalOptions.pick(keywords))
         transcript.hear(write_points(drawn, out, overwrite))
+        transcript.class_values(drawn.filter(regex="^sim_1($|_)").to_numpy(float).ravel())
         transcript.wrote(out)
     elif fitted:
         fitted.simulate_to_geotiff(out, overwrite=overwrite, **own)

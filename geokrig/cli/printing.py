@@ -34,6 +34,7 @@ def _show_json(transcript: "Transcript") -> None:
     document = transcript.document | {
         "description": transcript.lines,
         "verdict": transcript.verdict or None,
+        "findings": transcript.findings,
         "notes": messages.note_texts,
         "warnings": messages.warning_texts,
         "warning_codes": [warning.code for warning in messages.warnings],

@@ -23,6 +23,7 @@ MAX_PERIODS, MAX_STEPS = 20_000, 200_000
 PRECISIONS = ("", "M", "D", "m", "s")  # numpy's codes, after that of plain numbers.
 _CALENDAR = {"month": 1, "quarter": 3, "year": 12}  # In months.
 _MONTH = 365.25 / 12
+_YEARS = 1700, 2300  # Whole numbers between these are taken for years.
 _UNEVEN_STEPS = 400  # At most, where the times have no step of their own.
 _ROUND_SECONDS = (1, 10, 60, 600, 3600, 6 * 3600, DAY)
 _WORDS = {1 / DAY: "second", 1 / 1440: "minute", 1 / 24: "hour", 1: "day", 7: "week"}
@@ -173,6 +174,40 @@ class Periods:
             found = list({each.name: each for each in given}.values())
         _check_count(len(found), word)
         return cls(timeline, found, notes=tuple(notes))
+
+    @classmethod
+    def of_groups(cls, labels: pd.Series) -> Self | None:
+        """The groups of a batch, if they are dates or numbers."""
+        if len(labels) < 2 or labels.dtype.kind not in "Mif":
+            return None
+        has_dates = labels.dtype.kind == "M"
+        times = as_days(labels) if has_dates else labels.to_numpy(float)
+        steps = [
+            Period.average(name, time, np.array([time]))
+            for name, time in zip(labels.index, times, strict=True)
+        ]
+        return cls(Timeline.of(times, "s" * has_dates), steps)
+
+    def spans(self) -> dict[str, list[str]]:
+        """When each starts and ends, in ISO form. Of plain numbers, only years have that.
+
+        >>> Periods.parse(Timeline.of(np.array([2010.0, 2020]), ""), "2010", None).spans()
+        {'2010': ['2010-01-01T00:00:00', '2011-01-01T00:00:00']}
+        """
+        line, spans = self.timeline, {}
+        are_years = all(time % 1 == 0 and _YEARS[0] <= time <= _YEARS[1] for time in self.times)
+        if self.is_change or not (line.has_dates or are_years):
+            return {}
+        for period in self.all:
+            first, last = period.times[[0, -1]]
+            if not line.has_dates:
+                ends = np.array([f"{first:.0f}", f"{last + 1:.0f}"], "datetime64[s]")
+            elif line.months:
+                ends = as_dates([first, line.between(last + 1, last + 3 * line.step)[0]])
+            else:
+                ends = as_dates([first, last + line.step])
+            spans[period.name] = list(map(str, ends))
+        return spans
 
     @property
     def are_steps(self) -> bool:

@@ -19,12 +19,12 @@ from geokrig.covariances.families import Params
 from geokrig.covariances.places import Places, site_starts
 from geokrig.covariances.time import InTime, unit_starts
 from geokrig.data.dataset import Dataset
-from geokrig.distances import parse_distance
+from geokrig.distances import format_distance, parse_distance
 from geokrig.errors import InputError
 from geokrig.geo.checks import strays
 from geokrig.inference.linear import LinearModel
 from geokrig.likelihoods.observations import NUGGET
-from geokrig.messages import Messages
+from geokrig.messages import Messages, figure
 from geokrig.model.result import Fit
 from geokrig.options import VariogramOptions
 from geokrig.plots.charts import TimeVariogram, draw_variogram
@@ -54,10 +54,12 @@ class Variogram:
     unit: str
     messages: Messages
     in_time: TimeVariogram | None = None
+    shape: str = ""  # The model's nugget, sill and range, in words.
 
     def figure(self) -> Any:
         in_space = self.table[self.table["lag"] == 0] if self.in_time else self.table
-        return draw_variogram(in_space, self.curves, self.title, self.unit, self.in_time)
+        title = f"{self.title}\n{self.shape}".strip()
+        return draw_variogram(in_space, self.curves, title, self.unit, self.in_time)
 
 
 def compute_variogram(
@@ -106,7 +108,20 @@ def compute_variogram(
     found = Variogram(table, pd.concat(curves) if curves else None, title, unit, messages)
     if schema.axis.timeline and not options.cloud:
         return _with_time(found, dataset, residuals, options, fit)
-    return found
+    return replace(found, shape=_shape(fit)) if fit else found
+
+
+def _shape(fit: Fit) -> str:
+    """At the posterior's medians, where the curve has one sill and one range."""
+    draws = fit.posterior.parameters
+    if draws.keys() - {"azimuth", "ratio"} != {NUGGET, "partial_sill", "range"}:
+        return ""
+    nugget, sill, reach = (
+        float(f"{np.median(each):.3g}")
+        for each in (draws[NUGGET], draws[NUGGET] + draws["partial_sill"], draws["range"])
+    )
+    distance = format_distance(reach, fit.dataset.schema.plane.planar)
+    return f"Nugget {figure(nugget)}, sill {figure(sill)}, range {distance}"
 
 
 def _with_time(

@@ -27,7 +27,7 @@ from geokrig.io.formats.tables import read_table
 from geokrig.io.output.geotiff import geotiff_writer
 from geokrig.io.rasters.sampling import read_grid
 from geokrig.likelihoods.observations import NUGGET, Targets, nugget_parameter, target_noise
-from geokrig.messages import Message, Messages
+from geokrig.messages import Message, Messages, with_users_files
 from geokrig.model.memory import check_memory
 from geokrig.model.result import Fit
 from geokrig.options import FieldOptions, PointOptions, SimulationOptions
@@ -191,8 +191,8 @@ def simulate_map(
     path: str | os.PathLike[str],
     options: SimulationOptions,
     overwrite: bool,
-) -> tuple[list[str], Messages]:
-    """Returns the names of the bands, and any doubts."""
+) -> tuple[list[str], Floats, Messages]:
+    """Returns the names of the bands, the first band's values, and any doubts."""
     names = band_names(plan.bands, options.draws)
     periods, cells = plan.bands.periods, plan.grid.width * plan.grid.height
     check_size(cells, len(names), 4)
@@ -210,12 +210,12 @@ def simulate_map(
         "GEOKRIG_VERSION": __version__,
         "GEOKRIG_MODEL": source.kind,
         "GEOKRIG_TARGET": options.target,
-        "GEOKRIG_OPTIONS": json.dumps(options.given()),
+        "GEOKRIG_OPTIONS": json.dumps(with_users_files(options.given())),
     }
     with geotiff_writer(path, plan.output_grid, names, tags, overwrite) as write:
         for tile, part in zip(tiles, parts, strict=True):
             write(tile.window, spread(tile, part))
-    return names, plan.messages() + Messages(warnings=source.warnings(targets, "cell"))
+    return names, values[0], plan.messages() + Messages(warnings=source.warnings(targets, "cell"))
 
 
 def field_at(points: Any, field: FieldOptions, options: SimulationOptions) -> Unconditional:

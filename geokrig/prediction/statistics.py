@@ -35,10 +35,7 @@ class Bands:
         levels = parse_numbers_option(
             options.quantiles, "`--quantiles`", 0, 1, "between 0 and 1: 0.05,0.95"
         )
-        thresholds = parse_numbers_option(
-            options.exceed, "`--exceed`", -math.inf, math.inf, "such as 70,85"
-        )
-        bands = cls(options.target, levels, thresholds, layers, periods=periods)
+        bands = cls(options.target, levels, parse_limits(options.exceed), layers, periods=periods)
         if (count := len(bands.statistics) * len(layers.labels)) > MAX_BANDS:
             raise InputError(
                 f"These options give {count:,} bands, and the limit is {MAX_BANDS:,}. Give fewer "
@@ -124,6 +121,10 @@ class Bands:
     def means_and_sds(self, values: Floats) -> tuple[Floats, Floats]:
         """Each is (layers, places)."""
         return values[:: len(self.statistics)], values[1 :: len(self.statistics)]
+
+
+def parse_limits(exceed: str | None) -> tuple[float, ...]:
+    return parse_numbers_option(exceed, "`--exceed`", -math.inf, math.inf, "such as 70,85")
 
 
 def parse_numbers_option(

@@ -6,7 +6,7 @@ import numpy as np
 
 from geokrig.data.dataset import describe_rows
 from geokrig.inference.parameters.priors import assignments, parse_priors
-from geokrig.messages import figure
+from geokrig.messages import figure, with_users_files
 from geokrig.model.result import Fit
 from geokrig.model.summary import about_barriers, describe
 
@@ -45,8 +45,8 @@ def explain_data(fit: Fit) -> dict[str, str]:
     low, median, high = map(figure, np.quantile(dataset.measured, [0, 0.5, 1]))
     scaled = "" if options.scale == 1 else f", after multiplying by {options.scale:g}"
     lines = {
-        "Source": dataset.source or "a table in memory",
-        "Joined to": options.given().get("join"),
+        "Source": with_users_files(dataset.source) or "a table in memory",
+        "Joined to": with_users_files(options.given().get("join")),
         "Filters": "; ".join(options.where),
         "Used": describe_rows(dataset, with_dropped=False),
         "Values": f"from {low} to {high}, with median {median}{scaled}",

@@ -10,8 +10,36 @@ from zipfile import ZipFile
 
 import pytest
 
-SYSTEM_PYTHON = "/usr/bin/python3"
-collect_ignore = ["inside_qgis.py", "platforms.py", "screenshots.py"]  # They import QGIS.
+# Where QGIS is installed, as by Debian or in a conda environment.
+PREFIX = Path(os.environ.get("GEOKRIG_TEST_QGIS", "/usr"))
+QGIS_PYTHON = PREFIX / "bin/python3"
+collect_ignore = ["inside_qgis.py", "platforms.py", "in_a_window.py"]  # They import QGIS.
+
+
+def variables_of_qgis(home):
+    """For an empty profile in that folder."""
+    (home / "temporary").mkdir(mode=0o700, exist_ok=True)
+    variables = {
+        # A virtual environment here would disable QGIS's Python.
+        "PATH": f"{PREFIX}/bin:/usr/bin:/bin",
+        "LANG": "C.UTF-8",
+        "QT_QPA_PLATFORM": "offscreen",
+        "QGIS_CUSTOM_CONFIG_PATH": str(home),
+        "HOME": str(home),
+        "XDG_RUNTIME_DIR": str(home / "temporary"),
+        "TMPDIR": str(home / "temporary"),
+    }
+    if (PREFIX / "conda-meta").exists():  # What activating it would set.
+        variables |= {
+            "QGIS_PREFIX_PATH": str(PREFIX),
+            "PYTHONPATH": f"{PREFIX}/share/qgis/python",
+            "QT_PLUGIN_PATH": f"{PREFIX}/plugins",
+            "PROJ_DATA": f"{PREFIX}/share/proj",
+            "GDAL_DATA": f"{PREFIX}/share/gdal",
+        }
+    # The same arithmetic as in this process, so that rasters are equal to the last bit.
+    tuning = ("OPENBLAS_", "NUMBA_", "NPY_")
+    return variables | {k: v for k, v in os.environ.items() if k.startswith(tuning)}
 
 
 class Qgis:
@@ -22,21 +50,9 @@ class Qgis:
         plugins = self.profile / "python" / "plugins"
         ZipFile(archive).extractall(plugins)
         self.temporary = home / "temporary"
-        self.temporary.mkdir(mode=0o700)
-        self.variables = {
-            "PATH": "/usr/bin:/bin",  # A virtual environment here would disable QGIS's Python.
-            "LANG": "C.UTF-8",
-            "QT_QPA_PLATFORM": "offscreen",
-            "QGIS_CUSTOM_CONFIG_PATH": str(home),
-            "HOME": str(home),
-            "XDG_RUNTIME_DIR": str(self.temporary),
-            "TMPDIR": str(self.temporary),
-        }
-        # The same arithmetic as in this process, so that rasters are equal to the last bit.
-        tuning = ("OPENBLAS_", "NUMBA_", "NPY_")
-        self.variables |= {k: v for k, v in os.environ.items() if k.startswith(tuning)}
+        self.variables = variables_of_qgis(home)
         self.process = subprocess.Popen(
-            [SYSTEM_PYTHON, Path(__file__).with_name("inside_qgis.py"), plugins],
+            [QGIS_PYTHON, Path(__file__).with_name("inside_qgis.py"), plugins],
             env=self.variables,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -76,10 +92,9 @@ def plugin_zip(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def running_qgis(tmp_path_factory, plugin_zip):
-    probe = [SYSTEM_PYTHON, "-c", "import importlib.util as u; exit(not u.find_spec('qgis'))"]
-    if not shutil.which(SYSTEM_PYTHON) or subprocess.run(probe).returncode:
+    if not (PREFIX / "share/qgis/python").exists():
         stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        stop(f"{SYSTEM_PYTHON} has no QGIS. Install qgis, python3-qgis and qgis-providers.")
+        stop(f"{PREFIX} has no QGIS. Install qgis, python3-qgis and qgis-providers.")
     qgis = Qgis(tmp_path_factory.mktemp("qgis"), plugin_zip)
     yield qgis
     qgis.process.communicate()

@@ -12,6 +12,9 @@ from pathlib import Path
 from unittest import mock
 
 from qgis import core
+from qgis.PyQt.QtCore import QDateTime, QLocale, QSize, Qt
+from qgis.PyQt.QtGui import QColor
+from qgis.PyQt.QtWidgets import QComboBox
 
 FIELDS = ("VALUE", "DEPTH", "DEPTH_BOTTOM")
 application = core.QgsApplication([], True)
@@ -69,7 +72,7 @@ def make_layer(path, name="points", subset="", crs=None, memory=False, rename=No
         layer.updateFields()
     if crs is not None:
         layer.setCrs(core.QgsCoordinateReferenceSystem(crs))
-    project.addMapLayer(layer)
+    project.layerTreeRoot().addLayer(project.addMapLayer(layer, False))
     if select:
         layer.selectByExpression(select)
     return core.QgsProcessingFeatureSourceDefinition(layer.id(), bool(select))
@@ -99,16 +102,20 @@ def run(
     variables=None,
     break_styling=False,
     keep=False,
+    under=(),
 ):
+    """`under` describes layers that are in the project before the points, from the top down."""
     if not keep:
         project.clear()
+    for each in under:
+        make_layer(**each)
     given = {name: as_given(value) for name, value in parameters.items()}
     before, feedback, answer = set(project.mapLayers()), Feedback(cancel_at), {"error": None}
     algorithm = f"geokrig:{algorithm}" if isinstance(algorithm, str) else algorithm
-    colours = ("#000",) if break_styling else geokrig_qgis.styles._VIRIDIS
+    colours = {"value": "#000"} if break_styling else {}
     with (
         mock.patch.dict(os.environ, variables or {}),
-        mock.patch.object(geokrig_qgis.styles, "_VIRIDIS", colours),
+        mock.patch.dict(geokrig_qgis.styles._RAMPS, colours),
     ):
         try:
             runner = processing.runAndLoadResults if load else processing.run
@@ -140,18 +147,180 @@ def reopened(path):
 
 def describe_layer(layer):
     renderer = layer.renderer()
-    if renderer.type() == "graduatedSymbol":
-        edges = [each.upperValue() for each in renderer.ranges()]
-        return {"field": renderer.classAttribute(), "edges": edges}
-    if layer.providerType() == "memory":
+    if layer.providerType() == "virtual":
         return [
             [*each.attributes()[:3], each.geometry().asPoint().x()] for each in layer.getFeatures()
         ]
+    if isinstance(layer, core.QgsVectorLayer):
+        found = {"legend": [each.label() for each in renderer.legendSymbolItems()]}
+        found["features"] = sum(1 for _ in layer.getFeatures())
+        found["labels"] = layer.labelsEnabled() and layer.labeling().settings().fieldName
+        if renderer.type() == "graduatedSymbol":
+            found["edges"] = [each.upperValue() for each in renderer.ranges()][:-1]
+        return found
     if renderer.type() != "singlebandpseudocolor":
         return None
     items = renderer.shader().rasterShaderFunction().colorRampItemList()
-    limits = [items[0].value, items[-1].value]
-    return {"band": renderer.band(), "limits": limits, "colour": items[-1].color.name()}
+    return {
+        "band": renderer.band(),
+        "limits": [each.value for each in items[:-1]],
+        "legend": [each.label for each in items],
+        "colour": items[-1].color.name(),
+    }
+
+
+def named(name):
+    (layer,) = project.mapLayersByName(name)
+    return layer
+
+
+def describe_project():
+    layers = project.mapLayers().values()
+    layouts = project.layoutManager().layouts()
+    frames = [i for each in layouts for i in each.items() if isinstance(i, core.QgsLayoutItemMap)]
+    return {
+        "layers": {each.name(): describe_layer(each) for each in layers},
+        "tree": describe_tree(project.layerTreeRoot()),
+        "in_layouts": [layer.name() for frame in frames for layer in frame.layers()],
+    }
+
+
+def metadata(name):
+    return {
+        "abstract": named(name).metadata().abstract(),
+        "history": named(name).metadata().history(),
+    }
+
+
+def legend_lines(name):
+    model = core.QgsLayerTreeModel(project.layerTreeRoot())
+    nodes = model.layerLegendNodes(project.layerTreeRoot().findLayer(named(name).id()))
+    return [each.data(Qt.ItemDataRole.DisplayRole) for each in nodes]
+
+
+def make_it_mine(name, new_name):
+    """Rename and recolour a raster, and lock a layout's map to the project's layers."""
+    layer = named(name)
+    layer.setName(new_name)
+    ramp = layer.renderer().shader().rasterShaderFunction()
+    classes = ramp.colorRampItemList()
+    classes[-1].color = QColor("#123456")
+    ramp.setColorRampItemList(classes)
+    layout = core.QgsPrintLayout(project)
+    frame = core.QgsLayoutItemMap(layout)
+    frame.setLayers(project.layerTreeRoot().layerOrder())
+    frame.setKeepLayerSet(True)
+    layout.addLayoutItem(frame)
+    project.layoutManager().addLayout(layout)
+
+
+def save_and_reopen(path):
+    assert project.write(path)
+    project.clear()
+    assert project.read(path)
+    return describe_project()
+
+
+def drawn(names, extent, when):
+    """The colours, row by row, of these layers at a time. Without names, of the ticked ones."""
+    settings = core.QgsMapSettings()
+    layers = list(map(named, names)) or project.layerTreeRoot().checkedLayers()
+    settings.setLayers(layers)
+    settings.setDestinationCrs(layers[0].crs())
+    settings.setExtent(core.QgsRectangle(*extent))
+    settings.setOutputSize(QSize(60, 60))
+    start = QDateTime.fromString(f"{when}Z", Qt.DateFormat.ISODate)
+    settings.setIsTemporal(True)
+    settings.setTemporalRange(core.QgsDateTimeRange(start, start.addDays(1), True, False))
+    job = core.QgsMapRendererSequentialJob(settings)
+    job.start()
+    job.waitForFinished()
+    image = job.renderedImage()
+    return [image.pixelColor(x, y).name() for y in range(60) for x in range(60)]
+
+
+def load_samples():
+    samples, found = geokrig_qgis.samples, {}
+    for title in samples.SAMPLES:
+        project.clear()
+        for layer in samples.load(title):
+            is_raster = isinstance(layer, core.QgsRasterLayer)
+            size = layer.width() if is_raster else layer.featureCount()
+            found[layer.name()] = [
+                size,
+                layer.crs().isValid() and (layer.crs().authid() or "custom"),
+            ]
+    return found
+
+
+def as_typed(algorithm, parameters, language):
+    """What a dialog makes of these, for a user who writes numbers in that language."""
+    QLocale.setDefault(QLocale(language))
+    try:
+        return plugin.provider.algorithm(algorithm).preprocessParameters(parameters)
+    finally:
+        QLocale.setDefault(QLocale("en_US"))
+
+
+def set_proxy(port, user="", password=""):
+    settings = core.QgsSettings()
+    given = {"Enabled": bool(port), "Type": "HttpProxy", "Host": "127.0.0.1", "Port": port}
+    for key, value in {**given, "User": user, "Password": password}.items():
+        settings.setValue(f"proxy/proxy{key}", value)
+    core.QgsNetworkAccessManager.instance().setupDefaultProxyAndCache()
+
+
+def search(words):
+    """The algorithms that the toolbox lists for these words, in its order."""
+    from qgis.gui import QgsProcessingToolboxProxyModel
+
+    model = QgsProcessingToolboxProxyModel()
+    model.setFilters(getattr(model, "FilterToolbox", None) or model.Filter.Toolbox)
+    model.setFilterString(words)
+
+    def under(parent):
+        for row in range(model.rowCount(parent)):
+            index = model.index(row, 0, parent)
+            algorithm = model.toolboxModel().algorithmForIndex(model.mapToSource(index))
+            yield from [algorithm.id()] if algorithm else under(index)
+
+    found = under(model.index(-1, -1))
+    return [each.partition(":")[2] for each in found if each.startswith("geokrig:")]
+
+
+def menu_entries():
+    from qgis.PyQt.QtWidgets import QMenu
+
+    raster = QMenu()
+    own = geokrig_qgis.classFactory(mock.Mock(rasterMenu=lambda: raster))
+    own.provider = plugin.provider
+    own.initGui()
+    entries = [each.text() for each in raster.actions()[0].menu().actions()]
+    own.provider = None
+    own.unload()
+    return entries, len(raster.actions())
+
+
+def open_plain_dialog(algorithm, layers):
+    """QGIS's own, and then the first row of its batch mode."""
+    from processing.gui.AlgorithmDialog import AlgorithmDialog
+    from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
+
+    project.clear()
+    for each in layers:
+        make_layer(**each)
+    registry = application.processingRegistry()
+    dialog = AlgorithmDialog(registry.createAlgorithmById(f"geokrig:{algorithm}"))
+    wrappers = dialog.mainWidget().wrappers
+    batch = BatchAlgorithmDialog(registry.createAlgorithmById(f"geokrig:{algorithm}"))
+    row = {
+        each.parameterDefinition().name(): each for each in batch.mainWidget().wrappers[0] if each
+    }
+    row["POINTS"].setParameterValue(next(iter(project.mapLayers())), core.QgsProcessingContext())
+    return {
+        "layer": project.mapLayer(wrappers["POINTS"].parameterValue()).name(),
+        "fields": [wrappers["VALUE"].parameterValue(), row["VALUE"].parameterValue()],
+    }
 
 
 def run_chain(kriging, out):
@@ -202,10 +371,10 @@ def open_dialog(algorithm, layers, picks):
     for name, words in picks.items():
         if box := dialog.boxes.get(name):
             box.setCurrentText(words)
-            box.activated.emit(box.currentIndex())
         else:
             dialog.setParameters({name: words})
     values = dialog.mainWidget().createProcessingParameters()
+    values["POINTS"] = wrappers["POINTS"].wrappedWidget().findChild(QComboBox).currentText()
     values["TO_CRS"] = values["TO_CRS"].authid() if values.get("TO_CRS") else ""
     hidden = [
         name
@@ -220,6 +389,16 @@ def set_python(path):
     core.QgsSettings().sync()
 
 
+def commands_of(tool):
+    """Each with its own options, and whether it takes those of the fit."""
+    for command in {step.command for step in tool.steps}:
+        own = [each for step in tool.steps if step.command == command for each in step.options]
+        if command == "predict" and tool.points:
+            yield "map", own, True
+        else:
+            yield command, own, command in ("validate", "variogram")
+
+
 def describe_algorithms():
     described = {}
     for algorithm in plugin.provider.algorithms():
@@ -228,7 +407,16 @@ def describe_algorithms():
         entry |= {"parameters": widgets, "manual": algorithm.helpUrl()}
         entry["outputs"] = [each.name() for each in algorithm.outputDefinitions()]
         if tool := getattr(algorithm, "tool", None):
-            entry |= {"command": tool.command, "flags": {e.name: e.flag for e in tool.options}}
+            running = geokrig_qgis.options.RUNNING
+            entry["flags"] = {
+                command: {each.name: each.flag for each in (*own, *running, *tool.fitting * fits)}
+                for command, own, fits in commands_of(tool)
+            }
+            entry["shown"] = {
+                each.name: geokrig_qgis.labels.short_label(each) for each in tool.shown
+            }
+            entry["first_screen"] = tool.first_screen.split()
+        entry["title"] = algorithm.displayName()
     return described
 
 

@@ -74,3 +74,20 @@ def pythons_found(_, platform, root, registered):
 
 def formats_for_qgis_4(inside):
     return inside.plugin.provider.supportedOutputRasterLayerFormatAndExtensions()
+
+
+def dialog_of_qgis_4(inside):
+    """From 4.2 the dialog's class has another name, in another module."""
+    from processing.gui.AlgorithmDialog import AlgorithmDialog
+
+    renamed = type("AlgorithmWidget", (AlgorithmDialog,), {})
+    modules = {
+        "processing.gui.algorithm_widget": types.SimpleNamespace(AlgorithmWidget=renamed),
+        "processing.gui.AlgorithmDialog": None,
+    }
+    registry = inside.application.processingRegistry()
+    algorithm = registry.createAlgorithmById("geokrig:kriging")
+    with mock.patch.dict(sys.modules, modules):
+        sys.modules.pop("geokrig_qgis.dialog", None)
+        dialog = algorithm.createCustomParametersWidget(None)
+    return isinstance(dialog, renamed) and sorted(dialog.boxes)

@@ -11,6 +11,8 @@ import pandas as pd
 import pytest
 import rasterio
 
+from tests.plugin.conftest import PREFIX
+
 pytestmark = pytest.mark.slow
 
 HELD = "--fix=range=400,partial_sill=150000,nugget=10000"
@@ -43,15 +45,14 @@ def test_kriging_loads_styled_layers_whatever_qgis_sets(qgis, cli, zinc, samples
         load=True,
         variables=dict.fromkeys(hostile, tmp_path),
     )
-    cli("map", points, *QUICK, "--mask", mask, "--exceed=500", "--sd-out=expected_sd.tif")
+    flags = "--mask", mask, "--exceed=500", "--sd-out=expected_sd.tif", "--json"
+    expected = cli("map", points, *QUICK, *flags).json
     assert_same_raster(mean)
     assert_same_raster(sd, "expected_sd.tif")
     layers = answer["layers"]
     assert set(layers) == {"zinc mean", "zinc SD", "zinc probability above 500"}
     assert len({layer["colour"] for layer in layers.values()}) == 3
-    with rasterio.open(mean) as raster:
-        cells = raster.read(1, masked=True)
-    assert layers["zinc mean"]["limits"] == pytest.approx([cells.min(), cells.max()])
+    assert layers["zinc mean"]["limits"] == expected["levels"]
     assert "Mapping" in answer["stages"]
     assert set(folder.iterdir()) == {points, mean, mean.with_suffix(".qml")}
 
@@ -206,6 +207,54 @@ def test_validate_with_no_outputs(qgis, cli, zinc):
     assert results["RMSE"] == expected["scores"]["rmse"]
 
 
+@pytest.mark.parametrize(
+    ("algorithm", "place", "output"),
+    [("predict", "AT", "AT_OUT"), ("predict", "OVER", "AVERAGES"), ("simulate", "AT", "AT_OUT")],
+)
+def test_points_or_polygons_take_the_place_of_a_grid(
+    qgis, cli, model, samples, algorithm, place, output
+):
+    shapes = samples / ("meuse_points.shp" if place == "AT" else "meuse_fields.geojson")
+    given = {"MODEL": model, place: shapes, "OUT": model.with_name("unused.tif")}
+    assert "Give a file for" in qgis.attempt(f"{algorithm}raster", given)["error"]
+    answer = qgis.run(f"{algorithm}raster", given | {output: model.with_name("a.gpkg")}, load=True)
+    assert set(answer["results"]) == {output}
+    expected = cli(algorithm, model, f"--{place.lower()}", shapes, "--out=b.gpkg", "--json").json
+    column = "mean" if algorithm == "predict" else "sim_1"
+    assert gpd.read_file("a.gpkg")[column].tolist() == gpd.read_file("b.gpkg")[column].tolist()
+    (layer,) = answer["layers"].values()
+    assert layer["edges"] == expected["levels"] != []
+
+
+def test_sites_from_points_in_one_step(qgis, cli, zinc, tmp_path):
+    given = {name: zinc[name] for name in ("POINTS", "VALUE")} | {"ADD": 3}
+    answer = qgis.run("suggest", given | {"OUT": tmp_path / "found.gpkg"}, load=True)
+    cli("fit", zinc["POINTS"], "--value=zinc", "--out=a.gkm")
+    cli("suggest", "a.gkm", "--add=3", "--out=expected.gpkg")
+    assert gpd.read_file("found.gpkg").equals(gpd.read_file("expected.gpkg"))
+    assert answer["layers"]["zinc new sites"]["labels"] == "rank"
+
+
+def test_validate_reports_on_a_saved_model(qgis, cli, model, zinc, refused):
+    given = {"FITTED": model, "FOLDS": 3, "REPORT": model.with_name("a.html")}
+    results = qgis.run("validate", given)["results"]
+    expected = cli("validate", zinc["POINTS"], "--value=zinc", HELD, "--folds=3", "--json").json
+    assert results["RMSE"] == pytest.approx(expected["scores"]["rmse"])
+    assert "partial_sill" in given["REPORT"].read_text()
+    assert "--trend cannot go with it" in refused("validate", model, "--trend=dist")
+
+
+def test_flags_units_and_a_plain_table(qgis, cli, samples, tmp_path):
+    table, rows = samples / "laboratory.csv", ["analyte=Arsenic", "sample_date=2024-03-12"]
+    given = {"POINTS": {"path": table}, "VALUE": "result", "CRS": "EPSG:32615", "UNIT": "ug/L"}
+    given |= {"WHERE": "\n".join(rows), "DETECTED": "detected", "RESOLUTION": "50m"}
+    layers = qgis.run("kriging", given | {"OUT": tmp_path / "a.tif"}, load=True)["layers"]
+    assert layers["result mean"]["legend"][1].endswith(" ug/L")
+    flags = "--value=result --crs=EPSG:32615 --unit=ug/L --detected=detected --resolution=50m"
+    cli("map", table, *flags.split(), *(f"--where={each}" for each in rows), "--out=expected.tif")
+    assert_same_raster("a.tif")
+
+
 def test_compare(qgis, cli, model, samples):
     other = model.with_name("other.gkm")
     cli("fit", samples / "meuse.gpkg", "--value=zinc", HELD, "--trend=dist", "--out", other)
@@ -222,11 +271,11 @@ def test_report(qgis, model, tmp_path):
 
 def test_qgis_process_finds_an_existing_install(qgis, cli, zinc, tmp_path):
     # Debian's wrapper passes an option that the program rejects.
-    program = shutil.which("qgis_process.bin") or "qgis_process"
+    program = shutil.which("qgis_process.bin", path=PREFIX / "bin") or PREFIX / "bin/qgis_process"
     (tmp_path / "bin").mkdir()
     (tmp_path / "bin/geokrig").symlink_to(shutil.which("geokrig", path=sys.prefix + "/bin"))
     qgis.call("set_python", "")
-    variables = qgis.variables | {"PATH": f"/usr/bin:/bin:{tmp_path / 'bin'}"}
+    variables = qgis.variables | {"PATH": f"{qgis.variables['PATH']}:{tmp_path / 'bin'}"}
     running = ["run", "geokrig:kriging", "--", *(f"{k}={v}" for k, v in zinc.items())]
     for words in (["plugins", "enable", "geokrig_qgis"], running):
         subprocess.run([program, *words], env=variables, check=True)

@@ -1,8 +1,11 @@
 """Cancelling, bad input, and an environment that is missing, broken or of another version."""
 
+import base64
 import site
 import subprocess
 import sys
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 from zipfile import ZipFile
 
@@ -101,6 +104,11 @@ def test_set_up_installs_the_zips_wheel_and_survives_a_failure(qgis, zinc, tmp_p
     (origin,) = python.parents[1].glob("lib/*/site-packages/geokrig-*/direct_url.json")
     assert "geokrig_qgis/geokrig-" in origin.read_text()
 
+    (core,) = python.parents[1].glob("lib/*/site-packages/geokrig/core/__pycache__")
+    compiled = set(core.glob("*.nbc"))
+    qgis.run("kriging", zinc | {"FIX": "", "EXCEED": "500", "REPORT": tmp_path / "a.html"})
+    assert set(core.glob("*.nbc")) == compiled != set()
+
     assert "Check the network" in qgis.attempt("setup", base, variables=offline)["error"]
     # Only a geokrig that runs can give this message.
     assert "nowhere" in qgis.attempt("kriging", zinc | {"VALUE": "nowhere"})["error"]
@@ -108,6 +116,30 @@ def test_set_up_installs_the_zips_wheel_and_survives_a_failure(qgis, zinc, tmp_p
     version.write_text('__version__ = "0.1.0"')
     assert "set up as 0.1.0, so the set-up must run again" in qgis.attempt("kriging", zinc)["error"]
     python.parents[1].rename(tmp_path / "removed")
+
+
+def test_set_up_goes_through_qgiss_proxy(qgis):
+    asked = []
+
+    class Proxy(BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append((self.path, self.headers["Proxy-Authorization"]))
+            self.send_error(404)
+
+    with HTTPServer(("127.0.0.1", 0), Proxy) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        # The index is the same server, but only a proxy is asked for a whole address.
+        index = f"http://127.0.0.1:{server.server_port}/simple"
+        variables = {"PIP_INDEX_URL": index, "PIP_CONFIG_FILE": "/dev/null"}
+        qgis.call("set_proxy", server.server_port, "me", "a@b")
+        try:
+            answer = qgis.attempt("setup", {"BASE_PYTHON": sys.executable}, variables=variables)
+        finally:
+            qgis.call("set_proxy", 0)
+            server.shutdown()
+    assert "Check the network" in answer["error"]
+    assert asked[0][0].startswith(index)
+    assert asked[0][1] == f"Basic {base64.b64encode(b'me:a@b').decode()}"
 
 
 def test_set_up_refuses_what_is_not_python(qgis):

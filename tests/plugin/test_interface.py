@@ -1,16 +1,16 @@
-"""The plugin's parameters against the command line's options, and the zip's contents."""
+"""The toolbox: its size, and its parameters against the command line and the manual."""
 
+import re
 from pathlib import Path
 from urllib.request import url2pathname
-from zipfile import ZipFile
 
 import pytest
 
 from geokrig import option_sets, options
 from geokrig.cli.main import geokrig
 from geokrig.option_sets import OptionSet, describe
-from geokrig.version import __version__
-from qgis_plugin.choices import WORDS
+from qgis_plugin.choices import CHOOSE, WORDS
+from tests.docs.examples import DOCS
 
 pytestmark = pytest.mark.slow
 
@@ -25,6 +25,8 @@ SECOND_SPELLINGS = {
     "DEPTH_BOTTOM",
     "SECOND_POINTS",
     "SECOND_VALUE",
+    "AVERAGES",
+    "AT_OUT",
 }
 
 
@@ -41,15 +43,16 @@ def flags_of(*commands):
 def test_the_public_ids(algorithms):
     ids = """setup kriging taperedkriging kernelkriging metakriging soilprofiles predictraster
     predictpoints simulateraster simulatepoints variogram validate compare report
-    manymaps predictareas areakriging countkriging stackkriging cokriging suggest"""
+    manymaps predictareas areakriging countkriging stackkriging cokriging suggest timekriging
+    customkriging"""
     assert set(algorithms) == set(ids.split())
 
 
 @pytest.mark.parametrize("command", sorted(geokrig.commands))
 def test_the_plugin_offers_each_option_and_no_other(algorithms, command):
     commands = ("map", "fit") if command in ("map", "fit") else (command,)
-    tools = [each for each in algorithms.values() if each.get("command") in commands]
-    offered = {flag for tool in tools for flag in tool["flags"].values()} - {"--page"}
+    own = [each.get("flags", {}).get(commands[0], {}) for each in algorithms.values()]
+    offered = {flag for flags in own for flag in flags.values()}
     offered -= {"--over"} if "map" in commands else set()  # There it runs `predict` as well.
     assert offered == flags_of(*commands) - TABLES_ONLY.get(command, set())
 
@@ -60,17 +63,19 @@ def test_names_defaults_choices_and_limits_are_the_command_lines(algorithms):
         describe(member).flag: member for each in sets[::-1] for member in option_sets.members(each)
     }
     for tool in algorithms.values():
-        for name, flag in tool.get("flags", {}).items():
+        pairs = [(c, *pair) for c, flags in tool.get("flags", {}).items() for pair in flags.items()]
+        for command, name, flag in pairs:
             if name in SECOND_SPELLINGS:
                 continue
             assert name == flag[2:].upper().replace("-", "_")
             # A simulation without data has no covariance to choose.
-            if tool["command"] == "simulate" and flag == "--covariance":
+            if command == "simulate" and flag == "--covariance":
                 continue
             if member := members.get(flag):
                 widget, option = tool["parameters"][name], describe(member)
                 assert (widget["default"] or None) == (member.default or None), name
-                assert tuple(widget.get("options", ())) == option.choices, name
+                choices = [each for each in widget.get("options", ()) if each != CHOOSE]
+                assert tuple(choices) == option.choices, name
                 if option.kind is int:  # QGIS's integers have 32 bits.
                     low, high = option.limits
                     assert (widget["min"], widget["max"]) == (low, min(high, 2**31 - 1)), name
@@ -89,8 +94,68 @@ def test_everything_has_help(algorithms):
         assert all(widget["help"] for widget in tool["parameters"].values())
 
 
-def test_the_zip_has_one_folder_with_the_wheel_and_licence(plugin_zip):
-    names = set(ZipFile(plugin_zip).namelist())
-    wanted = ["__init__.py", "metadata.txt", "LICENSE", f"geokrig-{__version__}-py3-none-any.whl"]
-    assert names >= {f"geokrig_qgis/{name}" for name in wanted}
-    assert {name.partition("/")[0] for name in names} == {"geokrig_qgis"}
+def test_the_toolbox_is_small_and_starts_with_automatic_kriging(qgis, algorithms):
+    listed = qgis.call("search", "")
+    assert (listed[0], len(listed)) == ("kriging", 16)
+    assert {"taperedkriging", "kernelkriging", "soilprofiles", "metakriging"} <= set(listed)
+    assert algorithms["kriging"]["first_screen"][:6] == [
+        "POINTS",
+        "VALUE",
+        "UNIT",
+        "EXCEED",
+        "MASK",
+        "MASK_HULL",
+    ]
+    advanced, hidden = 2, 4  # QGIS's flags.
+    for name in set(listed) - {"customkriging"}:
+        flags = {id: each["flags"] for id, each in algorithms[name]["parameters"].items()}
+        assert sum(each & (advanced | hidden) == advanced for each in flags.values()) <= 15, name
+        for id in flags.keys() & {"SCHEDULER", "JOBS", "PRIOR", "DRAWS_OUT"}:
+            assert flags[id] & hidden, (name, id)
+
+
+def test_some_dialog_shows_every_setting(qgis, algorithms):
+    tools = [algorithms[name] for name in qgis.call("search", "") if name != "setup"]
+    every = {id for tool in tools for id in tool["parameters"]}
+    assert every == {id for tool in tools for id in tool["shown"]}
+
+
+@pytest.mark.parametrize(
+    ("words", "algorithm"),
+    [
+        ("ordinary kriging", "kriging"),
+        ("co-kriging", "kriging"),
+        ("probability", "kriging"),
+        ("non-detect", "kriging"),
+        ("interpolate", "kriging"),
+        ("cross validation", "validate"),
+        ("semivariogram", "variogram"),
+    ],
+)
+def test_a_search_finds_the_tool_and_few_others(qgis, words, algorithm):
+    found = qgis.call("search", words)
+    assert algorithm in found
+    assert len(found) < 6
+
+
+def test_the_raster_menu_has_an_entry_until_the_plugin_is_unloaded(qgis):
+    entries, left = qgis.call("menu_entries")
+    assert (entries[:2], left) == (["Automatic kriging…", "Load sample data"], 0)
+
+
+@pytest.mark.parametrize("page", sorted(DOCS.glob("guides/*.md")), ids=lambda page: page.stem)
+def test_each_guide_gives_settings_that_its_dialog_has(qgis, algorithms, page):
+    section = re.search(r"^## In QGIS\n(.*?)(?=^## |\Z)", page.read_text("utf-8"), re.S | re.M)[1]
+    tools = {algorithms[name]["title"]: algorithms[name] for name in qgis.call("search", "")}
+    rows = re.findall(r"^\|.*\| (.+) \| (.+) \|$", section, re.MULTILINE)[1:]
+    assert rows
+    for title, settings in rows:
+        labels = re.findall(r"\*\*(.+?)\*\*", settings)
+        assert labels
+        assert set(labels) <= set(tools[title]["shown"].values())
+
+
+def test_help_opens_a_guide_that_covers_the_tool(qgis, algorithms):
+    for name in qgis.call("search", ""):
+        page = Path(url2pathname(algorithms[name]["manual"].removeprefix("file://")))
+        assert algorithms[name]["title"] in page.read_text("utf-8"), name

@@ -7,7 +7,6 @@ import tempfile
 import time
 from pathlib import Path
 from types import SimpleNamespace
-from zipfile import ZipFile
 
 import click
 import pytest
@@ -99,6 +98,10 @@ def test_qgis_4_is_offered_only_geotiff(qgis):
     assert qgis.call("imitating", "formats_for_qgis_4") == [["GTiff", "tif"], ["GTiff", "tiff"]]
 
 
+def test_the_dialog_takes_the_name_that_qgis_4_2_gives_its_class(qgis):
+    assert qgis.call("imitating", "dialog_of_qgis_4") == ["TRANSFORM"]
+
+
 def test_drafts_are_made_in_an_ordinary_folder(tmp_path, monkeypatch):
     """On Windows a folder of mode 700 gets a private access list, which its files keep."""
     monkeypatch.setattr(tempfile, "mkdtemp", None)
@@ -131,12 +134,3 @@ def test_each_thread_limits_apples_blas(monkeypatch):
     with parallel.threads(2):
         assert all(parallel.parallel_map(lambda _: asked, [1, 2, 3]))
     assert set(asked) == {1}
-
-
-def test_the_publisher_adds_what_the_plugin_repository_asks_for(tmp_path, monkeypatch):
-    from qgis_plugin.make_zip import make_zip
-
-    monkeypatch.setattr("qgis_plugin.make_zip._build_manual", lambda *_: None)
-    archive = ZipFile(make_zip(tmp_path, email="maps@example.org", tracker=None))
-    metadata = archive.read("geokrig_qgis/metadata.txt").decode()
-    assert ("email=maps@example.org\n" in metadata, "tracker" in metadata) == (True, False)

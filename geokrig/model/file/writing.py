@@ -21,7 +21,7 @@ from geokrig.io.rasters.sources import parse_covariate
 from geokrig.likelihoods.observations import Observations
 from geokrig.likelihoods.scale import ValueScale
 from geokrig.likelihoods.transforms import Tabulated
-from geokrig.messages import Messages
+from geokrig.messages import Messages, with_users_files
 from geokrig.model.file.barriers import barrier_arrays, barrier_fields
 from geokrig.model.file.container import write_model_file
 from geokrig.model.kriged_covariate import KrigedCovariate
@@ -38,11 +38,12 @@ def save_fit(fit: Fit, path: str | os.PathLike[str], overwrite: bool) -> None:
 def _document(fit: Fit, path: Path) -> dict[str, Any]:
     dataset, posterior = fit.dataset, fit.posterior
     return {
-        "options": fit.options.defaults() | fit.options.given(),  # Defaults may change later.
+        # The defaults too, as they may change later.
+        "options": fit.options.defaults() | with_users_files(fit.options.given()),
         "typed_options": sorted(fit.options.given()),
         "folder": _relative(fit.folder, path.resolve().parent),
         "data": {
-            "source": dataset.source,
+            "source": with_users_files(dataset.source),
             "value": dataset.value,
             "dropped": dataset.dropped,
             "remarks": _messages(dataset.messages),
