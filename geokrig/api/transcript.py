@@ -25,8 +25,10 @@ from geokrig.messages import Messages
 from geokrig.model import summary
 from geokrig.model.result import Fit
 from geokrig.model.summary import effect_table, subset_table
+from geokrig.options import BandOptions
 from geokrig.plots.levels import Levels
 from geokrig.prediction.limits import limit_sentences, limit_table
+from geokrig.prediction.statistics import parse_limits
 
 _LISTED_GROUPS = 31
 
@@ -157,6 +159,13 @@ class Transcript(Audience):
 
     def dated(self, periods: Periods | None) -> None:
         self.document["spans"] = periods.spans() if periods else {}
+
+    def predicted(self, fit: Fit, table: pd.DataFrame, asked: BandOptions) -> None:
+        """At points, or over polygons."""
+        means = table.filter(regex="^mean($|_[0-9])").select_dtypes("number").to_numpy(float)
+        self.class_values(means.ravel(), parse_limits(asked.exceed))
+        if "time" in table:
+            self.dated(fit.dataset.schema.axis.periods(asked))
 
     def measure(self, fit: Fit, averages: Callable[[], pd.DataFrame]) -> None:
         """What is over each limit, from the averages over one polygon."""

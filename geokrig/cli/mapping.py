@@ -143,7 +143,6 @@ def predict_command(
     """
     from geokrig.api.run import check_outputs, map_or_series
     from geokrig.io.output.points import check_point_output, write_points
-    from geokrig.prediction.statistics import parse_limits
 
     if over:
         _check_polygons_alone(at, keywords)
@@ -161,11 +160,7 @@ def predict_command(
         predictions = fitted.predict(given, **options.PointOptions.pick(keywords))
     transcript.hear(write_points(predictions, out, overwrite))
     transcript.wrote(out)
-    means = predictions.filter(regex="^mean($|_[0-9])").select_dtypes("number").to_numpy(float)
-    transcript.class_values(means.ravel(), parse_limits(keywords["exceed"]))
-    if "time" in predictions:
-        asked = options.TargetOptions.among(keywords)
-        transcript.dated(fitted._fit.dataset.schema.axis.periods(asked))
+    transcript.predicted(fitted._fit, predictions, options.BandOptions.among(keywords))
     count = int(predictions.iloc[:, -1].notna().sum())
     if over and len(predictions) == 1:
         transcript.measure(fitted._fit, lambda: predictions)
