@@ -1,6 +1,7 @@
 """What a command prints: results on standard output; warnings and progress on standard error."""
 
 import json
+import logging
 import shutil
 import sys
 import textwrap
@@ -73,6 +74,7 @@ def _table(heading: str, table: "pd.DataFrame") -> str:
 
 @contextmanager
 def showing_progress(style: str) -> Iterator[None]:
+    logging.getLogger("geokrig.compiling").disabled = style == "none"
     if style == "auto" and sys.stderr is not None and sys.stderr.isatty():
         with _bar() as listener, listening(listener):
             yield

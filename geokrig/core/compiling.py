@@ -1,15 +1,15 @@
 """How every kernel is compiled: cached on disk, and free of the GIL."""
 
 import hashlib
+import logging
 import pickle
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, NullCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,10 +23,26 @@ class _ForgivingCache(FunctionCache):
 
     def load_overload(self, *arguments: Any) -> Any:
         try:
-            return super().load_overload(*arguments)
+            found = super().load_overload(*arguments)
         except (EOFError, pickle.UnpicklingError):
             self.flush()
-            return None
+            found = None
+        if found is None:
+            _say_so()
+        return found
+
+
+class _NoCache(NullCache):
+    def load_overload(self, *arguments: Any) -> None:
+        _say_so()
+
+
+@cache
+def _say_so() -> None:
+    """Once a process. Where logging is not set up, this goes to standard error."""
+    logging.getLogger("geokrig.compiling").warning(
+        "geokrig is compiling part of its core for this computer. That takes some seconds, once."
+    )
 
 
 @cache
@@ -42,8 +58,10 @@ def compiled(function: Function) -> Function:
     # the cached code after the function, so a new name is what keeps old formulas from running.
     function.__qualname__ += f"_{_core_digest()}"
     kernel = numba.njit(**_SETTINGS)(function)
-    with suppress(RuntimeError):  # If no folder is writable, each process compiles anew.
+    try:
         kernel._cache = _ForgivingCache(function)
+    except RuntimeError:  # No folder is writable, so each process compiles anew.
+        kernel._cache = _NoCache()
     return kernel
 
 

@@ -21,6 +21,7 @@ from geokrig.core.lanes import (
     anywhere,
     exp_neg,
     load,
+    looked_up,
     matches,
     minimum,
     piecewise_cubic,
@@ -32,6 +33,7 @@ from geokrig.core.lanes import (
 # The correlations that have a formula of their own here. Any other is read from a table.
 EXPONENTIAL, MATERN32, MATERN52, GAUSSIAN, SPHERICAL, TABULATED = range(6)
 NO_TABLE = np.zeros((1, 4))
+_NO_PAIRS = np.zeros((0, 2))
 _TABLE_PIECES = 4096  # Enough for an error near 1e-12, in 128 kB.
 PROFILE, FIRST_FEATURE = 3, 4
 TIME = 3
@@ -56,7 +58,8 @@ def correlation(family: int, table: Floats, h: Lanes) -> Lanes:
         h = minimum(h, 1.0)
         return 1.0 - h * (1.5 - 0.5 * h * h)
     root = sqrt(h)
-    return piecewise_cubic(table, minimum(root / (1.0 + root), 1 - 1e-9) * len(table))
+    position = minimum(root / (1.0 + root), 1 - 1e-9) * len(table)
+    return piecewise_cubic(table, position, position)
 
 
 def tabulate(function: Callable[[Floats], Floats]) -> Floats:
@@ -108,6 +111,9 @@ class CovarianceArgs(NamedTuple):
     table: Floats = NO_TABLE
     second_table: Floats = NO_TABLE
     time: TimeArgs = TimeArgs()
+    # The dot products of the features, by pair of intervals: (pairs, the field's and a profile's).
+    # With these, a row has only its interval's number, and that times the number of intervals.
+    vertical: Floats = _NO_PAIRS
 
 
 @inlined
@@ -154,6 +160,11 @@ def covariance(cov: CovarianceArgs, a: Floats, i: int, b: Floats, j: int) -> Lan
     result, h = in_space(cov, a, i, b, j)
     if cov.time.rate > 0:
         return _in_time(cov, result, h, load(a, i, TIME) - load(b, j, TIME))
+    if len(cov.vertical):
+        pair = load(a, i, FIRST_FEATURE) + load(b, j, FIRST_FEATURE + 1)
+        same_profile = matches(load(a, i, PROFILE), load(b, j, PROFILE))
+        shared, departure = looked_up(cov.vertical, pair)
+        return result * shared + same_profile * departure
     if cov.features > 0:
         result *= _dot(a, i, b, j, FIRST_FEATURE, cov.features)
         same_profile = matches(load(a, i, PROFILE), load(b, j, PROFILE))
@@ -217,6 +228,8 @@ def variances(cov: CovarianceArgs, rows: Floats) -> Floats:
     if not cov.features:
         sill += time.lasting_sill + time.course_sill + time.station_sill + time.drift_sill
         return np.full(rows.shape[:-1], sill)
+    if len(cov.vertical):
+        return cov.vertical[rows[..., FIRST_FEATURE:].sum(axis=-1).astype(int)] @ [sill, 1.0]
     weights = np.repeat([sill, 1.0], cov.features)
     return rows[..., FIRST_FEATURE:] ** 2 @ weights
 

@@ -57,13 +57,13 @@ def _choose(
 
 
 def whole_sites(
-    starts: Integers, sites: Integers, fading: Floats, most: int
+    starts: Integers, sites: Integers, fading: Floats, most: int, longest: int = _LONGEST_PROFILE
 ) -> tuple[Integers, Floats]:
     """The rows of each list of sites, up to `most`, with their site's fading.
 
     A long profile is thinned evenly, so that it leaves room for the others.
     """
-    strides = -(-np.diff(starts) // _LONGEST_PROFILE)
+    strides = -(-np.diff(starts) // longest)
     sizes = np.where(sites >= 0, -(-np.diff(starts) // strides)[sites], 0).sum(axis=1)
     shape = len(sites), min(most, sizes.max(initial=1))
     rows, faded = np.full(shape, -1, np.int32), np.zeros(shape)

@@ -87,8 +87,16 @@ def _minimum(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
 
+def _maximum(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
 def _matches(builder: Any, a: Any, b: Any) -> Any:
     return builder.uitofp(builder.fcmp_ordered("==", a, b), _DOUBLES)
+
+
+def _below(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), _DOUBLES(1.0), _DOUBLES(0.0))
 
 
 def _sqrt(builder: Any, a: Any) -> Any:
@@ -120,6 +128,8 @@ def _exp_neg(builder: Any, x: Any) -> Any:
 
 
 minimum = _binary(_minimum)
+maximum = _binary(_maximum)  # Both give the second if either is NaN.
+below = _binary(_below)  # 1 where the first is less, else 0
 matches = _binary(_matches)  # 1 where equal, else 0
 splat = intrinsic(lambda typing, x: _operation(lambda builder, a: a, x))
 sqrt = intrinsic(lambda typing, x: _operation(_sqrt, x))
@@ -167,22 +177,44 @@ def store(typing: Any, array: Any, row: Any, column: Any, value: Any) -> tuple[A
     return types.none(array, row, column, _lanes), generate
 
 
+def _columns(context: Any, builder: Any, kind: Any, table: Any, rows: Any, width: int) -> list[Any]:
+    """Of a C-ordered table with that many, at the row that each lane has as an integer."""
+    data = context.make_array(kind)(context, builder, table).data
+    firsts, columns = builder.mul(rows, _INTEGERS(width)), [_DOUBLES(None)] * width
+    for lane in map(ir.IntType(32), range(WIDTH)):
+        row = builder.gep(data, [builder.extract_element(firsts, lane)])
+        cells = (builder.load(builder.gep(row, [ir.IntType(64)(k)])) for k in range(width))
+        columns = [builder.insert_element(*pair, lane) for pair in zip(columns, cells, strict=True)]
+    return columns
+
+
 @intrinsic
-def piecewise_cubic(typing: Any, table: Any, x: Any) -> tuple[Any, Any]:
-    """The cubic table[floor(x)], highest power first, at x - floor(x); for 0 <= x < len(table)."""
+def looked_up(typing: Any, table: Any, rows: Any) -> tuple[Any, Any]:
+    """table[rows, 0] and table[rows, 1], of a table with two columns."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        pieces = builder.fptosi(arguments[1], _INTEGERS)
+        whole = builder.fptosi(arguments[1], _INTEGERS)
+        columns = _columns(context, builder, signature.args[0], arguments[0], whole, 2)
+        return context.make_tuple(builder, signature.return_type, columns)
+
+    return types.UniTuple(_lanes, 2)(table, rows), generate
+
+
+def _piecewise(terms: int) -> Any:
+    """The polynomial table[floor(at)], highest power first, at x - floor(at).
+
+    `at` must be from 0 to below len(table). It is x, or the nearest such place to it.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pieces = builder.fptosi(arguments[2], _INTEGERS)
         offset = builder.fsub(arguments[1], builder.sitofp(pieces, _DOUBLES))
-        result = _DOUBLES(0.0)
-        for power in range(4):
-            positions = builder.add(builder.mul(pieces, _INTEGERS(4)), _INTEGERS(power))
-            coefficients = _DOUBLES(None)
-            for lane in map(ir.IntType(32), range(WIDTH)):
-                address = builder.gep(data, [builder.extract_element(positions, lane)])
-                coefficients = builder.insert_element(coefficients, builder.load(address), lane)
-            result = builder.fadd(builder.fmul(result, offset), coefficients)
+        result, *others = _columns(context, builder, signature.args[0], arguments[0], pieces, terms)
+        for coefficient in others:
+            result = builder.fadd(builder.fmul(result, offset), coefficient)
         return result
 
-    return _lanes(table, x), generate
+    return intrinsic(lambda typing, table, x, at: (_lanes(table, x, at), generate))
+
+
+piecewise_linear, piecewise_cubic = _piecewise(2), _piecewise(4)

@@ -1,6 +1,6 @@
 """Kriging weights in many small neighbourhoods, with one neighbourhood in each lane."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,6 +40,53 @@ def neighbour_weights(
     return weights, variances(cov, targets) - explained
 
 
+@inlined
+def _gather(
+    cov: CovarianceArgs,
+    rows: Floats,
+    noise: Floats,
+    targets: Floats,
+    neighbours: Integers,
+    fading: Floats,
+    start: int,
+    panel: Floats,
+    matrix: Floats,
+) -> int:
+    """The rows and the noise of the neighbourhoods from `start`. Returns the longest's length."""
+    places, layers, length = targets.shape
+    used = 0
+    for place in range(start, min(start + WIDTH, places)):
+        while used < neighbours.shape[1] and neighbours[place, used] >= 0:
+            used += 1
+    size = used + used % 2
+    for lane in range(WIDTH):
+        place = min(start + lane, places - 1)
+        for i in range(size):
+            row, extra = 0, IGNORED
+            if i < used and neighbours[place, i] >= 0:
+                row, extra = neighbours[place, i], fading[place, i] if fading.size else 0.0
+            for k in range(length):
+                panel[i, k, lane] = rows[row, k]
+            matrix[i, i, lane] = noise[row] + (cov.sill + cov.second_sill) * extra
+        for layer in range(layers):
+            for k in range(length):
+                panel[size + layer, k, lane] = targets[place, layer, k]
+    return used
+
+
+@inlined
+def _add_covariances(
+    cov: CovarianceArgs, panel: Floats, matrix: Floats, size: int, height: int
+) -> None:
+    """Among the first `size` slots, and from the others to those."""
+    for i in range(height):
+        diagonal = load(matrix, i, min(i, size))
+        for j in range(min(i + 1, size)):
+            store(matrix, i, j, covariance(cov, panel, i, panel, j))
+        if i < size:
+            store(matrix, i, i, load(matrix, i, i) + diagonal)
+
+
 @compiled
 def _solve(
     cov: CovarianceArgs,
@@ -53,43 +100,108 @@ def _solve(
     weights: Floats,
     explained: Floats,
 ) -> None:
-    places, layers, length = targets.shape
-    sill = cov.sill + cov.second_sill
+    places, layers, _ = targets.shape
     for start in range(0, places, WIDTH):
-        lanes = min(WIDTH, places - start)
-        used = 0
-        for place in range(start, start + lanes):
-            while used < neighbours.shape[1] and neighbours[place, used] >= 0:
-                used += 1
+        used = _gather(cov, rows, noise, targets, neighbours, fading, start, panel, matrix)
         size = used + used % 2
-
-        for lane in range(WIDTH):
-            place = min(start + lane, places - 1)
-            for i in range(size):
-                row, extra = 0, IGNORED
-                if i < used and neighbours[place, i] >= 0:
-                    row, extra = neighbours[place, i], fading[place, i] if fading.size else 0.0
-                for k in range(length):
-                    panel[i, k, lane] = rows[row, k]
-                matrix[i, i, lane] = noise[row] + sill * extra
-            for layer in range(layers):
-                for k in range(length):
-                    panel[size + layer, k, lane] = targets[place, layer, k]
-
-        for i in range(size + layers):
-            diagonal = load(matrix, i, min(i, size))
-            for j in range(min(i + 1, size)):
-                store(matrix, i, j, covariance(cov, panel, i, panel, j))
-            if i < size:
-                store(matrix, i, i, load(matrix, i, i) + diagonal)
+        _add_covariances(cov, panel, matrix, size, size + layers)
         _factorise(matrix, size, size + layers)
-
         for layer in range(layers):
             _back_substitute(matrix, size, size + layer)
-            for lane in range(lanes):
+            for lane in range(min(WIDTH, places - start)):
                 explained[start + lane, layer] = matrix[size + layer, size, lane]
                 for j in range(used):
                     weights[start + lane, layer, j] = matrix[size + layer, j, lane]
+
+
+class Block(NamedTuple):
+    """How the average over some nodes differs from the value at their centre."""
+
+    shift: Floats  # Of its kriged mean.
+    variance: Floats  # Its kriging variance, less the centre's.
+    within: Floats  # The expected variance of the nodes about it.
+
+
+def krige_blocks(
+    cov: CovarianceArgs,
+    rows: Floats,
+    noise: Floats,
+    residuals: Floats,
+    nodes: Floats,
+    shares: Floats,
+    neighbours: Integers,
+) -> Block:
+    """`nodes` is (blocks, the centre and then each node, row length), with a share for each.
+
+    With S = U'U and a = U'^-1 c for each node, the average has a_bar = sum(share * a). So one
+    factorisation gives every mean, a' U'^-1 y, and every covariance, C - a'a.
+    """
+    blocks, count, length = nodes.shape
+    size = neighbours.shape[1] + neighbours.shape[1] % 2
+    panel = aligned_zeros(size + count, length)
+    matrix = aligned_zeros(size + count + 1 + _BLOCK, size + 1)
+    found = np.empty((3, -(-blocks // WIDTH), WIDTH))
+    work = _NO_FADING, panel, matrix, found
+    _average(cov, rows, noise, residuals, np.ascontiguousarray(nodes), shares, neighbours, *work)
+    return Block(*found.reshape(3, -1)[:, :blocks])
+
+
+@compiled
+def _average(
+    cov: CovarianceArgs,
+    rows: Floats,
+    noise: Floats,
+    residuals: Floats,
+    nodes: Floats,
+    shares: Floats,
+    neighbours: Integers,
+    fading: Floats,
+    panel: Floats,
+    matrix: Floats,
+    found: Floats,
+) -> None:
+    blocks, count, _ = nodes.shape
+    for start in range(0, blocks, WIDTH):
+        used = _gather(cov, rows, noise, nodes, neighbours, fading, start, panel, matrix)
+        centre = used + used % 2  # The rows of the matrix: the data, the centre, the nodes, y.
+        y = centre + count
+        _add_covariances(cov, panel, matrix, centre, y)
+        for lane in range(WIDTH):
+            for j in range(centre):
+                row = neighbours[min(start + lane, blocks - 1), min(j, used - 1)]
+                matrix[y, j, lane] = residuals[row]
+        _factorise(matrix, centre, y + 1)
+
+        at_centre = covariance(cov, panel, centre, panel, centre) - _inner(
+            matrix, centre, centre, centre
+        )
+        centre_mean = _inner(matrix, centre, y, centre)
+        shift = spread = prior = explained = splat(0.0)
+        for i in range(centre + 1, y):
+            share, own = shares[i - centre], covariance(cov, panel, i, panel, i)
+            departure = _inner(matrix, i, y, centre) - centre_mean
+            shift += share * departure
+            spread += share * (departure * departure + own - _inner(matrix, i, i, centre))
+            prior += share * share * own
+            for k in range(centre + 1, i):
+                prior += 2 * share * shares[k - centre] * covariance(cov, panel, i, panel, k)
+        for j in range(centre):
+            averaged = splat(0.0)
+            for i in range(centre + 1, y):
+                averaged += shares[i - centre] * load(matrix, i, j)
+            explained += averaged * averaged
+        store(found, 0, start // WIDTH, shift)
+        store(found, 1, start // WIDTH, prior - explained - at_centre)
+        store(found, 2, start // WIDTH, spread - shift * shift - (prior - explained))
+
+
+@inlined
+def _inner(matrix: Floats, a: int, b: int, size: int) -> Lanes:
+    """Of two solved rows."""
+    total = splat(0.0)
+    for j in range(size):
+        total += load(matrix, a, j) * load(matrix, b, j)
+    return total
 
 
 @inlined
@@ -149,10 +261,7 @@ def _factorise(matrix: Floats, size: int, height: int) -> None:
 @inlined
 def _back_substitute(matrix: Floats, size: int, row: int) -> None:
     """Turn a solved row into weights, followed by the variance that they explain."""
-    explained = splat(0.0)
-    for j in range(size):
-        explained += load(matrix, row, j) * load(matrix, row, j)
-    store(matrix, row, size, explained)
+    store(matrix, row, size, _inner(matrix, row, row, size))
     for j in range(size - 1, -1, -1):
         weight = load(matrix, row, j) * load(matrix, j, j)
         store(matrix, row, j, weight)
@@ -191,8 +300,20 @@ def _sum(weights: Floats, neighbours: Integers, columns: Floats, sums: Floats) -
 def draw_in_turn(
     places: Integers, neighbours: Integers, weights: Floats, steps: Floats, field: Floats
 ) -> None:
-    """Set the field at each place, in order, to its kriged value plus a random step."""
+    """Set the field at each place, in order, to its kriged value plus a random step.
+
+    `steps` may be overwritten.
+    """
     for i in range(len(places)):
+        if field.shape[1] > WIDTH:  # Whole rows at a time are then far faster.
+            totals = steps[i]
+            for j in range(neighbours.shape[1]):
+                weight, row = weights[i, 0, j], field[neighbours[i, j]]
+                for column in range(len(row)):
+                    totals[column] += weight * row[column]
+            for column in range(len(totals)):
+                field[places[i], column] = totals[column]
+            continue
         for column in range(field.shape[1]):
             total = steps[i, column]
             for j in range(neighbours.shape[1]):

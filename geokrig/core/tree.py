@@ -1,13 +1,16 @@
 """A k-d tree whose points have ranks, so that it can find the nearest *earlier* points."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.core.compiling import compiled, inlined
+from geokrig.core.lanes import WIDTH, aligned_zeros, below, load, matches, splat, store
 
 _LEAF_SIZE = 24  # About one neighbourhood, so that a search opens few leaves.
+_ANY = 1e300  # A reach that takes in every point.
 _NEVER = np.iinfo(np.int32).max  # The rank of the points that pad the tree to a full one.
 
 
@@ -71,16 +74,24 @@ def _lowest_ranks(ranks: Integers, leaves: int) -> Integers:
 
 
 @inlined
+def _outside(low: float, high: float, x: float) -> float:
+    before, after = low - x, x - high
+    gap = before if before > after else after
+    return gap if gap > 0.0 else 0.0
+
+
+@inlined
 def _gap_to_box(boxes: Floats, node: int, x: float, y: float, z: float) -> float:
     """Squared."""
-    dx = max(boxes[node, 0, 0] - x, x - boxes[node, 1, 0], 0.0)
-    dy = max(boxes[node, 0, 1] - y, y - boxes[node, 1, 1], 0.0)
-    dz = max(boxes[node, 0, 2] - z, z - boxes[node, 1, 2], 0.0)
+    i = np.uint64(node)  # Unsigned indices are faster.
+    dx = _outside(boxes[i, 0, 0], boxes[i, 1, 0], x)
+    dy = _outside(boxes[i, 0, 1], boxes[i, 1, 1], y)
+    dz = _outside(boxes[i, 0, 2], boxes[i, 1, 2], z)
     return dx * dx + dy * dy + dz * dz
 
 
 @inlined
-def _gap(points: Floats, i: int, x: float, y: float, z: float) -> float:
+def _gap(points: Floats, i: Any, x: float, y: float, z: float) -> float:
     """Squared."""
     dx, dy, dz = points[i, 0] - x, points[i, 1] - y, points[i, 2] - z
     return dx * dx + dy * dy + dz * dz
@@ -97,67 +108,106 @@ def nearest(
     limits = np.ones(len(queries), np.int32) if before is None else before.astype(np.int32)
     found = np.full((len(queries), count), -1, np.int32)
     gaps = np.full((len(queries), count), np.inf)
-    _search(tree, in_three_dimensions(queries), limits, found, gaps, np.empty(128, np.int64))
+    leaf_size = len(tree.points) // (len(tree.boxes) // 2)
+    lanes = aligned_zeros(4, (2 * count + leaf_size) // WIDTH + 5)
+    held = _Held(lanes, *lanes.reshape(4, -1))
+    _search(tree, in_three_dimensions(queries), limits, found, gaps, held, np.empty(128, np.int64))
     return found, np.sqrt(gaps, out=gaps)
 
 
-@inlined
-def _precedes(gap: float, index: int, other_gap: float, other_index: int) -> bool:
-    return gap < other_gap or (gap == other_gap and index < other_index)
+class _Held(NamedTuple):
+    """The candidates for one query, in no order."""
+
+    lanes: Floats  # The others, as vectors.
+    gaps: Floats
+    indices: Floats
+    places: Floats  # In the order of nearness.
+    order: Floats  # Which is at each place.
 
 
 @inlined
-def _insert(found: Integers, gaps: Floats, query: int, slot: int, index: int, gap: float) -> None:
-    """Into a sorted list, in place of what is at `slot`."""
-    while slot and _precedes(gap, index, gaps[query, slot - 1], found[query, slot - 1]):
-        gaps[query, slot], found[query, slot] = gaps[query, slot - 1], found[query, slot - 1]
-        slot -= 1
-    gaps[query, slot], found[query, slot] = gap, index
+def _sort_into(found: Integers, gaps: Floats, query: int, held: _Held, size: int) -> None:
+    """A candidate's place is the number of nearer ones. Counting has no branch to guess wrong."""
+    for i in range(size, size + 2 * WIDTH):
+        held.gaps[i] = np.inf
+    for slot in range(0, (size + WIDTH - 1) // WIDTH, 2):
+        first, second = load(held.lanes, 0, slot), load(held.lanes, 0, slot + 1)
+        a = b = c = d = splat(0.0)
+        for j in range(0, size, 2):
+            a, b = a + below(held.gaps[j], first), b + below(held.gaps[j], second)
+            c, d = c + below(held.gaps[j + 1], first), d + below(held.gaps[j + 1], second)
+        store(held.lanes, 2, slot, a + c)
+        store(held.lanes, 2, slot + 1, b + d)
+    total = 0
+    for i in range(size):
+        total += int(held.places[i])
+    has_ties = 2 * total < size * (size - 1)
+    for slot in range((size + WIDTH - 1) // WIDTH if has_ties else 0):
+        own, index = load(held.lanes, 0, slot), load(held.lanes, 1, slot)
+        places = load(held.lanes, 2, slot)
+        for j in range(size):
+            places += matches(held.gaps[j], own) * below(held.indices[j], index)
+        store(held.lanes, 2, slot, places)
+    for i in range(size):
+        held.order[np.uint32(held.places[np.uint64(i)])] = i
+    for place in range(min(size, found.shape[1])):
+        own, row, column = np.uint32(held.order[place]), np.uint64(query), np.uint64(place)
+        gaps[row, column], found[row, column] = held.gaps[own], held.indices[own]
+
+
+@inlined
+def _likely_reach(queries: Floats, limits: Integers, gaps: Floats, query: int) -> float:
+    """Squared, from the last query's. If it is too short, the search is made again."""
+    count = gaps.shape[1]
+    if query == 0 or count < 4 or gaps[query - 1, count - 1] > _ANY:
+        return _ANY
+    last = gaps[query - 1, count - 1]
+    guess = last * (1 + 2.5 / math.sqrt(count)) * limits[query - 1] / max(limits[query], 1)
+    if limits[query] != limits[query - 1]:
+        return guess
+    step = _gap(queries, query - 1, queries[query, 0], queries[query, 1], queries[query, 2])
+    return min(guess, (math.sqrt(last) + math.sqrt(step)) ** 2)  # As for the next cell of a map.
 
 
 @compiled
 def _search(
-    tree: Tree, queries: Floats, limits: Integers, found: Integers, gaps: Floats, stack: Integers
+    tree: Tree,
+    queries: Floats,
+    limits: Integers,
+    found: Integers,
+    gaps: Floats,
+    held: _Held,
+    stack: Integers,
 ) -> None:
-    points, indices, ranks, boxes, lowest_ranks, slots, _ = tree
-    leaves = len(boxes) // 2
-    leaf_size, last = len(points) // leaves, found.shape[1] - 1
-    for query in range(len(queries)):
+    points, indices, ranks, boxes, lowest_ranks, _, _ = tree
+    leaves, count = len(boxes) // 2, found.shape[1]
+    leaf_size = len(points) // leaves
+    for query in range(len(queries) if count else 0):
         x, y, z, limit = queries[query, 0], queries[query, 1], queries[query, 2], limits[query]
-        previous, filled = max(query - 1, 0), 0
-        px, py, pz = queries[previous, 0], queries[previous, 1], queries[previous, 2]
-        edge, edge_index = gaps[previous, last], found[previous, last]
-        # The next cell of a map has nearly the same neighbours, in nearly the same order.
-        is_close = 4 * _gap(queries, previous, x, y, z) < edge
-        inherited = query > 0 and limit == limits[previous] and edge_index >= 0 and is_close
-        while inherited and filled <= last:
-            index = found[previous, filled]
-            _insert(found, gaps, query, filled, index, _gap(points, slots[index], x, y, z))
-            filled += 1
-        stack[0], depth, reach = 1, 1, gaps[query, last]
+        reach = _likely_reach(queries, limits, gaps, query)
+        stack[0], depth, size = 1, 1, 0
         while depth:
             depth -= 1
             node = stack[depth]
-            if lowest_ranks[node] >= limit or _gap_to_box(boxes, node, x, y, z) > reach:
-                continue
-            if node < leaves:
-                left = 2 * node
-                swap = _gap_to_box(boxes, left, x, y, z) < _gap_to_box(boxes, left + 1, x, y, z)
-                stack[depth], stack[depth + 1] = left + swap, left + 1 - swap
-                depth += 2
-                continue
-            for i in range((node - leaves) * leaf_size, (node - leaves + 1) * leaf_size):
-                gap, index = _gap(points, i, x, y, z), indices[i]
-                known = inherited & (_gap(points, i, px, py, pz) < edge)
-                if (gap > reach) | (ranks[i] >= limit) | known:
-                    continue
-                if inherited and not _precedes(
-                    edge, edge_index, _gap(points, i, px, py, pz), index
-                ):
-                    continue
-                if _precedes(gap, index, reach, found[query, last]):
-                    _insert(found, gaps, query, min(filled, last), index, gap)
-                    filled, reach = filled + 1, gaps[query, last]
+            if lowest_ranks[node] < limit and _gap_to_box(boxes, node, x, y, z) <= reach:
+                while node < leaves:  # Down to the nearest leaf, with each other half kept.
+                    left = 2 * node
+                    to_left = _gap_to_box(boxes, left, x, y, z)
+                    to_right = _gap_to_box(boxes, left + 1, x, y, z)
+                    node, stack[depth] = left + (to_right < to_left), left + (to_right >= to_left)
+                    depth += (to_left <= reach) & (to_right <= reach)
+                for i in range((node - leaves) * leaf_size, (node - leaves + 1) * leaf_size):
+                    gap, slot = _gap(points, np.uint64(i), x, y, z), np.uint64(size)
+                    held.gaps[slot], held.indices[slot] = gap, indices[np.uint64(i)]
+                    size += (gap <= reach) & (ranks[np.uint64(i)] < limit)
+                if size >= (count if reach >= _ANY else 2 * count + WIDTH):
+                    _sort_into(found, gaps, query, held, size)
+                    for i in range(count):
+                        held.gaps[i], held.indices[i] = gaps[query, i], found[query, i]
+                    size, reach = count, gaps[query, count - 1]
+            if not depth and size < count and reach < _ANY:
+                stack[0], depth, size, reach = 1, 1, 0, _ANY
+        _sort_into(found, gaps, query, held, size)
 
 
 def spread_ranks(points: Floats) -> Integers:

@@ -138,6 +138,10 @@ class Covariance:
         """(places, layers, row length), as `geokrig.core.covariance` describes."""
         return self.vertical.rows(places, params)
 
+    def among(self, places: Places, params: Params) -> tuple[CovarianceArgs, Floats]:
+        """Arguments and rows for the data alone. They do not go with those of other places."""
+        return self.vertical.among(places, params, self.arguments(params))
+
     def between(self, params: Params, a: Places, b: Places) -> Floats:
         """The matrix, with a row or a column for each layer that the field tells apart."""
         ours, theirs = (self.rows(each, params) for each in (a, b))

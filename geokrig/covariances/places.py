@@ -106,6 +106,12 @@ class Places:
         """Of places that are known to be in time."""
         return self.top_and_bottom[:, 0, 0]
 
+    @cached_property
+    def distinct_intervals(self) -> tuple[Integers, Integers]:
+        """Of data: the first row with each, and each row's number among them."""
+        pairs = self.top_and_bottom[:, 0] @ [1, 1j]
+        return np.unique(pairs, return_index=True, return_inverse=True)[1:]
+
     def depth_weights(self, grid: DepthGrid) -> Floats:
         """Kept, since a fit asks for them at every value of the parameters."""
         if grid not in self._depth_weights:

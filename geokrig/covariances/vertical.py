@@ -9,12 +9,15 @@ from typing import Any, ClassVar
 import numpy as np
 
 from geokrig.arrays import Floats, Integers
-from geokrig.core.covariance import FIRST_FEATURE, PROFILE, TimeArgs
+from geokrig.core.covariance import FIRST_FEATURE, PROFILE, CovarianceArgs, TimeArgs
 from geokrig.core.tree import in_three_dimensions
 from geokrig.covariances.depth import SOIL_GRID, DepthGrid
 from geokrig.covariances.families import Parameter, Params
 from geokrig.covariances.places import Places, site_starts
 from geokrig.running.parallel import chunks
+
+# Beyond these, a table of the vertical covariances costs more than it saves.
+_MOST_INTERVALS, _PAIRS_A_HORIZON = 1200, 200
 
 
 @dataclass(frozen=True)
@@ -51,10 +54,16 @@ class Vertical:
     def rows(self, places: Places, params: Params) -> Floats:
         return in_three_dimensions(places.coordinates)[:, None]
 
+    def among(
+        self, places: Places, params: Params, cov: CovarianceArgs
+    ) -> tuple[CovarianceArgs, Floats]:
+        """The arguments and the rows that are quickest for covariances among these alone."""
+        return cov, self.rows(places, params)
+
     def from_planes(
         self, planes: Floats, places: Places, params: Params, random: np.random.Generator
     ) -> Floats:
-        """A draw of the field, (places, layers), from draws of its horizontal fields."""
+        """Draws of the field, (places, layers, draws), from those of its horizontal fields."""
         return planes
 
     def stored(self) -> dict[str, Any]:
@@ -111,28 +120,47 @@ class CorrelatedInDepth(Vertical):
 
     def rows(self, places: Places, params: Params) -> Floats:
         weights = places.depth_weights(self.grid)
-        shared = self.grid.correlation_root(params["depth_range"])
+        features = weights.reshape(-1, self.features) @ np.hstack(self._roots(params))
+        return _rows(places, features.reshape(len(weights), places.layers, -1))
+
+    def among(
+        self, places: Places, params: Params, cov: CovarianceArgs
+    ) -> tuple[CovarianceArgs, Floats]:
+        """Horizons often share their depths. V is then found once for each pair of intervals."""
+        firsts, numbers = places.distinct_intervals
+        count, weights = len(firsts), places.depth_weights(self.grid)
+        if count > _MOST_INTERVALS or count**2 > _PAIRS_A_HORIZON * len(places):
+            return super().among(places, params, cov)
+        features = [weights[firsts, 0] @ root for root in self._roots(params)]
+        pairs = np.column_stack([(each @ each.T).ravel() for each in features])
+        return cov._replace(vertical=pairs), _rows(places, np.outer(numbers, [1.0, count])[:, None])
+
+    def _roots(self, params: Params) -> list[Floats]:
+        """L for the field, and for a profile's departure."""
         departure = self.grid.correlation_root(params["profile_depth_range"])
-        roots = np.hstack([shared, departure * params["profile_sill"] ** 0.5])
-        rows = np.empty((len(places), places.layers, FIRST_FEATURE + roots.shape[1]))
-        rows[..., :PROFILE] = in_three_dimensions(places.coordinates)[:, None]
-        rows[..., PROFILE] = -1 if places.profiles is None else places.profiles[:, None]
-        features = weights.reshape(-1, len(roots)) @ roots
-        rows[..., FIRST_FEATURE:] = features.reshape(len(weights), places.layers, -1)
-        return rows
+        shared = self.grid.correlation_root(params["depth_range"])
+        return [shared, departure * params["profile_sill"] ** 0.5]
 
     def from_planes(
         self, planes: Floats, places: Places, params: Params, random: np.random.Generator
     ) -> Floats:
         profiles = np.arange(len(places)) if places.profiles is None else places.profiles
-        departures = random.standard_normal((profiles.max(initial=0) + 1, planes.shape[1]))
-        drawn = np.empty((len(places), places.layers))
+        departures = random.standard_normal((profiles.max(initial=0) + 1, *planes.shape[1:]))
+        drawn = np.empty((len(places), places.layers, planes.shape[2]))
         for chunk in chunks(len(places), 8192):
             features = self.rows(places[chunk], params)[..., FIRST_FEATURE:]
             weights = np.hstack([planes[chunk], departures[profiles[chunk]]])
-            drawn[chunk] = np.vecdot(features, weights[:, None])
+            drawn[chunk] = features @ weights
         return drawn
 
     def stored(self) -> dict[str, Any]:
         grid = {"knots": self.grid.knots, "offset": self.grid.offset}
         return super().stored() | {"depth_grid": grid}
+
+
+def _rows(places: Places, of_depth: Floats) -> Floats:
+    rows = np.empty((len(places), places.layers, FIRST_FEATURE + of_depth.shape[2]))
+    rows[..., :PROFILE] = in_three_dimensions(places.coordinates)[:, None]
+    rows[..., PROFILE] = -1 if places.profiles is None else places.profiles[:, None]
+    rows[..., FIRST_FEATURE:] = of_depth
+    return rows

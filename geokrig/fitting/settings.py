@@ -25,6 +25,7 @@ from geokrig.selection.rough_fit import ModeFit, default_settings
 from geokrig.solvers.spec import Request, SolverSpec, TrialFit, UniformPriors, solver_named
 
 AUTO_EXACT_SITES = 500  # With more, `nearest` is as accurate and far faster.
+_LONG_PROFILES = 12  # Horizons, on average.
 _SLACK_IN_TIME = 4.0  # Every step pays for every component, so they are held to 3% of an SD.
 # Powers of ten from the scale of the data. Doubles keep 16 digits; a prior is far more forgiving.
 _FIXED_DIGITS, _PRIOR_DIGITS = 12, 20
@@ -110,6 +111,9 @@ def choose_settings(choice: ModelChoice, options: FitOptions, model: LinearModel
         fixed = {**default_settings(model).fixed, **fixed}
     plugin = options.inference == "plugin"
     settings = Settings(fixed, priors, anisotropy, plugin, options.seed, parameters)
+    if choice.vertical.features and len(model.sites) > _LONG_PROFILES * dataset.site_count:
+        # They tie the field's sill to a profile's along a thin ridge, where chains mix slowly.
+        return replace(settings, ccd_from_sites=AUTO_EXACT_SITES + 1)
     if not choice.vertical.is_time:
         return settings
     # Among the many parameters of a model in time, the climb is long and chains mix slowly.

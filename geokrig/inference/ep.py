@@ -114,10 +114,8 @@ class FollowingModel(LinearModel):
     def gls(self, params: Params) -> GlsResult:
         return propagate(self, params, _FOLLOWING).gls
 
-    def condition(
-        self, params: Params, simulated: Floats | None = None, trend: GlsResult | None = None
-    ) -> tuple[GlsResult, Kriger]:
-        return self.given(params).condition(params, simulated, trend)
+    def condition(self, params: Params, trend: GlsResult | None = None) -> tuple[GlsResult, Kriger]:
+        return self.given(params).condition(params, trend)
 
 
 def settle_roughly(

@@ -10,6 +10,7 @@ precision to X' S^-1 X, and the log of its variance to the sum.
 """
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -19,7 +20,7 @@ from geokrig.arrays import Floats, Integers
 from geokrig.core import lapack
 from geokrig.covariances.families import Parameter, Params
 from geokrig.covariances.places import Places
-from geokrig.inference.trend import GlsResult, OlsFrame
+from geokrig.inference.trend import EFFECT_VARIANCE, ColumnPriors, GlsResult, OlsFrame
 from geokrig.likelihoods.observations import Observations, Replicates, nugget_parameter
 from geokrig.solvers.protocol import GramAndLogDet, Kriger, KrigesLocally
 from geokrig.solvers.spec import SolverSpec
@@ -60,7 +61,8 @@ class LinearModel:
         """For the same rows with other pseudo-values. The solver is shared."""
         other = object.__new__(LinearModel)
         vars(other).update(vars(self), data=data)
-        vars(other).pop("stand_in", None)
+        for cached in ("stand_in", "_narrowed"):
+            vars(other).pop(cached, None)
         other.replicates = Replicates(self.starts, self.ols.columns(data), data.known_variances)
         return other
 
@@ -87,19 +89,67 @@ class LinearModel:
         return self.solver.prepare(self.spec.vertical.as_targets(places))
 
     def gls(self, params: Params) -> GlsResult:
-        noise, columns, within = self.replicates.reduce(params)
-        return self.combine(self.solver.gram(params, noise, columns), within, params)
+        if not self._is_wide:
+            noise, columns, within = self.replicates.reduce(params)
+            return self.combine(self.solver.gram(params, noise, columns), within, params)
+        found, (seen, unseen) = self.narrowed.gls(params), self._directions
+        root = np.hstack([seen @ found.root, unseen * params[EFFECT_VARIANCE] ** 0.5])
+        return found._replace(offsets=seen @ found.offsets, root=root)
 
-    def condition(
-        self, params: Params, simulated: Floats | None = None, trend: GlsResult | None = None
-    ) -> tuple[GlsResult, Kriger]:
-        """On the data, or on the data less a simulation of them. A known `trend` may save work."""
-        replicates = self.replicates if simulated is None else self.replicates.subtract(simulated)
-        noise, columns, within = replicates.reduce(params)
+    @property
+    def _is_wide(self) -> bool:
+        return len(self.ols.priors.shrunk) > 2 * len(self.data)
+
+    @property
+    def narrowed(self) -> "LinearModel":
+        """With the same likelihood, and not many more shrunk columns than rows."""
+        return self._narrowed if self._is_wide else self
+
+    @cached_property
+    def _narrowed(self) -> "LinearModel":
+        ols, seen = self.ols, self._directions[0]
+        flat, shrunk = np.split(np.arange(seen.shape[1]), [len(ols.flat)])
+        own = replace(
+            ols,
+            whitening=np.eye(seen.shape[1]),
+            coefficients=ols.coefficients @ seen,
+            priors=ColumnPriors(tuple(shrunk.tolist())),
+            flat=flat,
+        )
+        design = self.data.design @ ols.whitening @ seen
+        return LinearModel(replace(self.data, design=design), self.spec, own)
+
+    @cached_property
+    def _directions(self) -> list[Floats]:
+        """Of the coefficients: those that the rows see, and the others, which keep their prior."""
+        flat, shrunk = self.ols.flat, list(self.ols.priors.shrunk)
+        columns = self.ols.columns(self.data)[:, shrunk]
+        basis = np.zeros(self.ols.whitening.shape)
+        basis[flat, np.arange(len(flat))] = 1
+        basis[shrunk, len(flat) :] = np.linalg.qr(columns.T, mode="complete")[0]
+        return np.hsplit(basis, [len(flat) + len(self.data)])
+
+    def condition(self, params: Params, trend: GlsResult | None = None) -> tuple[GlsResult, Kriger]:
+        """A known `trend` may save work."""
+        noise, columns, within = self.replicates.reduce(params)
         if trend and isinstance(self.solver, KrigesLocally):
             return trend, self.solver.kriger(params, noise, columns)
         between, krige = self.solver.condition(params, noise, columns)
         return trend or self.combine(between, within, params), krige
+
+    def condition_with(self, params: Params, simulated: Floats) -> tuple[Floats, Kriger]:
+        """On the data, and on each column of simulated data. All follow X in the kriged columns.
+
+        The first result has the trend's offsets for each.
+        """
+        columns = np.column_stack([self.ols.columns(self.data), simulated])
+        noise, columns, within = Replicates(self.starts, columns, self.data.known_variances).reduce(
+            params
+        )
+        between, krige = self.solver.condition(params, noise, columns)
+        gram, size = between.gram + within.gram, len(self._ridge)
+        root, _ = _inverse_root(self.ols.with_priors(gram[:size, :size] + self._ridge, params)[0])
+        return root @ (root.T @ gram[:size, size:]), krige
 
     def combine(self, between: GramAndLogDet, within: GramAndLogDet, params: Params) -> GlsResult:
         gram = between.gram + within.gram  # [X y]' S^-1 [X y]

@@ -126,9 +126,14 @@ class OlsFrame:
         precision[shrunk, shrunk] += 1 / params[EFFECT_VARIANCE]
         return precision, len(shrunk) * np.log(params[EFFECT_VARIANCE])
 
+    @property
+    def to_covariate_slopes(self) -> Floats:
+        """From whitened coefficients to the slope on each kriged covariate's error."""
+        return self.whitening[[first + paired for first, paired in self.priors.kriged]]
+
     def covariate_slopes(self, gls: GlsResult) -> tuple[Floats, Floats]:
         """The mean and mean square of the slope on each kriged covariate's error."""
-        rows = self.whitening[[first + paired for first, paired in self.priors.kriged]]
+        rows = self.to_covariate_slopes
         means = rows @ (self.coefficients + gls.offsets)
         return means, means**2 + np.sum((rows @ gls.root) ** 2, axis=1)
 

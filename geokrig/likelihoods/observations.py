@@ -173,11 +173,6 @@ class Replicates:
     def __init__(self, starts: Integers, columns: Floats, error_variances: Floats | None) -> None:
         self._starts, self._columns, self._errors = starts, columns, error_variances
 
-    def subtract(self, values: Floats) -> "Replicates":
-        columns = self._columns.copy()
-        columns[:, -1] -= values
-        return Replicates(self._starts, columns, self._errors)
-
     def reduce(self, params: Params) -> tuple[Floats, Floats, GramAndLogDet]:
         """The noise and columns of the sites, and the contrasts' share of the likelihood."""
         nugget = params[NUGGET]

@@ -169,7 +169,10 @@ class Tabulated(Transform):
         return _extrapolate(values, self.table, self._positions)
 
     def inverse(self, values: Floats) -> Floats:
-        return _extrapolate(values, self._positions, self.table)
+        """The positions are even, so no search is needed."""
+        steps = (np.asarray(values) - self.start) / self.step
+        pieces = np.fmin(np.fmax(steps, 0), len(self.table) - 2).astype(np.intp)
+        return self.table[pieces] + (steps - pieces) * np.diff(self.table)[pieces]
 
     def error(self, values: Floats, sds: Floats) -> Floats:
         return (self.forward(values + sds) - self.forward(values - sds)) / 2

@@ -8,14 +8,20 @@ import numpy as np
 
 from geokrig.arrays import Floats, Integers
 from geokrig.core.averages import Errors
-from geokrig.inference.predictive.averages import Averages, Marginals, average_blocks
+from geokrig.inference.predictive.averages import (
+    Averages,
+    Marginals,
+    average_blocks,
+    average_one_node_each,
+)
 from geokrig.inference.predictive.joint_errors import summed
 from geokrig.inference.predictive.predictor import Predictor
 from geokrig.inference.predictive.slices import layer_averages
 from geokrig.likelihoods.observations import Targets
-from geokrig.likelihoods.predictive import Mixture
+from geokrig.likelihoods.predictive import Mixture, Prediction
 
 NODES_AT_ONCE = 16_384
+_MOST_WITHIN = 0.1  # Of the variance of a measurement, for a cell to count as small.
 _MOST_COMPONENTS = 32
 _MARGINALS = len(Marginals._fields)
 
@@ -100,6 +106,49 @@ class AreaNodes:
             joint = own.joint_errors()
             found.append(joint.at(error.places, ones, ones[:, :0], starts, earlier, count))
         return found
+
+
+@dataclass(frozen=True)
+class SmallCells:
+    """Cells that are small beside the spacing of the sites, which need only one prediction each.
+
+    The map gives the value at the centre, and the nearest data say how the average differs from
+    it. What varies within a cell then averages out, as noise does.
+    """
+
+    centres: Targets
+    nodes: AreaNodes  # The same number in each cell.
+
+    def __len__(self) -> int:
+        return len(self.centres)
+
+    def average(self, predictor: Predictor, target: str) -> Prediction | Averages | None:
+        """None if too much varies within a cell, for the curve of the scale."""
+        joint, parts = predictor.joint_errors(), self.nodes.parts
+        shares = self.nodes.shares[: len(parts)]
+        block = joint.within([self.centres.places, *(each.places for each in parts)], shares)
+        designs = np.stack([each.design[:, 0] for each in parts], axis=2)
+        centres = replace(self.centres, design=(designs @ shares)[:, None])
+        trends = joint.coefficients @ designs
+        within = block.within + (trends - (trends @ shares)[:, None]) ** 2 @ shares
+        if predictor.scale.is_curved and within.max() > _MOST_WITHIN * joint.variance:
+            return None
+
+        at_centre = predictor.stationary(centres, "surface")
+        lasting = np.maximum(at_centre.variances + block.variance, 1e-12 * joint.variance)
+        noise = within + predictor.nugget * (target == "measurement")
+        whole = replace(at_centre, means=at_centre.means + block.shift, variances=lasting + noise)
+        local = predictor.adjusted(whole, centres.places, target)
+        noise *= (local.sd / whole.sd) ** 2
+        sds, scale_sd = (
+            np.sqrt(np.maximum(local.sd**2 - noise, 0)),
+            float(local.weights @ local.scale_sds),
+        )
+        if not predictor.scale.is_curved:
+            return predictor.scale.prediction(Mixture.single(local.mean, sds**2, scale_sd))
+        values = predictor.scale.prediction(local)
+        marginals = Marginals(local.mean, sds, noise, values.mean, values.sd)
+        return average_one_node_each(marginals, predictor.scale, scale_sd)
 
 
 def runs(sizes: Integers) -> list[slice]:

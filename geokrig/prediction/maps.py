@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from rasterio.windows import Window
 
 from geokrig.arrays import Floats
 from geokrig.data.periods import Period
+from geokrig.geo.lattice import Grid
 from geokrig.geo.polygons import coarse_to_fine
 from geokrig.inference.predictive.periods import Steps
-from geokrig.likelihoods.observations import Targets
 from geokrig.messages import Messages, counted
 from geokrig.model.result import Fit
-from geokrig.prediction.blocks import FINE, AreaNodes, Effort
+from geokrig.prediction.blocks import FINE, AreaNodes, Effort, SmallCells
 from geokrig.prediction.checks import PredictionChecks
 from geokrig.prediction.map_plan import MapPlan, Tile
 from geokrig.running import progress
@@ -23,6 +23,7 @@ from geokrig.running.parallel import parallel_map, with_inputs
 
 _QUICK = Effort(draws=128, data=16, nodes=16)
 _MOST_A_SIDE = 20
+_SMALL = 0.6  # A cell's size, up to which the dozen nearest sites surround it.
 _FEW_NODES, _MOST_NODES = 200_000, 4_000_000  # In a map.
 
 
@@ -40,15 +41,19 @@ def predict_tiles(fit: Fit, plan: MapPlan, messages: Messages) -> Iterator[tuple
     """
     predictor, bands = fit.predictor(), plan.bands
     periods: Sequence[Period | None] = bands.periods.all if bands.periods else [None]
-    side = nodes_a_side(fit, plan) if plan.support == "cell" else 0
+    size = _cell_size(fit, plan) if plan.support == "cell" else math.nan
+    are_small = size <= _SMALL and bands.target != "trend" and _has_plain_errors(fit)
 
-    def prepare(task: tuple[Period | None, Window]) -> tuple[Tile, Targets | AreaNodes | Steps]:
+    def prepare(task: tuple[Period | None, Window]) -> tuple[Tile, Any]:
         period, window = task
         if period:
             tile = plan.tile_in_time(window, period.times)
             return tile, Steps(tile.steps, period.weights)
         tile = plan.tile(window)
-        return tile, as_nodes(plan, side, tile) if side else tile.targets
+        if plan.support != "cell":
+            return tile, tile.targets
+        nodes = as_nodes(plan, _nodes_a_side(size, plan.grid), tile)
+        return tile, SmallCells(tile.targets, nodes) if are_small else nodes
 
     results = with_inputs(
         lambda tiles: distribute(bands.compute, predictor, (targets for _, targets in tiles)),
@@ -80,14 +85,25 @@ def predict_tiles(fit: Fit, plan: MapPlan, messages: Messages) -> Iterator[tuple
     messages.include(checks.of_the_whole_map())
 
 
-def nodes_a_side(fit: Fit, plan: MapPlan) -> int:
-    """Enough to follow the errors, which change over the spacing of the sites or the range."""
+def _has_plain_errors(fit: Fit) -> bool:
+    """Those of kriging in a plane, with no more to them within a cell."""
+    schema, spec = fit.dataset.schema, fit.model.spec
+    has_more = fit.wild_rows or fit.subsets or schema.point_covariates or schema.plane.barriers
+    return spec.adaptable and fit.model.data.places.intervals is None and not has_more
+
+
+def _cell_size(fit: Fit, plan: MapPlan) -> float:
+    """Over the distance in which errors change: the spacing of the sites, or the range."""
     grid = plan.grid
     middle = Window(grid.width // 2, grid.height // 2, 2, 2)
     corners = plan.schema.plane.direct(grid.centres(middle), grid.crs)
     side = np.nan_to_num(np.linalg.norm(corners[1:3] - corners[0], axis=1).max())
     reach = min(2 * fit.model.sites.spacing, fit.posterior.medians().get("range", math.inf))
-    wanted = math.ceil(max(1 + 5 * math.sqrt(side / reach), 10 * side / reach))
+    return side / reach
+
+
+def _nodes_a_side(size: float, grid: Grid) -> int:
+    wanted = math.ceil(max(1 + 5 * math.sqrt(size), 10 * size))
     return max(min(wanted, _MOST_A_SIDE, math.isqrt(_MOST_NODES // (grid.width * grid.height))), 2)
 
 

@@ -21,7 +21,7 @@ from geokrig.fitting.settings import fixed_values
 from geokrig.geo.crs import parse_crs
 from geokrig.geo.extent import parse_bounds
 from geokrig.geo.plane import choose_plane
-from geokrig.inference.predictive.realisations import local_spread, realise
+from geokrig.inference.predictive.realisations import at_once, local_spread, realise
 from geokrig.io.cells.coordinates import locate
 from geokrig.io.formats.tables import read_table
 from geokrig.io.output.geotiff import geotiff_writer
@@ -37,7 +37,7 @@ from geokrig.prediction.maps import spread
 from geokrig.prediction.points import read_targets
 from geokrig.prediction.statistics import Bands
 from geokrig.running import progress
-from geokrig.running.parallel import parallel_map
+from geokrig.running.parallel import chunks, parallel_map
 from geokrig.solvers.nearest.spec import Nearest
 from geokrig.solvers.spec import SolverSpec
 from geokrig.version import __version__
@@ -49,7 +49,7 @@ MAX_BANDS = 60_000  # A TIFF counts its bands in 16 bits.
 
 @dataclass(frozen=True)
 class Conditional:
-    """Each realisation has its own draw from the posterior."""
+    """Realisations come from the components of the posterior that make the map."""
 
     fit: Fit
 
@@ -74,11 +74,15 @@ class Conditional:
         self, targets: Targets, target: str, count: int, random: np.random.Generator
     ) -> Iterator[tuple[int, Floats]]:
         """Each realisation with its number."""
-        posterior, predictor = self.fit.posterior, self.fit.lazy_predictor
-        # A meta-posterior lists its draws subset by subset, so one level picks both.
-        levels = random.permutation((np.arange(count) + random.random(count)) / count)
-        weights = [sum(each.weight for each in own.components) for own in predictor.sub_models]
-        owners = np.searchsorted(np.cumsum(weights)[:-1] / sum(weights), levels)
+        predictor = self.fit.lazy_predictor
+        weights = [each.weight for own in predictor.sub_models for each in own.components]
+        # Each component gets its share of the draws, to the nearest whole number.
+        levels = (np.arange(count) + random.random()) / count
+        chosen = np.searchsorted(np.cumsum(weights)[:-1] / sum(weights), levels)
+        counts, numbers = (
+            iter(np.bincount(chosen, minlength=len(weights))),
+            random.permutation(count),
+        )
         if slices := predictor.slices(targets, target):
             targets = slices.targets
         respread, layers = local_spread(predictor, targets, target), slices and slices.layers
@@ -88,16 +92,14 @@ class Conditional:
                 return predictor.scale.original(respread(field))
             return slices.by_layer(predictor.scale.original(respread(field) + slices.shifts))
 
-        for owner in np.unique(owners):
-            (model, components, _), numbers = (
-                predictor.sub_models[owner],
-                np.flatnonzero(owners == owner),
-            )
-            draws: list[Params] = [posterior.draw_at(level) for level in levels[numbers]]
-            if self.fit.options.inference == "plugin":
-                draws = [components[0].params] * len(numbers)
-            fields = realise(model, targets, target, draws, random, predictor.covariates, layers)
-            yield from zip(numbers, map(values, fields), strict=True)
+        def fields() -> Iterator[Floats]:
+            for model, components, _ in predictor.sub_models:
+                wanted = [(each, own) for each in components if (own := int(next(counts)))]
+                if wanted:
+                    covariates = predictor.covariates
+                    yield from realise(model, targets, target, wanted, random, covariates, layers)
+
+        yield from zip(numbers, parallel_map(values, fields()), strict=True)
 
 
 @dataclass(frozen=True)
@@ -116,11 +118,10 @@ class Unconditional:
     ) -> Iterator[tuple[int, Floats]]:
         sampler = self.spec.sampler(targets.places[:0], targets.places)
         noise = target_noise(target, self.params) ** 0.5
-        for number in range(count):
-            field = sampler(self.params, random)[1]
-            if target == "trend":
-                field = np.zeros_like(field)
-            yield number, self.mean + field + random.normal(0, noise, field.shape)
+        for group in chunks(count, at_once(len(targets))):
+            fields = sampler(self.params, group.stop - group.start, random)[1] * (target != "trend")
+            fields += self.mean + random.normal(0, noise, fields.shape)
+            yield from enumerate(np.moveaxis(fields, 2, 0), group.start)
 
 
 Source = Conditional | Unconditional

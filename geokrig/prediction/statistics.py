@@ -16,7 +16,7 @@ from geokrig.likelihoods.observations import Targets
 from geokrig.likelihoods.predictive import Prediction
 from geokrig.option_sets import split_list
 from geokrig.options import BandOptions
-from geokrig.prediction.blocks import AreaNodes
+from geokrig.prediction.blocks import AreaNodes, SmallCells
 
 MAX_BANDS = 1000
 
@@ -94,7 +94,9 @@ class Bands:
             headings += [f"{steps.capitalize()} above {each}", f"SD of the {steps} above {each}"]
         return headings
 
-    def compute(self, predictor: Predictor, targets: Targets | AreaNodes | Steps) -> Floats:
+    def compute(
+        self, predictor: Predictor, targets: Targets | AreaNodes | SmallCells | Steps
+    ) -> Floats:
         """(bands, places or blocks)"""
         if not len(targets):
             return np.empty((len(self.names), 0))
@@ -103,6 +105,9 @@ class Bands:
                 return self.compute(predictor, targets.parts[0])
             found = predict_period(predictor, targets, self.target, self.shares, self.counted)
             return np.vstack([self._of(found), *found.counts])
+        if isinstance(targets, SmallCells):
+            average = targets.average(predictor, self.target)
+            return self._of(average) if average else self.compute(predictor, targets.nodes)
         if isinstance(targets, AreaNodes):
             layers = targets.averages(predictor, self.target, self.shares)
             return np.vstack([np.hstack([self._of_blocks(run) for run in runs]) for runs in layers])

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geokrig.arrays import Booleans, Floats, Integers
+from geokrig.core.covariance import PROFILE
 from geokrig.core.horizons import whole_sites
 from geokrig.core.neighbourhoods import neighbour_weights, weighted_sums
 from geokrig.core.tree import Tree, build_tree, nearest
@@ -72,14 +73,16 @@ class Neighbourhoods:
         """The mean and variance of a new measurement at each row."""
         model, params, gls = fitted.model, fitted.params, fitted.gls
         covariance = model.spec.covariance_for("A local variance")
-        cov, known = covariance.arguments(params), covariance.rows(model.sites, params)[:, 0]
+        (cov, known), units = covariance.among(model.sites, params), model.units
         noise, columns, _ = model.replicates.reduce(params)
 
         def krige_chunk(chunk: Integers) -> tuple[Floats, Floats]:
             data, neighbours = model.data[self.rows[chunk]], self.neighbours[chunk]
-            targets = covariance.rows(covariance.vertical.as_targets(data.places), params)
+            targets = known[units[self.rows[chunk]]]
+            if cov.features:
+                targets[..., PROFILE] = -1  # As new profiles.
             weights, variance = neighbour_weights(
-                cov, known, noise, targets, neighbours, self.fading[chunk]
+                cov, known[:, 0], noise, targets, neighbours, self.fading[chunk]
             )
             kriged = Kriged(weighted_sums(weights, neighbours, columns), variance)
             unseen, ols = model.ols.priors.unseen(data), model.ols

@@ -1,6 +1,6 @@
 """A model at one value of each parameter: enough to compare it, or to prepare the real fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -72,12 +72,12 @@ class ModeFit:
 
 def rough_fit(model: LinearModel, settings: Settings, like: Mode | None = None) -> ModeFit:
     """Climb to the mode. Limits and counts get pseudo-values on the way, if the settings allow."""
-    climb = choose_shape
-    if model.data.outcomes and settings.propagate:
-        climb = settle_roughly
-        if model.data.pseudo_variances is None:
-            model = model.with_values(first_pseudo_values(model.data, model.ols.variance))
-    return ModeFit.at(*climb(model, with_jitter(model, settings)[0], like))
+    if not (model.data.outcomes and settings.propagate):
+        found = choose_shape(model.narrowed, with_jitter(model, settings)[0], like)
+        return replace(ModeFit.at(*found), model=model)
+    if model.data.pseudo_variances is None:
+        model = model.with_values(first_pseudo_values(model.data, model.ols.variance))
+    return ModeFit.at(*settle_roughly(model, with_jitter(model, settings)[0], like))
 
 
 def default_settings(model: LinearModel) -> Settings:

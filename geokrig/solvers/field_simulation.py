@@ -35,10 +35,13 @@ class StationarySampler:
     sites: Places
     targets: Places
 
-    def __call__(self, params: Params, random: np.random.Generator) -> tuple[Floats, Floats]:
-        """The field at the sites, (sites, 1), and at the targets, (targets, layers or 1)."""
+    def __call__(
+        self, params: Params, count: int, random: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """At the sites, (sites, 1, count), and at the targets, (targets, layers or 1, count)."""
         cov, vertical = self.covariance.arguments(params), self.covariance.vertical
-        planes = self.draw_planes(cov._replace(features=0), max(cov.features, 1), random)
+        planes = self.draw_planes(cov._replace(features=0), max(cov.features, 1) * count, random)
+        planes = planes.reshape(len(planes), -1, count)
         at_sites, at_targets = np.split(planes, [len(planes) - len(self.targets)])
         at_sites = at_sites[site_numbers(self.sites.coordinates)]
         return (
@@ -88,7 +91,13 @@ class SamplerInTime:
     sites: Places
     targets: Places
 
-    def __call__(self, params: Params, random: np.random.Generator) -> tuple[Floats, Floats]:
+    def __call__(
+        self, params: Params, count: int, random: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        fields = np.column_stack([self._draw(params, random) for _ in range(count)])[:, None]
+        return fields[: len(self.sites)], fields[len(self.sites) :]
+
+    def _draw(self, params: Params, random: np.random.Generator) -> Floats:
         cov, (sites, in_space) = self.covariance.arguments(params), self._in_space
         time, episodes = cov.time, cov._replace(time=TimeArgs())
         times = np.concatenate([self.sites.times, self.targets.times])
@@ -115,7 +124,7 @@ class SamplerInTime:
                 plane[:] = last = share * last + np.sqrt(1 - share**2) * plane
             rows = (numbers >= run.start) & (numbers < run.stop)
             field[rows] += planes[numbers[rows] - run.start, sites[rows]]
-        return field[: len(self.sites), None], field[len(self.sites) :, None]
+        return field
 
     @cached_property
     def _in_space(self) -> tuple[Integers, StationarySampler]:

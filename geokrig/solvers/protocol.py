@@ -13,8 +13,8 @@ from geokrig.arrays import Floats
 from geokrig.covariances.families import Params
 from geokrig.covariances.places import Places
 
-# An unconditional draw of the field at the sites and at the targets, each (places, layers).
-Sampler = Callable[[Params, np.random.Generator], tuple[Floats, Floats]]
+# So many unconditional draws, at the sites and at the targets: (places, layers, draws).
+Sampler = Callable[[Params, int, np.random.Generator], tuple[Floats, Floats]]
 
 
 class Innovations(NamedTuple):

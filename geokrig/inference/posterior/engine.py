@@ -91,7 +91,7 @@ def by_ccd(density: Density, mode: Mode, random: np.random.Generator) -> Posteri
     arms = density.at(centre.point + reach * directions)
 
     stretches = _side_widths(centre, arms, reaches)
-    if density.model.spec.vertical.is_time:  # With many axes, long arms leave a curved ridge.
+    if density.model.spec.vertical.sills:  # With depth or time, long arms leave a curved ridge.
         shortened = np.flatnonzero(stretches < _SHORTENED)
         reaches[shortened] *= np.maximum(stretches[shortened], 1 / _MAX_SKEW) ** 0.7
         again = density.at(centre.point + reaches[shortened, None] * directions[shortened])

@@ -18,6 +18,7 @@ from geokrig.likelihoods.scale import ValueScale
 
 _WIDENED = 1.5  # Draws are spread this much wider, and weighted, so that they reach the tails.
 _STEPS, _REACH = 2048, 8.0  # Of a table, which runs this many SDs beyond the nodes' means.
+_ONE_NODE_DRAWS = 64
 _NOISE_STEP = 0.04  # Blocks whose noise has a log SD this close share a table.
 
 
@@ -101,28 +102,46 @@ def average_blocks(
     tables = _tables(scale, thresholds, nodes, typical)
     chosen = _draws(draws, errors.trend.shape[1] + np.diff(starts).max(), scale_sd)
     drawn = draw_averages(starts, errors, nodes, chosen, tables)
-    # The mean is known exactly. Moving the draws onto it keeps all figures to one distribution.
-    mean, averages = np.add.reduceat(shares * value_means, starts[:-1]), drawn[:, 0]
-    least = max(scale.floor, scale.transform.inverse(np.array([-1e100]))[0])
-    if least > -1e50:
-        averages -= least
-        averages *= ((mean - least) / (averages @ chosen.weights + 1e-300))[:, None]
-        averages += least
-    else:
-        averages += (mean - averages @ chosen.weights)[:, None]
+    mean = np.add.reduceat(shares * value_means, starts[:-1])
+    _move_onto(mean, drawn[:, 0], chosen.weights, scale)
     alone = scale.prediction(Mixture.single(means, sds**2 + noise, scale_sd))
     above = [np.add.reduceat(shares * alone.above(each), starts[:-1]) for each in thresholds]
     return Averages(mean, drawn, chosen.weights, above)
 
 
-def _tables(scale: ValueScale, thresholds: Sequence[float], nodes: Nodes, noise: Floats) -> Tables:
+def average_one_node_each(marginals: Marginals, scale: ValueScale, scale_sd: float) -> Averages:
+    """Each block's average then rises with one normal error, whose quantiles are the draws."""
+    means, sds, noise, value_means, _ = marginals
+    chosen, ones = _draws(_ONE_NODE_DRAWS, 1, scale_sd), np.ones(len(means))
+    nodes, none = Nodes(ones, means, sds, ones), np.zeros((len(means), 0))
+    errors = Errors(none.astype(np.int32), none, ones, none)
+    tables = _tables(scale, (), nodes, noise, _STEPS // 4)
+    drawn = draw_averages(np.arange(len(means) + 1), errors, nodes, chosen, tables)
+    _move_onto(value_means, drawn[:, 0], chosen.weights, scale)
+    return Averages(value_means, drawn, chosen.weights)
+
+
+def _move_onto(mean: Floats, averages: Floats, weights: Floats, scale: ValueScale) -> None:
+    """The mean is known exactly. Moving the draws onto it keeps all figures to one distribution."""
+    least = max(scale.floor, scale.transform.inverse(np.array([-1e100]))[0])
+    if least > -1e50:
+        averages -= least
+        averages *= ((mean - least) / (averages @ weights + 1e-300))[:, None]
+        averages += least
+    else:
+        averages += (mean - averages @ weights)[:, None]
+
+
+def _tables(
+    scale: ValueScale, thresholds: Sequence[float], nodes: Nodes, noise: Floats, steps: int = _STEPS
+) -> Tables:
     low, high = (nodes.means - _REACH * nodes.sds).min(), (nodes.means + _REACH * nodes.sds).max()
-    surface, step = np.linspace(low, high + 1e-9 * abs(high) + 1e-100, _STEPS, retstep=True)
+    surface, step = np.linspace(low, high + 1e-9 * abs(high) + 1e-100, steps, retstep=True)
     logs = np.log(np.maximum(noise, (step / 4) ** 2)) / 2
     _, variants = np.unique((logs / _NOISE_STEP).round(), return_inverse=True)
     values = []
     for log in np.bincount(variants, logs) / np.bincount(variants):
-        found = scale.prediction(Mixture.single(surface, np.full(_STEPS, np.exp(2 * log))))
+        found = scale.prediction(Mixture.single(surface, np.full(steps, np.exp(2 * log))))
         values.append([found.mean, *map(found.above, thresholds)])
     return Tables(np.array(values), variants, float(low), float(step))
 

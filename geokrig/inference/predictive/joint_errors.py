@@ -12,13 +12,15 @@ import numpy as np
 from geokrig.arrays import Booleans, Floats, Integers
 from geokrig.core.averages import Errors
 from geokrig.core.covariance import variances
-from geokrig.core.neighbourhoods import neighbour_weights, weighted_sums
+from geokrig.core.neighbourhoods import Block, krige_blocks, neighbour_weights, weighted_sums
 from geokrig.core.tree import Tree, build_tree, nearest
 from geokrig.covariances.places import Places, site_numbers, site_starts
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.predictive.kriging import ConditionedComponent
+from geokrig.likelihoods.observations import NUGGET
 
 _HORIZONS = 2  # Of each site: those nearest in depth to the layer.
+_WITHIN = 12  # Sites, for what happens within a small block. Farther ones move all of it alike.
 _JITTER = 1e-7  # In sills. Nodes are close together, and may lie on a site.
 
 
@@ -31,6 +33,9 @@ class JointErrors:
         self._covariance = covariance.aligned(fitted)
         self._cov = self._covariance.arguments(self._params)
         self._rows = self._covariance.rows(model.sites, self._params)[:, 0]
+        self._residuals = self._columns @ np.append(-central.gls.offsets, 1)
+        self.coefficients = model.ols.original(central.gls.offsets)
+        self.variance = self._cov.sill + self._cov.second_sill + fitted[NUGGET]  # Of a measurement.
         self._trees: dict[bytes, tuple[Integers, Tree]] = {}
         self._lock = threading.Lock()
 
@@ -90,6 +95,18 @@ class JointErrors:
         trend = shared - weighted_sums(weights, lists, np.vstack([at_data, shared]))[:, 0]
         of_nodes = weights[:, 0, -earlier.shape[1] :].copy()
         return Errors(earlier, of_nodes, np.sqrt(np.maximum(left[:, 0], 0)), trend)
+
+    def within(self, nodes: Sequence[Places], shares: Floats) -> Block:
+        """For blocks without layers: their centres, and then a node of each for every share."""
+        rows, tree = self._data_for(nodes[0])
+        points = self._covariance.search_coordinates(nodes[0].coordinates)
+        data = nearest(tree, points, min(_WITHIN, len(rows)))[0]
+        targets = np.hstack([self._covariance.rows(each, self._params) for each in nodes])
+        noise = self._noise + _JITTER * (self._cov.sill + self._cov.second_sill)
+        found = krige_blocks(
+            self._cov, self._rows, noise, self._residuals, targets, np.append(0, shares), data
+        )
+        return Block(*map(np.nan_to_num, found))
 
     def of_trend(self, design: Floats, between: Floats) -> Errors:
         trend = np.column_stack([design @ self._whitening @ self._root, between])

@@ -68,11 +68,9 @@ class Halved:
 
 
 class ConditionedComponent:
-    def __init__(
-        self, model: LinearModel, component: Component, simulated: Floats | None = None
-    ) -> None:
+    def __init__(self, model: LinearModel, component: Component) -> None:
         self.component, self.model, self._ols = component, model, model.ols
-        self.gls, self._krige = model.condition(component.params, simulated, component.trend)
+        self.gls, self._krige = model.condition(component.params, component.trend)
 
     def moments(self, query: Any, whitened: Floats, target: str) -> tuple[Floats, Floats]:
         """The mean and variance at prepared targets, whose whitened design is given."""

@@ -6,15 +6,16 @@ This is conditioning by kriging (Journel, 1974).
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import chain, repeat
+from typing import Any
 
 import numpy as np
 
 from geokrig.arrays import Floats, Integers
 from geokrig.covariances.families import Params
-from geokrig.covariances.places import Places
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior.draws import Component
-from geokrig.inference.predictive.kriging import ConditionedComponent
 from geokrig.inference.predictive.predictor import Predictor
 from geokrig.inference.trend import EFFECT_VARIANCE
 from geokrig.likelihoods.observations import (
@@ -23,56 +24,132 @@ from geokrig.likelihoods.observations import (
     row_noise,
     target_noise,
 )
-from geokrig.likelihoods.predictive import Mixture
+from geokrig.likelihoods.predictive import HERMITE_WEIGHTS, Mixture, variance_factors
+from geokrig.likelihoods.transforms import Tabulated
 from geokrig.running.parallel import chunks, parallel_map
+from geokrig.solvers.protocol import Kriger, Sampler
 
 _BATCH = 4096
-# Of factorisations held at once. Draws in a group share a search for neighbours.
-_GROUP_BYTES = 4e8
+_MOST_KEPT = 500_000  # Targets whose neighbours are kept, and whose components run side by side.
+_MOST_VALUES = 6_000_000  # Of the draws that are made together,
+_MOST_DRAWS = 128  # and of those themselves, since each is a column beside all the data.
 
 
 def realise(
     model: LinearModel,
     targets: Targets,
     target: str,
-    draws: Sequence[Params],
+    components: Sequence[tuple[Component, int]],
     random: np.random.Generator,
     covariates: Sequence[Predictor] = (),
     layers: Integers | None = None,
 ) -> Iterator[Floats]:
-    """(places, layers) values for each set of parameters. Slices of one of `layers` share noise."""
-    places, design = targets.places, targets.design
+    """(places, layers) values, so many from each component. Slices of one of `layers` share noise.
+
+    The draws from a component share its factorisations, and are kriged as columns.
+    """
+    places, vertical = targets.places, model.spec.vertical
     layers = np.arange(places.layers) if layers is None else layers
-    sampler = model.spec.sampler(model.sites, model.spec.vertical.as_targets(places))
+    sampler = model.spec.sampler(model.sites, vertical.as_targets(places))
+    total = sum(count for _, count in components)
     covariate_errors = [
-        _covariate_errors(predictor, error, target, len(draws), random)
+        _covariate_errors(predictor, error, target, total, random)
         for predictor, error in zip(covariates, targets.covariate_errors, strict=True)
     ]
-    held = 8 * (design[..., 0].size + min(len(model.sites), 10_000) ** 2)
-    for group in chunks(len(draws), int(np.clip(_GROUP_BYTES // held, 1, 32))):
-        fields, conditioned = np.zeros((group.stop - group.start, *design.shape[:2])), []
-        for field, params in zip(fields, draws[group], strict=True):
-            at_sites, at_targets = sampler(params, random)
-            if target != "trend":
-                field += at_targets
-            if target == "measurement":
-                shape = len(places), layers[-1] + 1
-                field += random.normal(0, target_noise(target, params) ** 0.5, shape)[:, layers]
-            normal = model.given(params)
-            simulated = _measured(normal, at_sites[:, 0], params, random)
-            if shrunk := list(model.ols.priors.shrunk):  # Kriging itself covers a flat prior.
-                effects = random.normal(0, params[EFFECT_VARIANCE] ** 0.5, len(shrunk))
-                coefficients = model.ols.whitening[:, shrunk] @ effects
-                simulated += normal.data.design @ coefficients
-                field += design @ coefficients
-            component = ConditionedComponent(normal, Component(1.0, dict(params)), simulated)
-            # Fitted to the data less a simulation of them, a slope is a draw from its posterior.
-            slopes, _ = model.ols.covariate_slopes(component.gls)
-            for slope, errors in zip(slopes, covariate_errors, strict=True):
+    parts, queries = chunks(len(places), _BATCH), None
+    if target != "trend" and len(places) <= _MOST_KEPT:
+        queries = list(parallel_map(lambda part: model.prepare(places[part]), parts))
+
+    def draw(task: tuple[Component, int, np.random.Generator]) -> tuple[Floats, Floats]:
+        """The fields, and each one's slopes on the kriged covariates."""
+        (_, params, scale_sd, _), count, random = task
+        normal = model.given(params)
+        simulated, fields = _unconditional(
+            normal, sampler, targets, target, params, count, layers, random
+        )
+        offsets, krige = normal.condition_with(params, simulated)
+        sizes = _error_sizes(scale_sd, count, random)
+        kriging = partial(_kriged, model, targets, offsets, None if target == "trend" else krige)
+        found = parallel_map(kriging, zip(parts, queries or repeat(None), strict=False))
+        for part, kriged in zip(parts, found, strict=True):
+            fields[part] = kriged[..., :1] + sizes * (fields[part] - kriged[..., 1:])
+        # Fitted to the data less a simulation of them, a slope is a draw from its posterior.
+        trends = (model.ols.coefficients + offsets[:, 0])[:, None] - sizes * offsets[:, 1:]
+        return np.moveaxis(fields, 2, 0).copy(), (model.ols.to_covariate_slopes @ trends).T
+
+    size = (len(places) + len(model.data)) * max(places.layers, vertical.features)
+    tasks = [
+        (component, group.stop - group.start, random.spawn(1)[0])
+        for component, count in components
+        for group in chunks(count, at_once(size))
+    ]
+    # The first runs alone, so that what the sampler builds once is built with every thread.
+    others = (parallel_map if size <= _MOST_KEPT else map)(draw, tasks[1:])
+    for fields, slopes in chain(map(draw, tasks[:1]), others):
+        for field, own in zip(fields, slopes, strict=True):
+            for slope, errors in zip(own, covariate_errors, strict=True):
                 field += slope * next(errors)[:, None]
-            conditioned.append(component)
-        _add_kriging(fields, conditioned, model, places, design, target)
-        yield from fields
+            yield field
+
+
+def at_once(values: int) -> int:
+    """How many draws to make together, if each has so many values."""
+    return int(np.clip(_MOST_VALUES // values, 1, _MOST_DRAWS))
+
+
+def _unconditional(
+    model: LinearModel,
+    sampler: Sampler,
+    targets: Targets,
+    target: str,
+    params: Params,
+    count: int,
+    layers: Integers,
+    random: np.random.Generator,
+) -> tuple[Floats, Floats]:
+    """Simulated data, (rows, count), and the targets' values with them, (places, layers, count)."""
+    at_sites, at_targets = sampler(params, count, random)
+    data, fields = model.data, np.zeros((*targets.design.shape[:2], count))
+    if target != "trend":
+        fields += at_targets
+    if target == "measurement":
+        noise = random.standard_normal((len(fields), layers[-1] + 1, count))
+        fields += target_noise(target, params) ** 0.5 * noise[:, layers]
+    simulated = at_sites[model.units, 0]
+    simulated += np.sqrt(row_noise(data, params))[:, None] * random.standard_normal(simulated.shape)
+    if shrunk := list(model.ols.priors.shrunk):  # Kriging itself covers a flat prior.
+        effects = random.normal(0, params[EFFECT_VARIANCE] ** 0.5, (len(shrunk), count))
+        coefficients = model.ols.whitening[:, shrunk] @ effects
+        simulated += data.design @ coefficients
+        fields += targets.design @ coefficients
+    return simulated, fields
+
+
+def _kriged(
+    model: LinearModel,
+    targets: Targets,
+    offsets: Floats,
+    krige: Kriger | None,
+    task: tuple[slice, Any],
+) -> Floats:
+    """Universal kriging of part of the targets: (places, layers, the data and each simulation)."""
+    part, query = task
+    design = targets.design[part]
+    whitened = design.reshape(-1, design.shape[2]) @ model.ols.whitening
+    means = (whitened @ offsets).reshape(*design.shape[:2], -1)
+    means[..., 0] += (whitened @ model.ols.coefficients).reshape(design.shape[:2])
+    if krige:
+        columns = krige(model.prepare(targets.places[part]) if query is None else query).columns
+        of_trend = columns[..., : len(offsets)].reshape(-1, len(offsets)) @ offsets
+        means += columns[..., len(offsets) :] - of_trend.reshape(*columns.shape[:2], -1)
+    return means
+
+
+def _error_sizes(scale_sd: float, count: int, random: np.random.Generator) -> Floats:
+    """A component's whole covariance has an uncertain factor, which each draw has its own of."""
+    return np.sqrt(
+        random.choice(variance_factors(np.array([scale_sd]))[0], count, p=HERMITE_WEIGHTS)
+    )
 
 
 def _covariate_errors(
@@ -87,36 +164,8 @@ def _covariate_errors(
     kriged, lasting = predictor.stationary(targets, "surface"), error.variances("surface")
     factors = np.sqrt(lasting) / np.maximum(kriged.sd, 1e-150)
     noise = np.sqrt(error.variances(target) - lasting)
-    for field in realise(model, targets, "surface", [component.params] * count, random):
+    for field in realise(model, targets, "surface", [(component, count)], random):
         yield factors * (field[:, 0] - kriged.mean) + random.normal(0, noise)
-
-
-def _measured(
-    model: LinearModel, field: Floats, params: Params, random: np.random.Generator
-) -> Floats:
-    """Simulated data: the field at each row's site, plus the row's noise."""
-    data, field = model.data, field[model.units]
-    return field + np.sqrt(row_noise(data, params)) * random.standard_normal(len(data))
-
-
-def _add_kriging(
-    fields: Floats,
-    conditioned: list[ConditionedComponent],
-    model: LinearModel,
-    places: Places,
-    design: Floats,
-    target: str,
-) -> None:
-    def add(chunk: slice) -> None:
-        query = None if target == "trend" else model.prepare(places[chunk])
-        whitened = design[chunk].reshape(-1, design.shape[2]) @ model.ols.whitening
-        for field, component in zip(fields, conditioned, strict=True):
-            field[chunk] += component.moments(query, whitened, target)[0].reshape(
-                -1, field.shape[1]
-            )
-
-    for _ in parallel_map(add, chunks(len(places), _BATCH)):
-        pass
 
 
 def local_spread(predictor: Predictor, targets: Targets, target: str) -> Callable[[Floats], Floats]:
@@ -142,10 +191,11 @@ def local_spread(predictor: Predictor, targets: Targets, target: str) -> Callabl
         np.linspace(-5, 5, 201),
         predictor.variance.calibration.tail if predictor.variance else 0.0,
     )
-    shape = Mixture.single(np.zeros(1), np.ones(1), tail).quantiles(ndtr(scores))[:, 0]
+    quantiles = Mixture.single(np.zeros(1), np.ones(1), tail).quantiles(ndtr(scores))[:, 0]
+    shape = Tabulated("tails", scores[0], scores[1] - scores[0], quantiles)
 
     def respread(field: Floats) -> Floats:
         errors = (field - mean) / np.maximum(sd, 1e-300)
-        return local_mean + local_sd * np.interp(errors, scores, shape)
+        return local_mean + local_sd * shape.inverse(errors.clip(scores[0], scores[-1]))
 
     return respread

@@ -4,6 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
 import pandas as pd
 
@@ -33,6 +34,8 @@ def find_column(frame: pd.DataFrame, name: str, option: str) -> str:
 
 def match_column(frame: pd.DataFrame, name: str) -> str | None:
     """The one column that `name` means, or None."""
+    if frame.columns.is_unique and name in frame.columns:  # There may be thousands to go through.
+        return name
     return match_name(list(frame.columns), name)
 
 
@@ -64,6 +67,7 @@ def _nearest(names: Sequence[str], name: str) -> list[str]:
     return [by_plain[plain] for plain in dict.fromkeys(close + longer)]
 
 
+@lru_cache(maxsize=100_000)
 def _plain(name: object) -> str:
     folded = unicodedata.normalize("NFKC", str(name)).casefold()
     return re.sub(r"[\s._\ufeff\u200b]+", " ", folded).strip()

@@ -1,10 +1,12 @@
 """Write a map a window at a time, in constant memory."""
 
+import math
 import os
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -19,9 +21,12 @@ from geokrig.arrays import Floats
 from geokrig.geo.lattice import Grid
 from geokrig.io.output.staging import staged, write_failure
 from geokrig.io.rasters.files import capped_cache
+from geokrig.running.parallel import thread_count
 
 TILE_SIZE = 256
-_BANDS_AT_ONCE = 32  # Each read takes a time that grows with the number of bands in the file.
+_CELLS_AT_ONCE = (
+    32 * TILE_SIZE**2
+)  # Each read takes a time that grows with the number of bands in the file.
 # Every GDAL and libtiff reads Deflate. Higher levels are slower and barely shrink floats.
 COMPRESSION = {"compress": "deflate", "predictor": 3, "zlevel": 1}
 
@@ -56,7 +61,7 @@ def geotiff_writer(
 
     with staged(path, overwrite) as temporary, capped_cache():
         with _reporting(path):
-            dataset = rasterio.open(temporary, "w", **_profile(grid, len(band_names)))
+            dataset = _open(temporary, "w", **_profile(grid, len(band_names)))
         try:
             dataset.descriptions = tuple(band_names)
             if any(units):
@@ -108,6 +113,18 @@ class _Statistics:
         return {f"STATISTICS_{name}": f"{figure:.14g}" for name, figure in figures.items()}
 
 
+def _open(path: Path, mode: str, **settings: Any) -> Any:
+    """rasterio lists all the bands again to check each one, so its time grows as their square."""
+    dataset = rasterio.open(path, mode, **settings)
+    dataset.__class__ = _with_quick_indexes(type(dataset))
+    return dataset
+
+
+@cache
+def _with_quick_indexes(kind: type) -> type:
+    return type(kind.__name__, (kind,), {"indexes": property(lambda own: range(1, own.count + 1))})
+
+
 def _as_float32(bands: Floats, shape: tuple[int, int, int]) -> Floats:
     if bands.shape != shape:  # GDAL would resample them to fit.
         raise ValueError(f"Bands shaped {bands.shape} do not fill a window of {shape}.")
@@ -128,10 +145,12 @@ def _profile(grid: Grid, count: int) -> dict[str, Any]:
         "crs": None if grid.crs is None else grid.crs.to_wkt(),
         "transform": grid.transform,
         "tiled": True,
-        "blockxsize": TILE_SIZE,
-        "blockysize": TILE_SIZE,
+        # A small map's tile would be mostly padding. A side must be a multiple of 16.
+        "blockxsize": min(TILE_SIZE, -(-grid.width // 16) * 16),
+        "blockysize": min(TILE_SIZE, -(-grid.height // 16) * 16),
         "interleave": "band",
         "bigtiff": "if_safer",
+        "num_threads": thread_count(),
         **COMPRESSION,
     }
 
@@ -152,11 +171,12 @@ def _reporting(path: str | os.PathLike[str]) -> Iterator[None]:
 
 
 def _has_every_cell(path: Path, statistics: list[_Statistics]) -> bool:
-    with rasterio.open(path) as dataset:
+    with _open(path, "r", num_threads=thread_count()) as dataset:
         windows = [window for _, window in dataset.block_windows(1)]
         counts = np.zeros(dataset.count, np.int64)
-        for first in range(0, dataset.count, _BANDS_AT_ONCE):
-            bands = dataset.indexes[first : first + _BANDS_AT_ONCE]
+        at_once = _CELLS_AT_ONCE // math.prod(dataset.block_shapes[0])
+        for first in range(0, dataset.count, at_once):
+            bands = list(dataset.indexes[first : first + at_once])
             for window in windows:
                 cells = dataset.read(bands, window=window)
                 counts[first : first + len(bands)] += (~np.isnan(cells)).sum(axis=(1, 2))

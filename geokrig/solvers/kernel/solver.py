@@ -91,9 +91,11 @@ class KernelSolver:
     def sampler(self, targets: Places) -> Sampler:
         patches = self._patches, list(self._patches_of(targets.coordinates))
 
-        def draw(params: Params, random: np.random.Generator) -> tuple[Floats, Floats]:
-            weights = self._prior_root(params) @ random.standard_normal(len(self.knots.points))
-            fields = np.empty((len(self.places), 1)), np.empty((len(targets), 1))
+        def draw(params: Params, count: int, random: np.random.Generator) -> tuple[Floats, Floats]:
+            weights = self._prior_root(params) @ random.standard_normal(
+                (len(self.knots.points), count)
+            )
+            fields = np.empty((len(self.places), 1, count)), np.empty((len(targets), 1, count))
             for field, own in zip(fields, patches, strict=True):
                 for patch in own:
                     near, basis = self._basis(patch, params)

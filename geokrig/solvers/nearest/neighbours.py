@@ -29,6 +29,7 @@ _SITES_IN_A_PATCH = 48  # With more, each target costs more than the fewer facto
 _HORIZONS_A_NEIGHBOUR = 1.6
 _MIN_PROFILES = (20, 8, 6, 4)
 _HORIZONS_BELOW = 2
+_HORIZONS_TO_COMPARE = 12  # Of each profile, evenly spread.
 _MAX_HORIZONS = 400  # Bounds the cost where profiles are finely sampled.
 
 
@@ -98,10 +99,14 @@ class Neighbours:
         search = self._multiscale.fewer(_SHARE_TO_COMPARE)
         if kept is not None:
             search = search.among(kept)
-        return self._rows(*search.around(self.covariance.search_coordinates(targets.coordinates)))
+        queries = self.covariance.search_coordinates(targets.coordinates)
+        return self._few_rows(*search.around(queries))
 
     def _rows(self, sites: Integers, fading: Floats) -> tuple[Integers, Floats]:
         return sites, fading
+
+    def _few_rows(self, sites: Integers, fading: Floats) -> tuple[Integers, Floats]:
+        return self._rows(sites, fading)
 
     def patches(self, targets: Places) -> Patches:
         """The same, shared among the places in each square. The sites must be on a plane."""
@@ -192,6 +197,9 @@ class HorizonNeighbours(Neighbours):
 
     def _rows(self, sites: Integers, fading: Floats) -> tuple[Integers, Floats]:
         return whole_sites(self._starts, sites, fading, max(_MAX_HORIZONS, self.asked or 0))
+
+    def _few_rows(self, sites: Integers, fading: Floats) -> tuple[Integers, Floats]:
+        return whole_sites(self._starts, sites, fading, _MAX_HORIZONS, _HORIZONS_TO_COMPARE)
 
     def patches(self, targets: Places) -> Patches:
         found = super().patches(targets)

@@ -35,7 +35,7 @@ class Terms(NamedTuple):
     def gram(
         self, covariance: Covariance, places: Places, params: Params, noise: Floats, columns: Floats
     ) -> GramAndLogDet:
-        cov, known = covariance.arguments(params), covariance.rows(places, params)
+        cov, known = covariance.among(places, params)
 
         def innovations(chunk: slice) -> GramAndLogDet:
             rows, earlier, weights = self.rows[chunk], self.earlier[chunk], self.weights[chunk]
@@ -87,7 +87,7 @@ class NearestSolver:
     def without_each(
         self, params: Params, noise: Floats, columns: Floats
     ) -> tuple[GramAndLogDet, Kriged]:
-        cov, known = self.covariance.arguments(params), self.covariance.rows(self.places, params)
+        cov, known = self.covariance.among(self.places, params)
         others = self.neighbours.others
 
         def krige(chunk: slice) -> Kriged:
