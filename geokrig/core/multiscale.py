@@ -38,12 +38,14 @@ class MultiscaleNeighbours:
     _extra: int
 
     @classmethod
-    def over(cls, points: Floats, ranks: Integers, counts: Sequence[int], extra: int) -> Self:
+    def over(
+        cls, points: Floats, tree: Tree, ranks: Integers, counts: Sequence[int], extra: int
+    ) -> Self:
         """`counts` is the neighbours wanted at each scale, finest first; `extra` is for gaps."""
         scales = []
         for level, count in enumerate(counts):
             members = np.flatnonzero(ranks < len(points) / _THINNING**level).astype(np.int32)
-            scales.append(_Scale(build_tree(points[members]), members, count))
+            scales.append(_Scale(build_tree(points[members]) if level else tree, members, count))
             if len(members) <= count:
                 break
         return cls(scales, extra)

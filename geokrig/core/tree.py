@@ -27,9 +27,15 @@ class Tree(NamedTuple):
 
     def among(self, kept: Booleans) -> "Tree":
         """Only these points of the input are found. It is far quicker than a new tree."""
-        ranks = np.where(kept[self.indices], self.ranks, _NEVER)
-        lowest = _lowest_ranks(ranks, len(self.boxes) // 2)
-        return self._replace(ranks=ranks, lowest_ranks=lowest, size=int(kept.sum()))
+        return self._with(kept[self.indices], self.ranks)._replace(size=int(kept.sum()))
+
+    def ranked(self, ranks: Integers) -> "Tree":
+        """With these ranks of the input's points."""
+        return self._with(self.ranks < _NEVER, ranks[self.indices])
+
+    def _with(self, kept: Booleans, ranks: Integers) -> "Tree":
+        ranks = np.where(kept, ranks, _NEVER).astype(np.int32)
+        return self._replace(ranks=ranks, lowest_ranks=_lowest_ranks(ranks, len(self.boxes) // 2))
 
 
 def in_three_dimensions(points: Floats) -> Floats:
@@ -210,10 +216,9 @@ def _search(
         _sort_into(found, gaps, query, held, size)
 
 
-def spread_ranks(points: Floats) -> Integers:
+def spread_ranks(tree: Tree) -> Integers:
     """An order close to max-min (Guinness, 2018): every leading part covers the region evenly."""
-    tree = build_tree(points)
-    visits = np.random.default_rng(0).permutation(len(points))
+    visits = np.random.default_rng(0).permutation(len(tree.slots))
     ranks = np.full(len(tree.points), -1, np.int32)
     gaps = np.full(len(tree.points), np.inf)
     _thin(tree, tree.slots[visits], ranks, gaps, np.empty(128, np.int64))
@@ -251,7 +256,9 @@ def _thin(tree: Tree, visits: Integers, ranks: Integers, gaps: Floats, stack: In
                     depth += 2
                     continue
                 for i in range((node - leaves) * leaf_size, (node - leaves + 1) * leaf_size):
-                    gaps[i] = min(gaps[i], _gap(points, i, x, y, z))
+                    slot = np.uint64(i)
+                    gap = _gap(points, slot, x, y, z)
+                    gaps[slot] = gap if gap < gaps[slot] else gaps[slot]
         waiting = left_over
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from geokrig.arrays import Floats, Integers
-from geokrig.core.tree import Tree, build_tree, nearest
+from geokrig.core.tree import Tree, build_tree, nearest, spread_ranks
 from geokrig.covariances.cells import Cells
 from geokrig.covariances.depth import DepthGrid
 
@@ -72,8 +72,22 @@ class Places:
         return self.coordinates[site_starts(self.coordinates)]
 
     @cached_property
+    def sites(self) -> "Places":
+        """The same as places. Every model of these data shares them, and so their searches."""
+        return Places(self.site_coordinates)
+
+    @cached_property
+    def tree(self) -> Tree:
+        return build_tree(self.coordinates)
+
+    @cached_property
+    def ranks(self) -> Integers:
+        """Each one's turn, in an order of which every leading part covers the region."""
+        return spread_ranks(self.tree)
+
+    @property
     def site_tree(self) -> Tree:
-        return build_tree(self.site_coordinates)
+        return self.sites.tree
 
     def nearest_other_sites(self, step: int = 1) -> tuple[Integers, Floats]:
         """For every `step`th site, the nearest other one and its distance."""

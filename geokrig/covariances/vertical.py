@@ -44,8 +44,7 @@ class Vertical:
 
     def units(self, places: Places) -> tuple[Integers, Places]:
         """The first row at each place that has a value of the field to itself, and the places."""
-        starts = site_starts(places.coordinates)
-        return starts, Places(places.coordinates[starts])
+        return site_starts(places.coordinates), places.sites
 
     def as_targets(self, places: Places) -> Places:
         """With only what the field depends on. A target belongs to no profile."""

@@ -61,7 +61,7 @@ class LinearModel:
         """For the same rows with other pseudo-values. The solver is shared."""
         other = object.__new__(LinearModel)
         vars(other).update(vars(self), data=data)
-        for cached in ("stand_in", "_narrowed"):
+        for cached in ("stand_in", "_narrowed", "_at_rest"):
             vars(other).pop(cached, None)
         other.replicates = Replicates(self.starts, self.ols.columns(data), data.known_variances)
         return other
@@ -95,6 +95,13 @@ class LinearModel:
         found, (seen, unseen) = self.narrowed.gls(params), self._directions
         root = np.hstack([seen @ found.root, unseen * params[EFFECT_VARIANCE] ** 0.5])
         return found._replace(offsets=seen @ found.offsets, root=root)
+
+    def gls_at_rest(self, params: Params) -> GlsResult:
+        """Kept, since several checks ask for it at the posterior's centre."""
+        kept = vars(self).get("_at_rest")
+        if kept is None or kept[0] != params:
+            kept = self._at_rest = dict(params), self.gls(params)
+        return kept[1]
 
     @property
     def _is_wide(self) -> bool:

@@ -16,7 +16,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from geokrig.arrays import Booleans, Floats, Integers
-from geokrig.core.tree import build_tree, nearest, spatial_order
+from geokrig.core.tree import nearest, spatial_order
 from geokrig.covariances.places import Places, site_numbers, site_starts
 from geokrig.covariances.time import unit_starts
 from geokrig.running.parallel import chunks
@@ -101,11 +101,12 @@ class MapLikeFolds:
         return (self.near_weights + self.map_weights) / 2
 
 
-def map_like_folds(points: Floats, map_places: Floats, random: np.random.Generator) -> MapLikeFolds:
+def map_like_folds(survey: Places, map_places: Floats, random: np.random.Generator) -> MapLikeFolds:
     """`map_places` stand for a map's cells."""
     from scipy.spatial import KDTree
 
-    balls, tree, count = KDTree(points, balanced_tree=False), build_tree(points), len(points)
+    points, tree, count = survey.coordinates, survey.tree, len(survey)
+    balls = KDTree(points, balanced_tree=False)
     map_distances, beside_gaps = balls.query(map_places)
     holes = _holes(balls, beside_gaps, TUNING.hole_radius * map_distances)
     order = random.permutation(count)

@@ -174,9 +174,9 @@ class HoldoutSet:
     def __init__(self, dataset: Dataset, vertical: Vertical, seed: int) -> None:
         places = dataset.observations.places
         random = np.random.default_rng(seed)
-        self.sites = sites = Sites(places, vertical, seed)
+        self.sites = Sites(places, vertical, seed)
         self._hold_out(
-            map_like_folds(sites.points, dataset.map_places(TUNING.map_places, random), random)
+            map_like_folds(places.sites, dataset.map_places(TUNING.map_places, random), random)
         )
 
     def _hold_out(self, folds: MapLikeFolds) -> None:

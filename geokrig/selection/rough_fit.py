@@ -35,7 +35,7 @@ class ModeFit:
 
     @cached_property
     def gls(self) -> GlsResult:
-        return self.model.gls(self.params)
+        return self.model.gls_at_rest(self.params)
 
     def predictor(self, scale: ValueScale | None = None, keep_trend: bool = False) -> Predictor:
         """With `keep_trend`, holding rows out does not estimate the trend again."""

@@ -21,12 +21,10 @@ def skewed(table):
     return table.assign(value=np.exp((table["value"] - table["value"].mean()) * (0.3 + table["x"])))
 
 
-def warm(table, side=SIDE, **options):
-    """The best of a few runs. The first also loads the compiled code."""
-    return min(
-        (fit_and_map(table, side, **options) for _ in range(3 if len(table) < 50_000 else 2)),
-        key=sum,
-    )
+def warm(table, side=SIDE, runs=1, **options):
+    """The median run, after a first that loads the compiled code."""
+    fit_and_map(table[:20_000], side, **options)
+    return sorted((fit_and_map(table, side, **options) for _ in range(runs)), key=sum)[runs // 2]
 
 
 def without_avx512(function, *arguments):
@@ -65,20 +63,21 @@ def by_gpboost(table):
 
 
 def all_sizes():
-    return {n: (sum(warm(scattered(n))), sum(warm(skewed(scattered(n))))) for n in SIZES}
+    fields = {count: (scattered(count), skewed(scattered(count))) for count in SIZES}
+    return {count: [sum(warm(each, runs=5)) for each in both] for count, both in fields.items()}
 
 
 def default_job(data):
     """Seconds for a normal and a skewed field, and the ratio of the faster peer to the slower."""
-    ours, older = isolated(all_sizes).result, without_avx512(all_sizes).result
+    ours = isolated(all_sizes).result
     for count in SIZES:
         table = scattered(count)
         peers = {"gstat": by_gstat(table)}
         if count <= 10_000:  # At the last size its fit alone takes longer than gstat's whole job.
             peers["GPBoost"] = isolated(by_gpboost, table).result
         best, (normal, skew) = min(peers.values()), ours[count]
-        ratios = {"ratio": best / max(ours[count]), "haswell": best / max(older[count])}
-        show(f"{count:,} points", normal=normal, skewed=skew, **peers, **ratios)
+        ratio = best / max(normal, skew)
+        show(f"{count:,} points", normal=normal, skewed=skew, **peers, ratio=ratio)
 
 
 def waves(count):

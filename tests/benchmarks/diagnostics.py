@@ -1,11 +1,11 @@
-"""Variograms and simulation."""
+"""Variograms."""
 
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from tests.benchmarks.harness import isolated, rscript, show, timed
+from tests.benchmarks.harness import rscript, show, timed
 from tests.benchmarks.large_models import scattered
 
 
@@ -21,19 +21,3 @@ def variogram(data):
     np.testing.assert_allclose([*bins["pairs"], *bins["semivariance"]], expected, rtol=1e-7)
     show("geokrig", seconds=ours, ratio=theirs / ours)
     show("gstat", seconds=theirs)
-
-
-def realisations(count):
-    import geokrig
-
-    fitted = geokrig.fit(scattered(count), "value", crs="none")
-    with tempfile.TemporaryDirectory() as folder:
-        grid = {"bounds": (0, 0, 1, 1), "resolution": 0.001}
-        return timed(lambda: fitted.simulate_to_geotiff(Path(folder, "a.tif"), draws=10, **grid))[1]
-
-
-def simulation(data):
-    """Ten conditional realisations of a million cells."""
-    for count in (150, 20_000):
-        seconds, _, peak = isolated(realisations, count)
-        show(f"{count:,} points", seconds=seconds, megabytes=peak)

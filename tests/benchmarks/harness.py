@@ -42,6 +42,12 @@ def timed(function, repeats=1):
     return result, min(times)
 
 
+def typical(function, repeats=5):
+    """The median time, after a first call that loads the compiled code."""
+    function()
+    return float(np.median([timed(function)[1] for _ in range(repeats)]))
+
+
 def rscript(name, *arguments):
     """The numbers on the last line that a script in this folder prints."""
     command = ["Rscript", Path(__file__).parent / "r" / name, *map(str, arguments)]

@@ -82,7 +82,7 @@ def test_ties_on_a_lattice_do_not_depend_on_the_other_queries():
 def test_leading_ranks_cover_clustered_points_evenly():
     random = np.random.default_rng(1)
     points = np.vstack([random.random((300, 2)), 0.01 * random.random((3000, 2)), [[0.5, 0.5]] * 3])
-    ranks = spread_ranks(points)
+    ranks = spread_ranks(build_tree(points))
     assert sorted(ranks) == list(range(len(points)))
     leading = points[ranks < 40]
     assert cdist(points, leading).min(axis=1).max() < 1.3 * pdist(leading).min()

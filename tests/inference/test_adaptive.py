@@ -31,7 +31,9 @@ def model_of(table, spec=None):
 def test_held_out_sites_are_as_far_from_the_rest_as_cells_between_survey_lines():
     lines = np.stack(np.meshgrid(np.arange(21.0), np.arange(0, 20, 0.02)), -1).reshape(-1, 2)
     found = map_like_folds(
-        lines, places_in_hull(lines, 2000, np.random.default_rng(0)), np.random.default_rng(0)
+        Places(lines),
+        places_in_hull(lines, 2000, np.random.default_rng(0)),
+        np.random.default_rng(0),
     )
     distances = np.empty(len(found.sites))
     for fold, kept in enumerate(found.kept):

@@ -2,13 +2,15 @@
 
 from functools import cache
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
 
 import geokrig
-from geokrig.inference.posterior import emulator
+from geokrig.inference.posterior import emulator, search
 from geokrig.inference.predictive.kriging import Central
+from geokrig.prediction.blocks import SmallCells
 from tests import oracles
 
 GRID = {"bounds": (0, 0, 1, 1), "resolution": 1 / 160}
@@ -106,3 +108,63 @@ def test_the_emulated_posterior_is_that_of_every_evaluation(options, monkeypatch
     (mean, sd), (exact_mean, exact_sd) = moments(emulated), moments(exact)
     assert (np.abs(mean - exact_mean) <= 0.07 * exact_sd).all()
     assert sd == pytest.approx(exact_sd, rel=0.08)
+
+
+@pytest.mark.parametrize(
+    ("count", "options"),
+    [
+        (200, {"trend": "x, y", "covariance": "matern52"}),
+        (200, {"transform": "log"}),
+        (700, {"transform": "safe-log", "variance": "local", "anisotropy": "on"}),
+    ],
+)
+def test_small_cells_agree_with_the_same_squares_as_polygons(count, options, monkeypatch):
+    table = oracles.simulate(count, family=options.get("covariance", "exponential"))
+    table["value"] = np.exp(table["value"] - table["value"].mean())
+    fitted = geokrig.fit(table, "value", **PLAIN | options)
+    average, taken = SmallCells.average, []
+    monkeypatch.setattr(
+        SmallCells, "average", lambda *each: taken.append(average(*each)) or taken[-1]
+    )
+    grid, asked = {"bounds": (0.3, 0.3, 0.5, 0.5), "resolution": 0.0125}, {"quantiles": [0.9]}
+    cells = cell_centres(fitted.to_xarray(support="cell", **grid, **asked))
+    assert taken
+    assert all(taken)
+    squares = gpd.GeoSeries.from_xy(cells["x"], cells["y"]).buffer(0.00625, cap_style="square")
+    polygons = fitted.predict_over(squares, **asked)
+    for band, tolerance in (("mean", 0.02), ("sd", 0.03), ("q0.9", 0.06)):
+        misses = (cells[band] - polygons[band]) / polygons["sd"]
+        assert np.sqrt(np.mean(misses**2)) < tolerance, band
+
+
+@pytest.mark.slow
+def test_a_corrected_sample_gives_the_posterior_of_all_the_data(monkeypatch):
+    xy = np.random.default_rng(0).random((80_000, 2))
+    noise = np.random.default_rng(1).normal(0, 0.3, len(xy))
+    table = pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "value": oracles.wave_field(xy) + noise})
+    corrected, taken = search.corrected, []
+    monkeypatch.setattr(search, "_WORTH_CORRECTING", 0)
+    monkeypatch.setattr(search, "corrected", lambda *a: taken.append(corrected(*a)) or taken[-1])
+    quick = geokrig.fit(table, "value", trend="x", **PLAIN).summary()
+    assert any(taken)
+    monkeypatch.setattr(search, "corrected", lambda *_: None)
+    whole = geokrig.fit(table, "value", trend="x", **PLAIN).summary()
+    assert ((quick["q50"] - whole["q50"]) / whole["sd"]).abs().max() < 0.3
+    assert (quick["sd"] / whole["sd"]).to_numpy() == pytest.approx(1, abs=0.2)
+
+
+def test_a_wide_stack_is_fitted_as_by_dense_algebra():
+    random, table = np.random.default_rng(0), oracles.simulate(40)
+    stack = pd.DataFrame(random.normal(size=(40, 100))).add_prefix("c")
+    fixed = {"range": 0.2, "partial_sill": 1, "nugget": 0.1, "effect_variance": 0.02}
+    model = geokrig.fit(table.join(stack), "value", crs="none", shrink="c*", fix=fixed)._fit.model
+    assert model.narrowed is not model
+    found, design = model.gls(fixed), model.data.design @ model.ols.whitening
+    xy = model.sites.coordinates
+    inverse = np.linalg.inv(oracles.covariance(xy, xy, fixed) + 0.1 * np.eye(40))
+    precision = design.T @ inverse @ design + np.diag([0, *[1 / 0.02] * 100])
+    assert found.root @ found.root.T == pytest.approx(np.linalg.inv(precision), abs=1e-9)
+    expected = np.linalg.solve(precision, design.T @ inverse @ model.data.values)
+    assert model.ols.coefficients + found.offsets == pytest.approx(expected, abs=1e-8)
+    logs = np.linalg.slogdet(precision)[1] - np.linalg.slogdet(inverse)[1] + 100 * np.log(0.02)
+    assert found.log_determinant == pytest.approx(logs)

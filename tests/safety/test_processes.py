@@ -105,11 +105,18 @@ def test_a_full_disk_leaves_every_earlier_output(project, cli, held):
 def test_a_closed_pipe_is_no_crash(project, held):
     reading, writing = os.pipe()
     os.close(reading)
-    command = [*GEOKRIG, "fit", "points.csv", *held, "--out", "model.gkm"]
+    command = [*GEOKRIG, "fit", "points.csv", *held, "--out", "model.gkm", "--progress=none"]
     finished = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE, text=True)
     os.close(writing)
     assert (finished.returncode, finished.stderr) == (1, "")
     assert zipfile.is_zipfile("model.gkm")
+
+
+def test_a_run_that_has_to_compile_says_so_once(project):
+    command = [*GEOKRIG, "variogram", "points.csv", "--value", "v"]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(project / "cache")}
+    runs = [subprocess.run(command, capture_output=True, env=environment, check=True) for _ in "12"]
+    assert [run.stderr.count(b"is compiling") for run in runs] == [1, 0]
 
 
 def test_limits_are_refused_within_2_gb(project, cli, held):
@@ -147,7 +154,13 @@ def test_a_batch_in_processes_ends_without_psutil_or_pgrep(tmp_path):
     (tmp_path / "psutil.py").write_text("raise ImportError")
     words = "map a.csv --value value --by day --crs none --resolution 0.2 --jobs 2 --out a.tif"
     done = subprocess.run(
-        [*GEOKRIG, *words.split(), "--fix", "range=0.2,partial_sill=1,nugget=0.1"],
+        [
+            *GEOKRIG,
+            *words.split(),
+            "--fix",
+            "range=0.2,partial_sill=1,nugget=0.1",
+            "--progress=none",
+        ],
         cwd=tmp_path,
         env=os.environ | {"PATH": str(tmp_path), "PYTHONPATH": str(tmp_path)},
         capture_output=True,

@@ -116,13 +116,13 @@ class Density:
         yield from map(self._evaluate, points[:alone])
         yield from parallel_map(self._evaluate, points[alone:])
 
-    def _gls(self, point: Floats) -> GlsResult:
+    def gls(self, point: Floats) -> GlsResult:
         return self.model.gls(self.space.params(point))
 
     def _evaluate(self, point: Floats) -> Evaluation:
         with np.errstate(all="ignore"):
             try:
-                gls = self._gls(point)
+                gls = self.gls(point)
             except (np.linalg.LinAlgError, ZeroDivisionError):
                 return Evaluation(point, -math.inf)
             if self.space.has_scale:
@@ -157,43 +157,3 @@ class Density:
             else:
                 break
         return log_integral, VarianceScale(nodes, weights / total)
-
-
-class CorrectedDensity(Density):
-    """Of very many data: that of a sample of the likelihood's terms, plus what the sample lacks.
-
-    The sample has nearly the curvature of the whole, but another slope. So near the mode their
-    difference is linear, and one evaluation of the whole along each axis gives it.
-    """
-
-    def __init__(self, model: LinearModel, rough: Density, centre: Floats, axes: Floats) -> None:
-        super().__init__(model, rough.space, rough.evaluations)
-        self._rough, self._centre, self._to_steps = rough, centre, np.linalg.inv(axes)
-        points = [centre, *(centre + axes.T)]
-        whole = [
-            model.gls(self.space.params(each))
-            for each in progress.tracked(points, "Fitting", len(points))
-        ]
-        lacking = np.array(
-            [
-                _figures(own) - _figures(rough._gls(each))
-                for own, each in zip(whole, points, strict=True)
-            ]
-        )
-        self._level, self._slopes = lacking[0], lacking[1:] - lacking[0]
-
-    def steps_to(self, point: Floats) -> Floats:
-        """From the centre, along each axis."""
-        return self._to_steps @ (point - self._centre)
-
-    def _gls(self, point: Floats) -> GlsResult:
-        rough = self._rough._gls(point)
-        figures = _figures(rough) + self._level + self.steps_to(point) @ self._slopes
-        offsets, root = np.split(figures[2:], [len(rough.offsets)])
-        return GlsResult(offsets, root.reshape(rough.root.shape), figures[0], math.exp(figures[1]))
-
-
-def _figures(gls: GlsResult) -> Floats:
-    return np.concatenate(
-        [[gls.log_determinant, math.log(gls.squares)], gls.offsets, gls.root.ravel()]
-    )

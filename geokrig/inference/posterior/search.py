@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from geokrig.arrays import Floats
-from geokrig.core.tree import spatial_order
 from geokrig.covariances.families import ANISOTROPY, Params
 from geokrig.covariances.places import site_numbers
 from geokrig.errors import InputError
 from geokrig.inference.linear import LinearModel
 from geokrig.inference.parameters.priors import Prior
 from geokrig.inference.parameters.space import ParameterSpace, Settings
-from geokrig.inference.posterior.density import CorrectedDensity, Density, Evaluation
+from geokrig.inference.posterior.correction import corrected
+from geokrig.inference.posterior.density import Density, Evaluation
 from geokrig.inference.posterior.mode import Mode, find_mode
 from geokrig.likelihoods.observations import NUGGET
 
@@ -28,8 +28,8 @@ _JITTER = 1e-6  # Of the variance that the trend leaves.
 # The pilot only shortens the climb, which is finished on all the data.
 _PILOT_ROWS = 9000
 _CLIMBING_TERMS, _FINISHING_TERMS = 1200, 8000
-_FINISHING_SHARE = 1 / 16  # Or more. The mode of such a sample is about 5 posterior SDs off.
-_FARTHEST_CORRECTED = 10.0  # In those SDs.
+_WORTH_CORRECTING = 250_000  # Sites. With fewer, a climb on them all takes only seconds.
+_CORRECTED_SHARE = 1 / 16  # Of the terms. The mode of such a sample is about 4 posterior SDs off.
 _PILOT_PATCHES = 16
 _PILOT_IN_PATCHES = 0.7  # The rest is scattered.
 _MAX_PILOT_SHARE = 0.4  # A larger one would save less than it costs.
@@ -45,12 +45,13 @@ def locate_mode(model: LinearModel, settings: Settings) -> tuple[Density, Mode, 
     if model is not density.model:
         narrowed = mode.axes * math.sqrt(len(density.model.data) / len(model.data))
         mode = mode._replace(axes=narrowed)
-        terms = max(_FINISHING_TERMS, round(_FINISHING_SHARE * len(model.sites)))
-        if sampled := model.spec.sampled(model.solver, terms):
-            density, mode = _climbed_on(LinearModel(model.data, sampled, model.ols), density, mode)
         # Pseudo-values, and the innovations of a model in time, need every row.
         is_plain = not (model.data.outcomes or model.spec.vertical.is_time)
-        finished = _corrected(model, density, mode) if sampled and is_plain else None
+        is_huge = is_plain and len(model.sites) > _WORTH_CORRECTING
+        terms = round(_CORRECTED_SHARE * len(model.sites)) if is_huge else _FINISHING_TERMS
+        if sampled := model.spec.sampled(model.solver, terms):
+            density, mode = _climbed_on(LinearModel(model.data, sampled, model.ols), density, mode)
+        finished = corrected(model, density, mode) if sampled and is_huge else None
         density, mode = finished or _climbed_on(model, density, mode)
     return density, mode, jitter
 
@@ -59,19 +60,6 @@ def _climbed_on(model: LinearModel, last: Density, mode: Mode) -> tuple[Density,
     density = Density(model, last.space, last.evaluations)
     near = len(last.model.data) == len(model.data)
     return density, find_mode(density, best_start(density, [mode.best.point]), mode.axes, near)
-
-
-def _corrected(model: LinearModel, rough: Density, mode: Mode) -> tuple[Density, Mode] | None:
-    """None if the mode of all the data stays too far off for a straight correction."""
-    for _ in range(2 if len(mode.axes) else 0):
-        try:
-            density = CorrectedDensity(model, rough, mode.best.point, mode.axes)
-        except np.linalg.LinAlgError:
-            break
-        mode = find_mode(density, best_start(density, [mode.best.point]), mode.axes)
-        if np.linalg.norm(density.steps_to(mode.best.point)) < _FARTHEST_CORRECTED:
-            return density, mode
-    return None
 
 
 def with_jitter(model: LinearModel, settings: Settings) -> tuple[Settings, float]:
@@ -95,7 +83,7 @@ def for_climbing(model: LinearModel) -> LinearModel:
     ):
         return model
     places = model.data.places
-    sites, order = site_numbers(places.coordinates), spatial_order(places.site_coordinates)
+    sites, order = site_numbers(places.coordinates), np.argsort(places.site_tree.slots)
     chosen = np.random.default_rng(0).random(len(order)) < (1 - _PILOT_IN_PATCHES) * share
     # Cut the sites, in spatial order, into equal runs, and take the start of each.
     through_run = np.arange(len(order)) * _PILOT_PATCHES / len(order) % 1

@@ -116,7 +116,7 @@ class _Statistics:
 def _open(path: Path, mode: str, **settings: Any) -> Any:
     """rasterio lists all the bands again to check each one, so its time grows as their square."""
     dataset = rasterio.open(path, mode, **settings)
-    dataset.__class__ = _with_quick_indexes(type(dataset))
+    dataset.__class__ = _with_quick_indexes(dataset.__class__)
     return dataset
 
 

@@ -188,9 +188,9 @@ class NeighboursInTime(Neighbours):
     def _sites_in_a_patch(self) -> int:
         return _SITES_IN_A_PATCH
 
-    @cached_property
-    def _points(self) -> Floats:
-        return self.covariance.search_coordinates(self.places.site_coordinates)
+    @property
+    def _site_places(self) -> Places:
+        return self.places.sites
 
     @cached_property
     def _sites(self) -> Integers:

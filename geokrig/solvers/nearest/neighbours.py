@@ -10,7 +10,7 @@ from geokrig.core.horizons import earlier_horizons, whole_sites
 from geokrig.core.multiscale import MultiscaleNeighbours
 from geokrig.core.patches import Patches
 from geokrig.core.quadtree import Quadtree
-from geokrig.core.tree import Tree, build_tree, nearest, spread_ranks
+from geokrig.core.tree import Tree, nearest
 from geokrig.covariances.covariance import Covariance
 from geokrig.covariances.depth import DepthGrid
 from geokrig.covariances.places import Places, site_starts
@@ -134,14 +134,14 @@ class Neighbours:
         progress.report("Finding neighbours", 0, 1)
         return Quadtree.over(self._points, distances)
 
-    @cached_property
+    @property
     def ranks(self) -> Integers:
         """Each site's place in the order of conditioning."""
-        return spread_ranks(self._points)
+        return self._searched.ranks
 
     def _earlier_sites(self, wanted: Integers, count: int) -> Integers:
         points, ranks = self._points, self.ranks
-        tree, sites = build_tree(points, ranks), np.empty((len(wanted), count), np.int32)
+        tree, sites = self._tree.ranked(ranks), np.empty((len(wanted), count), np.int32)
         order = np.argsort(tree.slots[wanted])
 
         def search(chunk: slice) -> None:
@@ -152,18 +152,29 @@ class Neighbours:
         list(progress.tracked(parallel_map(search, parts), "Finding neighbours", len(parts)))
         return sites
 
-    @cached_property
-    def _points(self) -> Floats:
-        return self.covariance.search_coordinates(self.places.coordinates)
+    @property
+    def _site_places(self) -> Places:
+        return self.places
 
     @cached_property
+    def _searched(self) -> Places:
+        """Without anisotropy they are the sites themselves, whose tree may be built already."""
+        sites = self._site_places
+        points = self.covariance.search_coordinates(sites.coordinates)
+        return sites if points is sites.coordinates else Places(points)
+
+    @property
+    def _points(self) -> Floats:
+        return self._searched.coordinates
+
+    @property
     def _tree(self) -> Tree:
-        return build_tree(self._points)
+        return self._searched.tree
 
     @cached_property
     def _multiscale(self) -> MultiscaleNeighbours:
         return MultiscaleNeighbours.over(
-            self._points, self.ranks, _PREDICTION_NEIGHBOURS, _EXTRA_IN_GAPS
+            self._points, self._tree, self.ranks, _PREDICTION_NEIGHBOURS, _EXTRA_IN_GAPS
         )
 
 
@@ -214,12 +225,14 @@ class HorizonNeighbours(Neighbours):
     def _starts(self) -> Integers:
         return np.append(site_starts(self.places.coordinates), len(self.places))
 
-    @cached_property
-    def _points(self) -> Floats:
-        return self.covariance.search_coordinates(self.places.site_coordinates)
+    @property
+    def _site_places(self) -> Places:
+        return self.places.sites
 
     @cached_property
     def _multiscale(self) -> MultiscaleNeighbours:
         share = min(1.0, _HORIZONS_A_NEIGHBOUR * len(self._points) / len(self.places))
         counts = np.maximum(np.multiply(_PREDICTION_NEIGHBOURS, share).round(), _MIN_PROFILES)
-        return MultiscaleNeighbours.over(self._points, self.ranks, counts.astype(int).tolist(), 0)
+        return MultiscaleNeighbours.over(
+            self._points, self._tree, self.ranks, counts.astype(int).tolist(), 0
+        )
