@@ -7,6 +7,7 @@ given, and a rerun replaces only those that are still the same.
 from __future__ import annotations
 
 import hashlib
+import uuid
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from .environment import plugin_version
 from .open_files import layers_of, released
 from .results import Layer, Results
 
-_GROUP, _FOLDER = "geokrig/group", "geokrig/folder"
+_GROUP, _FOLDER, _RUN, _DATED = "geokrig/group", "geokrig/folder", "geokrig/run", "geokrig/dated"
 _KEY, _NAME, _STYLE = "geokrig/key", "geokrig/name", "geokrig/style"
 
 
@@ -38,17 +39,22 @@ def load(results: Results, context: Any, feedback: Any) -> None:
     names = {path: name for path, name in names.items() if name not in ("", results.labels[path])}
     fresh = {each.key: _made(each, results, names) for each in results.layers}
     for path in results.paths:  # A file that is opened again takes this style.
-        first = next(each for each in results.layers if each.path == path)
-        if first.provider == "gdal" or not first.subset:
-            fresh[first.key].saveNamedStyle(str(Path(path).with_suffix(".qml")))
+        if not results.first_of(path).subset:
+            fresh[results.first_of(path).key].saveNamedStyle(str(Path(path).with_suffix(".qml")))
 
-    group = _group_of(project, earlier)
-    if group:
-        ours = [node.layer() for node in group.findLayers() if node.layer()]
-        earlier = list(
-            {each.id(): each for each in [*earlier, *filter(is_a_result, ours)]}.values()
-        )
-    title, above = f"{next(iter(names.values()), results.subject)} (geokrig)".strip(), None
+    # The layers that were made with the main file are its, even if their own files were others.
+    main = layers_of(project, results.paths[:1])
+    group, runs = _group_of(project, main), {layer.customProperty(_RUN) for layer in main}
+    for layer in (node.layer() for node in group.findLayers()) if group else ():
+        if (
+            layer
+            and is_a_result(layer)
+            and layer.customProperty(_RUN) in runs
+            and layer not in earlier
+        ):
+            earlier.append(layer)
+    title = f"{next(iter(names.values()), results.subject)} (geokrig)".strip()
+    above, run = None, uuid.uuid4().hex
     for each in results.layers:
         same = [layer for layer in earlier if _shows(layer, each)]
         for layer in same:
@@ -58,7 +64,9 @@ def load(results: Results, context: Any, feedback: Any) -> None:
             group = group or _new_group(project, results, title)
             same = [project.addMapLayer(fresh[each.key], False)]
             _place(same[0], each, group, above, is_dated=bool(results.spans))
-        above = project.layerTreeRoot().findLayer(same[0].id()) if same else above
+        for layer in same:
+            layer.setCustomProperty(_RUN, run)
+            above = project.layerTreeRoot().findLayer(layer.id())
     project.removeMapLayers([layer.id() for layer in earlier if is_a_result(layer)])
     if group:
         _tidy(group, title)
@@ -69,15 +77,9 @@ def load(results: Results, context: Any, feedback: Any) -> None:
 
 
 def _made(wanted: Layer, results: Results, names: dict[str, str]) -> Any:
-    name = wanted.name
-    if wanted.path in names:
-        first = next(each for each in results.layers if each.path == wanted.path)
-        own = wanted.name.replace(results.subject, "", 1).strip()
-        name = (
-            names[wanted.path]
-            if wanted is first and not wanted.folder
-            else f"{names[wanted.path]}: {own}"
-        )
+    name = names.get(wanted.path, wanted.name)
+    if wanted.path in names and (wanted.folder or wanted is not results.first_of(wanted.path)):
+        name += f": {wanted.name.replace(results.subject, '', 1).strip()}"
     if wanted.provider == "gdal":
         layer = core.QgsRasterLayer(wanted.source, name, "gdal")
     else:
@@ -114,6 +116,8 @@ def _refresh(layer: Any, wanted: Layer, name: str, results: Results) -> None:
         layer.setName(name)
     layer.setCustomProperty(_NAME, name)
     _describe(layer, wanted, results)
+    if node := layer.project().layerTreeRoot().findLayer(layer.id()):
+        _caption(node, wanted)
     layer.triggerRepaint()
     if utils.iface:
         utils.iface.layerTreeView().refreshLayerSymbology(layer.id())
@@ -167,9 +171,9 @@ def _describe(layer: Any, wanted: Layer, results: Results) -> None:
     layer.setCustomProperty(_KEY, wanted.key)
     if wanted.date:
         wanted.date(layer)
-    elif layer.customProperty("geokrig/dated"):
+    elif layer.customProperty(_DATED):
         layer.temporalProperties().setIsActive(False)
-    layer.setCustomProperty("geokrig/dated", "yes" if wanted.date else "")
+    layer.setCustomProperty(_DATED, "yes" if wanted.date else "")
 
 
 def _group_of(project: Any, layers: list[Any]) -> Any:
@@ -215,14 +219,19 @@ def _place(layer: Any, wanted: Layer, group: Any, above: Any, is_dated: bool) ->
         parent.setCustomProperty(_FOLDER, wanted.folder)
         parent.setItemVisibilityChecked(not folders)
     node = core.QgsLayerTreeLayer(layer)
-    if wanted.caption:  # In place of "Band 1: mean (Gray)".
-        core.QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, 0, wanted.caption)
+    _caption(node, wanted)
     node.setItemVisibilityChecked(wanted.shown)
     siblings = parent.children()
     parent.insertChildNode(siblings.index(above) + 1 if above in siblings else 0, node)
     _expand(node, wanted.shown and not (is_dated and wanted.folder and siblings))
     if wanted.folder:
         _expand(parent, parent.itemVisibilityChecked())
+
+
+def _caption(node: Any, wanted: Layer) -> None:
+    """In place of the legend's "Band 1: mean (Gray)"."""
+    if wanted.caption:
+        core.QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, 0, wanted.caption)
 
 
 def _expand(node: Any, is_open: bool) -> None:

@@ -62,7 +62,11 @@ class Results:
 
     @property
     def paths(self) -> list[str]:
+        """The main file is first."""
         return list(self.labels)
+
+    def first_of(self, path: str) -> Layer:
+        return next(each for each in self.layers if each.path == path)
 
 
 def gather(call: Call, answers: list[Answer], summary: list[str]) -> Results:
@@ -88,16 +92,13 @@ def _settings(call: Call) -> list[str]:
     lines = []
     for each in call.algorithm.tool.parameters:
         value = call.values.get(each.name)
-        if isinstance(each, Output) or not (value or value == 0) or value in (each.default, ""):
+        is_unset = value is False or not (value or value == 0) or value == each.default
+        if isinstance(each, Output) or is_unset:
             continue
-        copy = str(call.workspace.scratch / f"{each.name.lower()}.gpkg")
-        text = call.algorithm.parameterDefinition(each.name).valueAsPythonString(
-            value, call.context
-        )
-        if value is not False:
-            lines.append(
-                f"{short_label(each)}: {call.workspace.labels.get(copy, text.strip(chr(39)))}"
-            )
+        definition = call.algorithm.parameterDefinition(each.name)
+        text = definition.valueAsPythonString(value, call.context).strip("'")
+        copy = str(call.workspace.copy_of(each.name))
+        lines.append(f"{short_label(each)}: {call.workspace.labels.get(copy, text)}")
     return lines
 
 
@@ -150,31 +151,36 @@ class _Maker:
         series: dict[tuple[str, str], list[_Band]] = {}
         for band in bands:
             series.setdefault((band.statistic, band.depth), []).append(band)
-        for place, ((_, depth), own) in enumerate(series.items()):
-            first = self._raster(own[0])
-            first = replace(
-                first, key=f"{first.key} {depth}".strip(), name=_in_part(first.name, depth)
-            )
-            first = replace(first, shown=place == 0)
-            if animation.BANDS_HAVE_DATES:
-                spans = {each.number: self.spans[each.group] for each in own}
-                layers.append(replace(first, date=partial(animation.date_bands, spans=spans)))
-                continue
-            self._warn_of_more((place + 1) * len(own) > _MOST_LAYERS >= place * len(own))
-            if place and (place + 1) * len(own) > _MOST_LAYERS:
-                continue
-            layers += [
-                replace(
-                    self._raster(each),
-                    key=f"{first.key} {each.group}",
-                    name=f"{first.name} {each.group}",
-                    folder=first.name,
-                    shown=True,
-                    date=partial(animation.date_bands, spans={each.number: self.spans[each.group]}),
-                )
-                for each in own[:_MOST_LAYERS]
-            ]
+        kept = list(series.values())
+        if not animation.BANDS_HAVE_DATES:
+            self._warn_of_more(len(bands) > _MOST_LAYERS)
+            kept = kept[: max(_MOST_LAYERS // len(kept[0]), 1)]
+        for own in kept:
+            layers += self._series(own, is_first=own is kept[0])
         return layers
+
+    def _series(self, bands: list[_Band], is_first: bool) -> list[Layer]:
+        """One statistic at every date."""
+        whole, depth = self._raster(bands[0]), bands[0].depth
+        key, name = f"{whole.key} {depth}".strip(), _in_part(whole.name, depth)
+
+        def dating(some: list[_Band]) -> Callable[[Any], None]:
+            spans = {each.number: self.spans[each.group] for each in some}
+            return partial(animation.date_bands, spans=spans)
+
+        if animation.BANDS_HAVE_DATES:
+            return [replace(whole, key=key, name=name, shown=is_first, date=dating(bands))]
+        return [
+            replace(
+                self._raster(each),
+                key=f"{key} {each.group}",
+                name=f"{name} {each.group}",
+                folder=name,
+                shown=True,
+                date=dating([each]),
+            )
+            for each in bands[:_MOST_LAYERS]
+        ]
 
     def _warn_of_more(self, has_more: bool) -> None:
         if has_more:

@@ -42,7 +42,7 @@ class Features(Parameter):
             )
         if layer := call.layer(self.name):
             call.workspace.protect(layer.source().partition("|")[0])
-        copy = call.workspace.scratch / f"{self.name.lower()}.gpkg"
+        copy = call.workspace.copy_of(self.name)
         ids = _write_features(source, copy, call)
         if self.name == "POINTS":
             call.feature_ids = ids

@@ -31,6 +31,10 @@ class Workspace:
     def working_folder(self) -> Path:
         return next(iter(self._draft_folders.values()), self.scratch)
 
+    def copy_of(self, parameter: str) -> Path:
+        """Where its layer is copied to."""
+        return self.scratch / f"{parameter.lower()}.gpkg"
+
     def protect(self, source: str) -> str:
         """Note an input, which no output may replace, and give its whole path."""
         path = Path(source)

@@ -78,6 +78,13 @@ def test_a_rerun_drops_the_layers_of_bands_that_are_gone(qgis, plume):
     assert answer["tree"] == [{"zinc (geokrig)": ["zinc mean*", "zinc SD"]}]
 
 
+def test_a_map_in_another_file_leaves_the_earlier_one(qgis, plume, tmp_path):
+    qgis.run("kriging", plume, load=True)
+    other = {"VALUE": "lead", "OUT": tmp_path / "lead.tif"}  # The shapes' files stay the same.
+    assert "lead mean" in qgis.run("kriging", plume | other, load=True, keep=True)["layers"]
+    assert {"zinc mean", "lead contours (mg/kg)"} <= set(qgis.call("describe_project")["layers"])
+
+
 def test_the_result_is_above_an_opaque_mask_and_under_the_points(qgis, zinc, samples):
     mask = {"path": str(samples / "meuse_area.shp"), "name": "mask"}
     given = zinc | {"POINTS": {"path": zinc["POINTS"]}}
