@@ -15,7 +15,7 @@ from geokrig.options import PointOptions
 from geokrig.prediction.points import read_targets
 from tests.contract.surveys import FEATURES, go_together, survey_with
 
-DRAWS, SURFACE_DRAWS = 200, 320  # A polygon's SD is one number, so it needs more.
+DRAWS, SURFACE_DRAWS = 800, 320  # Under a long tail, the SD of fewer draws is off by a tenth.
 INTERVAL = [0.1, 0.9]
 LOW, HIGH, SIDE = 0.3, 0.62, 8  # A square, and the points a side that stand for it.
 # Where the area over a limit is known not to match realisations, as docs/guides/areas.md says.

@@ -106,7 +106,7 @@ def test_transformed_averages_match_those_of_realisations(kind, target):
     (table, options), area = KINDS[kind](), boxes((0.3, 0.3, 0.6, 0.55))
     fitted = geokrig.fit(table, "value", crs=UTM, **options, **held("exact", nugget=0.05))
     draws = (
-        fitted.simulate(lattice(area[0], 14), draws=800, target=target)
+        fitted.simulate(lattice(area[0], 14), draws=4000, target=target)
         .filter(like="sim_")
         .to_numpy()
     )

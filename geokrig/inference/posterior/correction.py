@@ -18,7 +18,7 @@ from geokrig.running import progress
 
 # All in posterior SDs.
 _NUDGE = 0.02  # For a slope.
-_NEAR = 3.0  # The mode must be this close to the last anchor,
+_NEAR = 1.5  # The mode must be this close to the last anchor,
 _TRUSTED = 12.0  # and the parabola is not followed beyond this.
 _MOST_ANCHORS = 4
 
