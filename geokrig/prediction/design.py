@@ -176,12 +176,13 @@ def suggest(
     )
     chosen, gains = np.transpose([next(picks) for _ in range(count)])
 
-    asked = PointOptions.sharing(options)
+    asked = replace(PointOptions.sharing(options), times=one_period(fit, options))
+    rows = rows[chosen.astype(int)]
     if candidates is nodes:
-        asked = replace(asked, crs=None, x=None, y=None)
-        table = table.to_crs(fit.dataset.schema.crs) if table.crs else table
-    asked = replace(asked, times=one_period(fit, options))
-    sites = predict_points(fit, table, asked)[0].iloc[rows[chosen.astype(int)]]
+        table = table.iloc[rows].to_crs(fit.dataset.schema.crs) if table.crs else table.iloc[rows]
+        sites = predict_points(fit, table, replace(asked, crs=None, x=None, y=None))[0]
+    else:
+        sites = predict_points(fit, table, asked)[0].iloc[rows]
     return _ranked(sites, whole.variance - gains.cumsum(), messages), whole.variance**0.5, messages
 
 
