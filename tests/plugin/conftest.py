@@ -90,14 +90,25 @@ def plugin_zip(tmp_path_factory):
     return make_zip(tmp_path_factory.mktemp("zip"))
 
 
-@pytest.fixture(scope="session")
-def running_qgis(tmp_path_factory, plugin_zip):
+def started(home, archive):
     if not (PREFIX / "share/qgis/python").exists():
         stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
         stop(f"{PREFIX} has no QGIS. Install qgis, python3-qgis and qgis-providers.")
-    qgis = Qgis(tmp_path_factory.mktemp("qgis"), plugin_zip)
+    qgis = Qgis(home, archive)
+    qgis.call("set_python", sys.executable)
     yield qgis
     qgis.process.communicate()
+
+
+@pytest.fixture(scope="session")
+def running_qgis(tmp_path_factory, plugin_zip):
+    yield from started(tmp_path_factory.mktemp("qgis"), plugin_zip)
+
+
+@pytest.fixture
+def own_qgis(tmp_path_factory, plugin_zip):
+    """For a test that spoils it: PROJ keeps the first data folder that it is given."""
+    yield from started(tmp_path_factory.mktemp("qgis"), plugin_zip)
 
 
 @pytest.fixture

@@ -32,8 +32,8 @@ def model(cli, samples, tmp_path):
     return tmp_path / "zinc.gkm"
 
 
-def test_kriging_loads_styled_layers_whatever_qgis_sets(qgis, cli, zinc, samples, tmp_path):
-    folder = tmp_path / "données d'été"
+def test_kriging_loads_styled_layers_whatever_qgis_sets(own_qgis, cli, zinc, samples, tmp_path):
+    qgis, folder = own_qgis, tmp_path / "données d'été"
     folder.mkdir()
     points = shutil.copy(samples / "meuse.gpkg", folder / "métaux lourds.gpkg")
     mean, sd, mask = folder / "-moyenne é.tif", tmp_path / "sd.tif", samples / "meuse_area.shp"
