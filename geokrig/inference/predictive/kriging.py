@@ -19,7 +19,7 @@ from geokrig.inference.linear import LinearModel
 from geokrig.inference.posterior.draws import Component, unwrap_azimuths
 from geokrig.inference.trend import GlsResult, OlsFrame
 from geokrig.likelihoods.observations import Targets, target_noise
-from geokrig.solvers.protocol import Kriged, Kriger
+from geokrig.solvers.protocol import Kriged, Kriger, KrigesLocally
 
 _TOLERANCE = 0.01  # In SDs. The components themselves stand for the draws about as closely.
 _MIN_SITES = 50  # With fewer, the mixture has a shape of its own, and is cheap.
@@ -91,7 +91,10 @@ class ConditionedComponent:
         spec, vertical = model.spec, model.spec.vertical
         to_b = spec.covariances(params, model.sites, vertical.as_targets(b.places))
         noise = model.given(params).replicates.reduce(params)[0]
-        krige = model.solver.condition(params, noise, np.ascontiguousarray(to_b))[1]
+        if isinstance(model.solver, KrigesLocally):
+            krige = model.solver.kriger(params, noise, np.ascontiguousarray(to_b))
+        else:
+            krige = model.solver.condition(params, noise, np.ascontiguousarray(to_b))[1]
         explained = krige(model.prepare(a.places)).columns.reshape(-1, to_b.shape[1])
         field = spec.covariances(params, *_as_profiles(a.places, b.places)) - explained
 
